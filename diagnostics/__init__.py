@@ -1,0 +1,1 @@
+"""Regression diagnostics that keep the incomplete cases."""

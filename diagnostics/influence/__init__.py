@@ -1,0 +1,1 @@
+"""Measures of influence, written once for every kind of model."""

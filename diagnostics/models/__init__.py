@@ -1,0 +1,1 @@
+"""Estimation on arrays: least squares for complete data, pattern EM for incomplete data."""

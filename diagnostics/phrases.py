@@ -1,0 +1,68 @@
+"""Pieces of sentences, shared by errors, notes and findings."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+
+from diagnostics.errors import OptionError
+
+
+def listing(items: Iterable[object], most: int = 8, conjunction: str = "and") -> str:
+    """``a, b and c``; past `most` items, ``a, b and 5 more``."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
+
+
+def quoted(names: Iterable[object]) -> str:
+    return listing(f"'{name}'" for name in names)
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """``1 case``, ``1,200 cases``."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def named_cases(labels: Collection[object]) -> str:
+    """``case 27``, ``cases 27 and 30``."""
+    return f"{'case' if len(labels) == 1 else 'cases'} {listing(labels)}"
+
+
+def suggestion(name: str, choices: Iterable[object]) -> str:
+    """`` Did you mean 'x'?`` for the nearest choice, or nothing if none is near."""
+    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    folded = name.casefold()
+    near = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.5)
+    near = near or [choice for choice in by_folded if folded and choice.startswith(folded)]
+    return f" Did you mean '{by_folded[near[0]]}'?" if near else ""
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to `digits` significant digits, with trailing zeros and a true minus sign."""
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        text = "∞" if value > 0 else "-∞"
+    elif value == 0:
+        text = "0"
+    elif 1e-4 <= abs(value) < 1e7:
+        exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+        text = f"{value:,.{max(0, digits - 1 - exponent)}f}"
+    else:
+        text = f"{value:.{digits - 1}e}"
+    return text.replace("-", "−")
+
+
+def p_value(value: float) -> str:
+    if math.isnan(value):
+        return "undefined"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def require_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        offered = listing((repr(choice) for choice in choices), conjunction="or")
+        raise OptionError(f"{argument} must be {offered}, not {value!r}.")

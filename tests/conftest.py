@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.tables import example
+
+
+@pytest.fixture
+def public():
+    """The folder of other people's files, which are never part of the project."""
+    folder = os.environ.get("STALACTITE_PUBLIC_DATA")
+    if not folder:
+        pytest.skip("STALACTITE_PUBLIC_DATA is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def creatinine():
+    return example("creatinine")
