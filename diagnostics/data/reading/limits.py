@@ -1,0 +1,39 @@
+"""How large a file may be, and the refusals."""
+
+from diagnostics.errors import ReadError
+
+MEGABYTE = 1024 * 1024
+MAX_UPLOAD_BYTES = 100 * MEGABYTE
+MAX_EXPANDED_BYTES = 500 * MEGABYTE
+MAX_COLUMNS = 2_000
+MAX_ROWS = 5_000_000
+MAX_CELLS = 30_000_000
+
+
+def check_size(size: int) -> None:
+    if size > MAX_UPLOAD_BYTES:
+        raise ReadError(
+            f"The file is larger than the limit of {MAX_UPLOAD_BYTES // MEGABYTE} MB. "
+            "Save only the columns that the analysis needs."
+        )
+
+
+def check_expanded(size: int) -> None:
+    if size > MAX_EXPANDED_BYTES:
+        raise ReadError(
+            f"The file is compressed, and expands to more than the limit of "
+            f"{MAX_EXPANDED_BYTES // MEGABYTE} MB. Save only the columns that the analysis needs."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    for count, limit, unit in (
+        (columns, MAX_COLUMNS, "columns"),
+        (rows, MAX_ROWS, "rows"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise ReadError(
+                f"The table spans at least {count:,} {unit}, and the limit is {limit:,}. "
+                "Save only the part that the analysis needs."
+            )

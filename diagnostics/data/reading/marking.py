@@ -1,0 +1,130 @@
+"""A column under the user's marks: which cells are missing, and the type of the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from diagnostics.data.reading.cells import TEXT, Floats, Mask, Positions, among, as_text, clean
+from diagnostics.data.reading.columns import LARGEST_EXACT_INTEGER, Column
+from diagnostics.data.reading.marks import Marks
+from diagnostics.data.reading.numerals import mostly, read_numerals
+
+
+@dataclass(frozen=True)
+class MarkedColumn:
+    column: Column
+    declared_kind: str | None
+    kind: str  # "numeric", "date", "categorical" or "text"
+    values: pd.Series
+    # By distinct text:
+    by_rule: Mask  # missing, unless its cell is unmarked
+    coded: Mask
+    kept: Mask
+    counts: Positions  # cells that are not missing
+    # By row:
+    missing: Mask
+
+
+def mark_column(column: Column, marks: Marks) -> MarkedColumn:
+    cells, name = column.cells, column.name
+    declared = dict(marks.kinds).get(name)
+    coded = matching(column, marks.codes_for(None) + marks.codes_for(name))
+    kept = matching(column, tuple(text for owner, text in marks.kept if owner == name))
+    absent = coded | among(cells.texts, cells.declared_missing)
+    others = ~(column.blank | column.words | absent)
+    holds_values = declared != "text" and mostly(column.is_value(), others, cells.counts())
+    holds_values = holds_values and not _is_factor(column)
+    by_rule = ((absent | (column.words if holds_values else column.words_in_text)) & ~kept) | column.blank
+    if declared == "numeric":
+        by_rule |= np.isnan(column.numbers)
+
+    ruled = by_rule[cells.rows]
+    missing = ruled.copy()
+    marked, unmarked = (_rows(entries, name) for entries in (marks.marked, marks.unmarked))
+    missing[marked] = True
+    restorable = ~(np.isnan(column.numbers) if declared == "numeric" else column.blank)
+    missing[unmarked[ruled[unmarked] & restorable[cells.rows[unmarked]]]] = False
+
+    counts = np.bincount(cells.rows[~missing], minlength=len(cells.texts))
+    merges = {old: new for owner, old, new in marks.merged if owner == name}
+    kind = declared or _natural_kind(column, counts > 0)
+    values = _values(column, kind, counts > 0, missing, merges)
+    return MarkedColumn(column, declared, kind, values, by_rule, coded, kept, counts, missing)
+
+
+def matching(column: Column, codes: tuple[str, ...]) -> Mask:
+    """The texts that equal a code, as text, as a number or by their label."""
+    if not codes:
+        return np.zeros(len(column.numbers), dtype=bool)
+    texts = [clean(code) for code in codes]
+    spelled = [read_numerals(pa.array([text], TEXT)).values for text in texts]
+    # A code is read with a decimal point if it can be, since Python's own numbers arrive that way.
+    numbers = [
+        values[","][0]
+        if np.isnan(values["."][0]) or ("," in text and column.decimal == ",")
+        else values["."][0]
+        for text, values in zip(texts, spelled, strict=True)
+    ]
+    texts += [code for code, label in column.cells.labels.items() if label in texts]
+    return among(column.cells.texts, texts) | (np.isin(column.numbers, numbers) & ~column.identifiers)
+
+
+def _rows(cells: tuple[tuple[int, str], ...], name: str) -> Positions:
+    return np.array([row for row, owner in cells if owner == name], dtype=np.intp)
+
+
+def _is_factor(column: Column) -> bool:
+    """Whether the file itself stores the column as categories of text."""
+    return bool(column.cells.labels) and not column.cells.stored.any()
+
+
+def _natural_kind(column: Column, present: Mask) -> str:
+    if _is_factor(column) or (
+        present.any() and among(column.cells.texts, column.cells.labels)[present].all()
+    ):
+        return "categorical"
+    if not column.is_value()[present].all() or column.identifiers[present].any():
+        return "text"
+    return "date" if column.dates else "numeric"
+
+
+def _values(column: Column, kind: str, present: Mask, missing: Mask, merges: dict[str, str]) -> pd.Series:
+    rows = column.cells.rows
+    if kind == "numeric":
+        return pd.Series(_narrowed(np.where(missing, np.nan, column.numbers[rows])))
+    if kind == "date" and column.dates:
+        return pd.Series(np.where(missing, np.datetime64("NaT", "us"), column.dates.values[rows]))
+    if kind == "categorical":
+        return _categorical(column, present, missing, merges)
+    texts = column.cells.texts
+    if merges:
+        texts = pa.array([merges.get(text, text) for text in texts.to_pylist()], TEXT)
+    return pd.Series(texts.take(pa.array(rows, mask=missing)), dtype="str")
+
+
+def _narrowed(numbers: Floats) -> np.ndarray:
+    whole = (np.abs(numbers) < LARGEST_EXACT_INTEGER).all() and (numbers == np.round(numbers)).all()
+    return numbers.astype(np.int64) if whole else numbers
+
+
+def _categorical(column: Column, present: Mask, missing: Mask, merges: dict[str, str]) -> pd.Series:
+    """Levels are texts, in the file's order if it has one, else by value, else alphabetical."""
+    labels = column.cells.labels
+    places = {code: place for place, code in enumerate(labels)} if _is_factor(column) else {}
+    levels = []
+    for position, text in zip(np.flatnonzero(present), column.cells.select(present), strict=True):
+        number = float(column.numbers[position])
+        is_number = not np.isnan(number)
+        name = labels.get(text) or (
+            as_text(number) if is_number and not column.identifiers[position] else text
+        )
+        order = (places.get(text, len(places)), not is_number, number if is_number else 0, text)
+        levels.append((order, merges.get(name, name), position))
+    categories: dict[str, int] = {}
+    codes = np.full(len(present), -1)
+    for _, name, position in sorted(levels):
+        codes[position] = categories.setdefault(name, len(categories))
+    by_row = np.where(missing, -1, codes[column.cells.rows])
+    return pd.Series(pd.Categorical.from_codes(by_row, pd.Index(list(categories), dtype="str")))

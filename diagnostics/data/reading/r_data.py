@@ -1,0 +1,171 @@
+"""Data frames in R's rds and rda files. The file is parsed as data; nothing in it is run."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
+
+from diagnostics.data.reading.cells import (
+    TEXT,
+    Cells,
+    Floats,
+    Source,
+    as_row_names,
+    clean,
+    named_sheet,
+    other_sheets,
+)
+from diagnostics.data.reading.limits import check_shape
+from diagnostics.data.reading.options import ReadOptions
+from diagnostics.errors import ReadError
+from diagnostics.phrases import quoted
+
+_NUMERIC = (RObjectType.INT, RObjectType.REAL, RObjectType.LGL)
+_SECONDS = {"Date": 86_400, "POSIXct": 1}
+
+
+def read_r(content: bytes, options: ReadOptions) -> Source:
+    is_workspace = content.startswith(b"RD")
+    constructors = {
+        name: _bounded(build) if name.startswith(b"compact") else build
+        for name, build in DEFAULT_ALTREP_MAP.items()
+    }
+    with warnings.catch_warnings(action="ignore"):
+        root = parse_data(
+            content, altrep_constructor_dict=constructors, extension=".rda" if is_workspace else ".rds"
+        ).object
+    objects = dict(_pairs(root)) if is_workspace else {"": root}
+    frames = {name: item for name, item in objects.items() if "data.frame" in _classes(item)}
+    if not frames:
+        raise ReadError("The R file holds no data frame. Convert the data with as.data.frame() and save it.")
+    sheets = tuple(frames) if is_workspace else ()
+    name = next(iter(frames))
+    if sheets and options.sheet is not None:
+        name = named_sheet(options.sheet, sheets, "data frame")
+    notes = other_sheets(name, sheets) if options.sheet is None else []
+
+    frame, attributes = frames[name], dict(_pairs(frames[name].attributes))
+    rows, row_names = _rows(attributes["row.names"])
+    check_shape(rows, len(frame.value))
+    columns, left_out, timed = [], [], []
+    for column, vector in zip(_texts(attributes["names"]), frame.value, strict=True):
+        if vector.info.type in (*_NUMERIC, RObjectType.STR) and len(vector.value) == rows:
+            columns.append(_column(column or "", vector))
+            timed += [column] * ("POSIXct" in _classes(vector))
+        else:
+            left_out.append(column)
+    if left_out:
+        notes.append(f"Left out, since their cells are not single values: {quoted(left_out)}.")
+    if timed:
+        notes.append(f"Times in {quoted(timed)} are in UTC.")
+    if row_names is not None and options.row_names is False:
+        columns, row_names = [Cells.of_values("", row_names.tolist()), *columns], None
+    resolved = ReadOptions(
+        name or None, decimal=options.decimal, date_order=options.date_order, row_names=row_names is not None
+    )
+    summary = ["an R file", *([f"data frame '{name}'"] if name else [])]
+    return Source(columns, resolved, summary, notes, row_names, sheets, marks_missing=True)
+
+
+def _bounded(build: Callable[[RObject], Any]) -> Callable[[RObject], Any]:
+    """R saves 1:n as three numbers, however large n is."""
+
+    def checked(state: RObject) -> Any:
+        check_shape(int(state.value[0]), 1)
+        return build(state)
+
+    return checked
+
+
+def _pairs(node: RObject | None) -> Iterator[tuple[str, RObject]]:
+    while node is not None and node.info.type is RObjectType.LIST:
+        item, rest = node.value
+        if node.tag is not None:
+            symbol = node.tag.referenced_object or node.tag
+            yield _text(symbol.value) or "", item.referenced_object or item
+        node = rest
+
+
+def _text(string: RObject) -> str | None:
+    if string.value is None:
+        return None
+    try:
+        return string.value.decode("cp1252" if string.info.gp & CharFlags.LATIN1 else "utf-8")
+    except UnicodeDecodeError:
+        return string.value.decode("latin-1")
+
+
+def _texts(vector: RObject | None) -> list[str | None]:
+    is_text = vector is not None and vector.info.type is RObjectType.STR
+    return [_text(string) for string in vector.value] if vector and is_text else []
+
+
+def _classes(item: RObject) -> list[str | None]:
+    return _texts(dict(_pairs(item.attributes)).get("class"))
+
+
+def _numbers(vector: RObject) -> Floats:
+    values = np.ma.filled(np.ma.asarray(vector.value).astype(np.float64), np.nan)
+    return np.where(np.isnan(values), np.nan, values)  # R's NA is a signalling NaN
+
+
+def _rows(names: RObject) -> tuple[int, pd.Index | None]:
+    if names.info.type is RObjectType.STR:
+        return len(names.value), as_row_names(Cells.of_values("", _texts(names)))
+    numbers = _numbers(names)
+    if len(numbers) == 2 and np.isnan(numbers[0]):  # R's short form of 1:n
+        return abs(int(numbers[1])), None
+    return len(numbers), as_row_names(Cells.of_numbers("", numbers))
+
+
+def _column(name: str, vector: RObject) -> Cells:
+    attributes = dict(_pairs(vector.attributes))
+    description = next(iter(_texts(attributes.get("label"))), None) or ""
+    if vector.info.type is RObjectType.STR:
+        cells = Cells.of(name, pa.array(_texts(vector), TEXT))
+    else:
+        cells = _numeric_column(name, vector, attributes)
+    return replace(cells, description=description)
+
+
+def _numeric_column(name: str, vector: RObject, attributes: dict[str, RObject]) -> Cells:
+    numbers, classes = _numbers(vector), _classes(vector)
+    if "factor" in classes or vector.info.type is RObjectType.LGL:
+        is_factor = "factor" in classes
+        levels = _texts(attributes["levels"]) if is_factor else ["FALSE", "TRUE"]
+        places = pa.array(numbers - is_factor, from_pandas=True).cast(pa.int64())
+        labels = {clean(level): clean(level) for level in levels if level and is_factor}
+        return replace(Cells.of(name, pa.array(levels, TEXT).take(places)), labels=labels)
+    if "integer64" in classes:  # 64-bit integers in the bytes of doubles; the lowest is NA
+        integers = np.asarray(vector.value, dtype=np.float64).view(np.int64)
+        return Cells.of(name, pa.array(integers, mask=integers == np.iinfo(np.int64).min), stored=True)
+    for kind, seconds in _SECONDS.items():
+        if kind in classes:
+            moments = pa.array(np.round(numbers * seconds * 1e6), mask=~np.isfinite(numbers))
+            times = moments.cast(pa.int64(), safe=False).cast(pa.timestamp("us"))
+            return Cells.of(name, times.cast(pa.date32(), safe=False) if kind == "Date" else times)
+    return _with_labels(Cells.of_numbers(name, numbers), numbers, attributes)
+
+
+def _with_labels(cells: Cells, numbers: Floats, attributes: dict[str, RObject]) -> Cells:
+    """The labels and user-defined missing values that haven brings along from SPSS and Stata."""
+
+    def spelled(values: Floats) -> list[str]:
+        return pa.array(values).cast(TEXT).to_pylist()
+
+    declared = np.zeros(len(numbers), dtype=bool)
+    if "na_values" in attributes:
+        declared |= np.isin(numbers, _numbers(attributes["na_values"]))
+    if "na_range" in attributes:
+        low, high = _numbers(attributes["na_range"])
+        declared |= (low <= numbers) & (numbers <= high)
+    labels = {}
+    if (codes := attributes.get("labels")) and codes.info.type in _NUMERIC:
+        names = _texts(dict(_pairs(codes.attributes)).get("names"))
+        labels = {code: label for code, label in zip(spelled(_numbers(codes)), names, strict=False) if label}
+    return replace(cells, labels=labels, declared_missing=frozenset(spelled(np.unique(numbers[declared]))))

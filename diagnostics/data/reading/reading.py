@@ -1,0 +1,235 @@
+"""A file that has been read, and the tables that it gives under the user's marks."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.data.reading import limits
+from diagnostics.data.reading.advice import Advice, account, advise
+from diagnostics.data.reading.cells import Source
+from diagnostics.data.reading.columns import interpret
+from diagnostics.data.reading.formats import read_source
+from diagnostics.data.reading.marking import MarkedColumn, mark_column, matching
+from diagnostics.data.reading.marks import Marks, Suggestion
+from diagnostics.data.reading.options import ReadOptions
+from diagnostics.errors import OptionError, ReadError
+from diagnostics.phrases import counted, listing, quoted, suggestion
+
+_NO_MARKS = Marks()
+_GUESS_ALL = ReadOptions()
+
+
+@dataclass(frozen=True)
+class _Examined:
+    marked: MarkedColumn
+    advice: tuple[Advice, ...]
+
+
+class Reading:
+    """A parsed file, made by `load`. Nothing changes it afterwards, so threads may share it.
+
+    Attributes
+    ----------
+    summary : how the file was read, in one line
+    notes : what was guessed or left out in cutting the file into a table
+    options : the options, with the guesses filled in; None where one does not apply
+    sheets : the sheets or data frames to choose from
+    """
+
+    def __init__(self, source: Source) -> None:
+        columns, self.options, notes = interpret(source)
+        rows = len(source.columns[0].rows)
+        self._index = pd.RangeIndex(1, rows + 1) if source.row_names is None else source.row_names
+        self._columns = {column.name: column for column in columns}
+        self._unmarked = {name: self._examine(name, _NO_MARKS) for name in self._columns}
+        phrases = [*source.summary, *(["decimal comma"] if self.options.decimal == "," else [])]
+        self.summary = (
+            f"Read {counted(rows, 'row')} and {counted(len(columns), 'column')} from {', '.join(phrases)}."
+        )
+        self.notes = (*source.notes, *notes)
+        self.sheets = source.sheets
+
+    def table(self, marks: Marks = _NO_MARKS) -> pd.DataFrame:
+        """A new table. Its ``attrs["notes"]`` has the summary, every note and every suggestion."""
+        examined = self._under(marks)
+        table = pd.DataFrame({name: each.marked.values for name, each in examined.items()}, copy=True)
+        table.index = self._index.copy(deep=True)
+        table.attrs["notes"] = [
+            self.summary,
+            *self.notes,
+            *account([each.marked for each in examined.values()]),
+            *self._notes_on(marks),
+            *(advice.message for each in examined.values() for advice in each.advice),
+        ]
+        labels = {name: column.cells.description for name, column in self._columns.items()}
+        if any(labels.values()):
+            table.attrs["labels"] = {name: label for name, label in labels.items() if label}
+        return table
+
+    def suggestions(self, marks: Marks = _NO_MARKS) -> list[Suggestion]:
+        return [
+            Suggestion(name, advice.message, advice.action, advice.accept(marks))
+            for name, each in self._under(marks).items()
+            for advice in each.advice
+        ]
+
+    def cell_text(self, row: int, column: str) -> str:
+        """What the file holds at a row position, less the spaces around it; "" if it is blank."""
+        self._require_cell(row, column)
+        cells = self._columns[column].cells
+        return cells.texts[cells.rows[row]].as_py()
+
+    def toggled(self, marks: Marks, row: int, column: str) -> Marks:
+        """The marks that make a present cell missing, or a missing one present."""
+        text = self.cell_text(row, column)
+        self._require_known(marks)
+        where = f"Row {self._index[row]} of '{column}'"
+        if not text:
+            raise ReadError(f"{where} is blank in the file, so there is no value to restore.")
+        marked = mark_column(self._columns[column], marks)
+        position = marked.column.cells.rows[row]
+        if marked.declared_kind == "numeric" and np.isnan(marked.column.numbers[position]):
+            raise ReadError(f"{where} holds '{text}', which cannot be restored while the column is numeric.")
+        cell = {(int(row), column)}
+        if marked.by_rule[position]:
+            return replace(marks, unmarked=tuple(set(marks.unmarked) ^ cell))
+        return replace(marks, marked=tuple(set(marks.marked) ^ cell))
+
+    def _examine(self, name: str, marks: Marks) -> _Examined:
+        marked = mark_column(self._columns[name], marks)
+        return _Examined(marked, advise(marked, self._index))
+
+    def _under(self, marks: Marks) -> dict[str, _Examined]:
+        touched = self._require_known(marks)
+        shared_codes = marks.codes_for(None)
+        return {
+            name: self._examine(name, marks)
+            if name in touched or matching(self._columns[name], shared_codes).any()
+            else unmarked
+            for name, unmarked in self._unmarked.items()
+        }
+
+    def _notes_on(self, marks: Marks) -> list[str]:
+        notes = []
+        for cells, outcome in ((marks.marked, "Marked as missing"), (marks.unmarked, "Kept as values")):
+            if cells:
+                named = listing(f"row {self._index[row]} of '{column}'" for row, column in cells)
+                notes.append(f"{outcome}: {named}.")
+        for name, code in marks.codes:
+            columns = self._columns.values() if name is None else [self._columns[name]]
+            if not any(matching(column, (code,)).any() for column in columns):
+                notes.append(f"The code '{code}' matches no cell{'' if name is None else f' of {name!r}'}.")
+        if merged := dict.fromkeys(name for name, _, _ in marks.merged):
+            notes.append(f"Levels were merged in {quoted(merged)}.")
+        return notes
+
+    def _require_known(self, marks: Marks) -> set[str]:
+        """The columns that the marks name, all of which must exist."""
+        for row, column in marks.marked + marks.unmarked:
+            self._require_cell(row, column)
+        entries = (*marks.codes, *marks.kept, *marks.kinds, *marks.merged)
+        names = {entry[0] for entry in entries if entry[0] is not None}
+        for name in sorted(names):
+            self._require_cell(0, name)
+        return names | {column for _, column in marks.marked + marks.unmarked}
+
+    def _require_cell(self, row: int, column: str) -> None:
+        if not isinstance(column, str) or column not in self._columns:
+            raise ReadError(f"The table has no column '{column}'.{suggestion(str(column), self._columns)}")
+        if not isinstance(row, int | np.integer) or isinstance(row, bool) or not 0 <= row < len(self._index):
+            raise ReadError(
+                f"The table has {counted(len(self._index), 'row')}, and none at position {row!r}."
+            )
+
+
+def load(content: bytes, name: str, options: ReadOptions = _GUESS_ALL) -> Reading:
+    """Parse the bytes of a file. Its format is told from the content; `name` is for messages."""
+    return Reading(read_source(content, name, options))
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    sheet: str | int | None = None,
+    missing: object = (),
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    quote: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    first_row: int | None = None,
+    last_row: int | None = None,
+    row_names: bool | None = None,
+    date_order: str | None = None,
+    kinds: Mapping[str, str] | None = None,
+    keep: Mapping[str, Iterable[object]] | None = None,
+    merge: Mapping[str, Mapping[str, str]] | None = None,
+) -> pd.DataFrame:
+    """Read a table from delimited text, a workbook, or an SPSS, Stata, SAS, R or Parquet file.
+
+    Whatever is left at None is guessed, and the notes say how.
+
+    Parameters
+    ----------
+    path : the file
+    sheet : a sheet, or a data frame of an R workspace, by name or by position from 0
+    missing : codes that stand for a missing value in every column, or a dict of column -> codes
+    encoding : such as "utf-8" or "cp1252"
+    delimiter : one character; " " stands for any run of spaces and tabs
+    quote : '"', "'" or "none"
+    decimal : "." or ","
+    header_row : the row of column names, counted from 1; 0 if there is none
+    first_row, last_row : the first and last rows of data, counted likewise
+    row_names : whether the first column names the rows
+    date_order : "dmy", "mdy" or "ymd"
+    kinds : column -> "categorical", "text", or "numeric", which makes its other texts missing
+    keep : column -> texts that are real values there, such as "NA" for a region
+    merge : column -> {level: the level that replaces it}
+
+    Returns
+    -------
+    DataFrame
+        Indexed 1..n or by the file's row names. ``attrs["notes"]`` lists how the file was read, and
+        all that was guessed, left out or suggested. ``attrs["labels"]`` has the variable labels, if any.
+
+    Examples
+    --------
+    >>> table = read_table("trial.csv", missing={"age": [-999]}, kinds={"site": "categorical"})
+    >>> print(*table.attrs["notes"], sep="\\n")
+    """
+    options = ReadOptions(
+        sheet, encoding, delimiter, quote, decimal, header_row, first_row, last_row, row_names, date_order
+    )
+    marks = _NO_MARKS
+    for column, codes in missing.items() if isinstance(missing, Mapping) else [(None, missing)]:
+        marks = marks.with_codes(column, () if codes is None else codes)
+    for column, kind in _by_column("kinds", kinds):
+        marks = marks.with_kind(column, kind)
+    for column, texts in _by_column("keep", keep):
+        marks = marks.with_kept(column, texts)
+    for column, levels in _by_column("merge", merge):
+        marks = marks.with_merged(column, levels)
+    content = _content(path)
+    return load(content, Path(path).name, options).table(marks)
+
+
+def _by_column(argument: str, values: Mapping | None) -> Iterable[tuple]:
+    if not isinstance(values, Mapping | None):
+        raise OptionError(f"{argument} must be a dictionary by column, not {values!r}.")
+    return (values or {}).items()
+
+
+def _content(path: str | os.PathLike[str]) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"path must be the path of a file, not {type(path).__name__}.")
+    try:
+        file = Path(path).expanduser()
+        limits.check_size(file.stat().st_size)
+        with file.open("rb") as stream:
+            return stream.read(limits.MAX_UPLOAD_BYTES + 1)  # a pipe has no size to check beforehand
+    except OSError as error:
+        raise ReadError(f"'{path}' cannot be opened: {error.strerror}.") from error
