@@ -1,0 +1,202 @@
+"""A table and a formula to numeric columns, with NaN wherever a value is missing."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.arrays import Bools, Floats, Ints
+from diagnostics.data.expressions import Evaluator, Values, find_column, level_name
+from diagnostics.data.formula import Formula, Term, display_name
+from diagnostics.data.syntax import Name, Node, columns_in
+from diagnostics.errors import DataError
+from diagnostics.phrases import quoted
+
+INTERCEPT = "Intercept"
+EXCLUDED = "excluded"
+MAX_LEVELS = 200
+MAX_COLUMNS = 500
+
+
+@dataclass(frozen=True)
+class Design:
+    """The n cases used, and the k columns of their model."""
+
+    x: Floats  # (n, k); the intercept, if any, is first
+    y: Floats  # (n,), never missing
+    names: tuple[str, ...]
+    response: str
+    intercept: bool
+    labels: pd.Index
+    positions: Ints  # each case's row in the table
+    variables: Mapping[str, Values]  # the predictors before coding, by name
+    term_columns: Mapping[str, tuple[int, ...]]  # a factor or a polynomial has several
+    set_aside: pd.Series  # the reason, by case
+    notes: tuple[str, ...]
+
+    @property
+    def references(self) -> dict[str, str]:
+        """Each factor's reference level."""
+        factors = {name: v for name, v in self.variables.items() if isinstance(v, pd.Categorical)}
+        return {name: level_name(factor.categories[0]) for name, factor in factors.items()}
+
+    def subset(self, keep: Bools) -> Design:
+        """Some of the cases, in the same coding."""
+        return replace(
+            self,
+            x=self.x[keep],
+            y=self.y[keep],
+            labels=self.labels[keep],
+            positions=self.positions[keep],
+            variables={name: values[keep] for name, values in self.variables.items()},
+        )
+
+
+def build_design(
+    table: pd.DataFrame, formula: Formula, labels: pd.Index, left_out: Mapping[int, str]
+) -> Design:
+    """Code the model. `left_out` gives the reason, by row position, for rows that must not be used."""
+    for name in formula.columns:
+        find_column(table, name)
+    responding = np.logical_and.reduce(
+        [find_column(table, name).notna().to_numpy() for name in columns_in(formula.response)]
+    )
+    response = display_name(formula.response)
+    if not responding.any():
+        raise DataError(f"The response '{response}' is empty: no case has a value for it.")
+    used = responding.copy()
+    used[list(left_out)] = False
+    if not used.any():
+        raise DataError(f"Every case with a value for '{response}' is excluded.")
+
+    evaluator = Evaluator(table, labels, used, pool=responding)
+    y = evaluator.numeric(formula.response)[used]
+    variables = {node: _used_values(evaluator, node) for node in formula.variables}
+    x, names, term_columns = _code(formula, variables, len(y))
+    return Design(
+        x=x,
+        y=y,
+        names=names,
+        response=response,
+        intercept=formula.intercept,
+        labels=labels[used],
+        positions=np.flatnonzero(used),
+        variables={display_name(node): values for node, values in variables.items()},
+        term_columns=term_columns,
+        set_aside=_reasons(table, labels, used, left_out),
+        notes=tuple(dict.fromkeys([*evaluator.notes, *_coding_notes(formula, variables)])),
+    )
+
+
+def _reasons(table: pd.DataFrame, labels: pd.Index, used: Bools, left_out: Mapping[int, str]) -> pd.Series:
+    rows = np.flatnonzero(~used)
+    empty = table.iloc[rows].isna().all(axis=1).to_numpy()
+    reasons = [
+        left_out.get(row, "empty row" if blank else "no response")
+        for row, blank in zip(rows.tolist(), empty, strict=True)
+    ]
+    return pd.Series(reasons, index=labels[rows], dtype="str", name="reason")
+
+
+def _used_values(evaluator: Evaluator, node: Node) -> Values:
+    values = evaluator.variable(node)[evaluator.used]
+    if pd.isna(values).all():
+        raise DataError(f"'{display_name(node)}' is empty: its columns are never observed together.")
+    if not isinstance(values, pd.Categorical):
+        return values
+    if isinstance(node, Name):
+        evaluator.refuse_stray_texts(node)
+    values = values.remove_unused_categories()
+    if len(values.categories) > MAX_LEVELS:
+        raise DataError(
+            f"'{display_name(node)}' has {len(values.categories):,} categories; the limit is {MAX_LEVELS}. "
+            "If it names the cases, use it as the label."
+        )
+    return values
+
+
+def _code(
+    formula: Formula, variables: Mapping[Node, Values], n: int
+) -> tuple[Floats, tuple[str, ...], dict[str, tuple[int, ...]]]:
+    columns: list[tuple[str, Floats]] = [(INTERCEPT, np.ones(n))] if formula.intercept else []
+    term_columns = {}
+    spanned = {frozenset(term) for term in formula.terms}
+    if formula.intercept:
+        spanned.add(frozenset())
+    for term in formula.terms:
+        # A factor drops its first level only where the term without it is in the model too.
+        coded = [_columns(display_name(v), variables[v], frozenset(term) - {v} in spanned) for v in term]
+        if len(term) == 1 and isinstance(variables[term[0]], pd.Categorical):
+            spanned.add(frozenset())
+        start = len(columns)
+        if start + math.prod(map(len, coded)) > MAX_COLUMNS:
+            raise DataError(f"With '{_term_name(term)}' the model has more than {MAX_COLUMNS} coefficients.")
+        for backwards in itertools.product(*reversed(coded)):  # the first variable varies fastest, as in R
+            names, values = zip(*reversed(backwards), strict=True)
+            columns.append((":".join(names), functools.reduce(np.multiply, values)))
+        term_columns[_term_name(term)] = tuple(range(start, len(columns)))
+
+    names = tuple(name for name, _ in columns)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise DataError(f"Two coefficients would both be named {quoted(repeated)}. Rename the column.")
+    x = np.empty((n, len(columns)), order="F")
+    for j, (_, column) in enumerate(columns):
+        x[:, j] = column
+    return x, names, term_columns
+
+
+def _term_name(term: Term) -> str:
+    return ":".join(display_name(variable) for variable in term)
+
+
+def _columns(name: str, values: Values, contrasts: bool) -> list[tuple[str, Floats]]:
+    if isinstance(values, pd.Categorical):
+        # A missing category is missing in every dummy, never the reference level.
+        dummies = [
+            (level_name(level), np.where(values.codes < 0, np.nan, values.codes == code))
+            for code, level in enumerate(values.categories)
+        ]
+        if contrasts and len(dummies) > 1:
+            return [(f"{name}[T.{level}]", dummy) for level, dummy in dummies[1:]]
+        return [(f"{name}[{level}]", dummy) for level, dummy in dummies]
+    if values.ndim == 2:
+        return [(f"{name}[{j + 1}]", values[:, j]) for j in range(values.shape[1])]
+    return [(name, values)]
+
+
+def _coding_notes(formula: Formula, variables: Mapping[Node, Values]) -> list[str]:
+    """Say where joint normality cannot hold, whatever the data."""
+    holed = [node for node, values in variables.items() if pd.isna(values).any()]
+    factors = [display_name(node) for node in holed if isinstance(variables[node], pd.Categorical)]
+    uses = Counter(name for node in holed for name in columns_in(node))
+    derived = [
+        _term_name(term)
+        for term in formula.terms
+        for node in term
+        if node in holed
+        and (
+            len(term) > 1
+            or variables[node].ndim == 2
+            or (not isinstance(node, Name) and any(uses[name] > 1 for name in columns_in(node)))
+        )
+    ]
+    notes = []
+    if factors:
+        notes.append(
+            f"Missing categories of {quoted(factors)} are filled in as fractions of its dummies, "
+            "which treats them as normal: an approximation."
+        )
+    if derived:
+        notes.append(
+            f"A product or power of an incomplete variable ({quoted(dict.fromkeys(derived))}) "
+            "is treated as one more normal variable: an approximation."
+        )
+    return notes

@@ -1,0 +1,128 @@
+"""A syntax tree to the list of a model's terms, by R's rules for ``+ - : * ^``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from diagnostics.data import syntax
+from diagnostics.data.syntax import Call, Chain, Dot, Name, Negation, Node, Number
+from diagnostics.errors import FormulaError
+
+MAX_TERMS = 500
+
+Term = tuple[Node, ...]  # the variables that are multiplied; () is the intercept
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: Node
+    terms: tuple[Term, ...]  # as typed, without the intercept
+    intercept: bool
+
+    @property
+    def variables(self) -> list[Node]:
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's columns that the model reads, the response's first."""
+        nodes = [self.response, *self.variables]
+        return list(dict.fromkeys(name for node in nodes for name in syntax.columns_in(node)))
+
+
+def display_name(variable: Node) -> str:
+    return variable.name if isinstance(variable, Name) else variable.text
+
+
+def parse_formula(text: str, dot: Sequence[str] = ()) -> Formula:
+    """Read a formula. `dot` lists the columns that ``.`` may stand for."""
+    response, right = syntax.parse(text)
+    if isinstance(response, Chain) and "+" in response.operators:
+        raise FormulaError(f"A model takes one response. For a sum, write I({response.text}).")
+    in_response = syntax.columns_in(response)
+    if not in_response:
+        raise FormulaError(f"The response '{response.text}' names no column.")
+    others = [(Name(syntax.quote(name), name),) for name in dot if name not in in_response]
+    terms = _Expander(others).sum(right, start=[()])
+    if any(response in term for term in terms):
+        raise FormulaError(f"'{display_name(response)}' cannot be both the response and a predictor.")
+    if not terms:
+        raise FormulaError("The model has no terms. For the mean alone, write y ~ 1.")
+    return Formula(response, tuple(term for term in terms if term), intercept=() in terms)
+
+
+def _distinct(terms: Iterable[Term]) -> list[Term]:
+    found: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        if len(found) > MAX_TERMS:
+            raise FormulaError(f"The formula expands to more than {MAX_TERMS} terms.")
+    return list(found.values())
+
+
+def _products(left: list[Term], right: list[Term]) -> list[Term]:
+    return _distinct(a + b for a in left for b in right)
+
+
+@dataclass(frozen=True)
+class _Expander:
+    dot: Sequence[Term]
+
+    def sum(self, node: Node, start: Sequence[Term] = ()) -> list[Term]:
+        parts = [("+", node)]
+        if isinstance(node, Chain) and node.operators[0] in ("+", "-"):
+            parts = list(zip(("+", *node.operators), node.operands, strict=True))
+        terms = list(start)
+        for sign, part in parts:
+            adding = sign == "+"
+            if isinstance(part, Negation):
+                adding, part = not adding, part.operand
+            found: list[Term]
+            if isinstance(part, Number) and part.value in (0, 1) and start:
+                adding, found = adding == (part.value == 1), [()]
+            else:
+                found = self.expand(part)
+            terms = _distinct([*terms, *found]) if adding else self.remove(terms, found, part)
+        return terms
+
+    def remove(self, terms: list[Term], unwanted: Sequence[Term], part: Node) -> list[Term]:
+        keys = {frozenset(term) for term in unwanted}
+        left = [term for term in terms if frozenset(term) not in keys]
+        if len(left) == len(terms) and not isinstance(part, Number):
+            # R ignores this, and so hides both a misspelt name and a wish to subtract.
+            raise FormulaError(
+                f"'- {part.text}' removes a term that is not in the model. For a difference, write I(a - b)."
+            )
+        return left
+
+    def expand(self, node: Node) -> list[Term]:
+        if isinstance(node, Name | Call):
+            return [(node,)]
+        if isinstance(node, Dot):
+            return list(self.dot)
+        if not isinstance(node, Chain) or node.operators[0] in syntax.COMPARISONS or "/" in node.operators:
+            raise FormulaError(
+                f"'{node.text}' is not a term. Arithmetic and comparisons go inside I(), as in I(a / b), "
+                "and odd column names in backticks."
+            )
+        if node.operators[0] in ("+", "-"):
+            return self.sum(node)
+        if node.operators[0] == "^":
+            return self.power(node)
+        terms = self.expand(node.operands[0])
+        for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+            right = self.expand(operand)
+            crossed = _products(terms, right)
+            terms = crossed if operator == ":" else _distinct([*terms, *right, *crossed])
+        return terms
+
+    def power(self, node: Chain) -> list[Term]:
+        """``(a + b + c)^2``: the interactions up to that order."""
+        base, order = self.expand(node.operands[0]), node.operands[1]
+        if len(base) < 2 or not isinstance(order, Number) or order.value < 1 or order.value % 1:
+            raise FormulaError(f"For a power, write I({node.text}). Outside I(), ^ crosses terms: (a + b)^2.")
+        terms = base
+        for _ in range(int(min(order.value, len(base))) - 1):
+            terms = _distinct([*terms, *_products(terms, base)])
+        return terms
