@@ -1,0 +1,109 @@
+"""Centre and scale columns, and find those that repeat others, by a QR that keeps their order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from diagnostics.arrays import Floats, Ints
+from diagnostics.data.design import Design
+from diagnostics.errors import DataError
+from diagnostics.phrases import counted, quoted
+
+# A column is aliased when what is left of it is within rounding: that of the stored values (relative
+# to their size, 15 digits in a text file) plus that of the QR (relative to their spread). So a column
+# near 1e9 is kept, and so is a tenth power.
+_STORED_ERROR = 1e-14
+_QR_ERROR = 1e-13
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """The design's k columns and then the response, as (value - centre) / scale."""
+
+    values: Floats  # (n, k + 1)
+    centre: Floats
+    scale: Floats
+    noise: Floats  # rounding error of one standardised value, by column
+
+    def to_coefficients(self, kept: Ints) -> Floats:
+        """The matrix from coefficients of the standardised columns to those of the user's columns."""
+        matrix = np.diag(1 / self.scale[kept])
+        matrix[0] -= self.centre[kept] / self.scale[kept]  # centres are 0 unless an intercept is first
+        return matrix
+
+    def coefficients(self, kept: Ints, standardised: Floats) -> Floats:
+        coef = self.to_coefficients(kept) @ standardised * self.scale[-1]
+        coef[0] += self.centre[-1]
+        return coef
+
+
+def standardise(design: Design) -> Standardised:
+    k = design.x.shape[1]
+    values = np.empty((len(design.y), k + 1), order="F")
+    centre, scale = np.zeros(k + 1), np.ones(k + 1)
+    for j in range(k + 1):
+        column = design.x[:, j] if j < k else design.y
+        seen = column[~np.isnan(column)]
+        if len(seen):
+            centre[j] = seen.mean() if design.intercept and j > 0 else 0.0
+            scale[j] = linalg.norm(seen - centre[j], check_finite=False) / np.sqrt(len(seen)) or 1.0
+        values[:, j] = (column - centre[j]) / scale[j]
+    return Standardised(values, centre, scale, _QR_ERROR + _STORED_ERROR * (1 + np.abs(centre) / scale))
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """``matrix[:, kept] = q @ r``. Column numbers refer to the matrix."""
+
+    q: Floats
+    r: Floats
+    kept: list[int]
+    aliased: dict[int, Floats]  # a column's coefficients on all the columns; 0 on those not involved
+
+
+def triangularise(matrix: Floats, noise: Floats) -> Triangle:
+    """QR with R's limited pivoting: a column that the earlier ones explain is passed over."""
+    n, k = matrix.shape
+    q, r = linalg.qr(matrix, mode="economic", check_finite=False)
+    floor = noise * np.sqrt(n)
+    basis, triangle = np.zeros((len(r), k)), np.zeros((k, k))
+    kept: list[int] = []
+    aliased = {}
+    for j in range(k):
+        m = len(kept)
+        along, rest = np.zeros(m), r[:, j]
+        for _ in range(2):  # Gram-Schmidt twice is as accurate as Householder
+            step = basis[:, :m].T @ rest
+            along, rest = along + step, rest - basis[:, :m] @ step
+        weights = linalg.solve_triangular(triangle[:m, :m], along, check_finite=False)
+        length, tolerance = linalg.norm(rest), floor[j] + np.abs(weights) @ floor[kept]
+        if m < n and length > tolerance:
+            basis[:, m], triangle[:m, m], triangle[m, m] = rest / length, along, length
+            kept.append(j)
+        else:
+            aliased[j] = np.zeros(k)
+            aliased[j][kept] = np.where(np.abs(weights) * np.sqrt(n) > 100 * tolerance, weights, 0)
+    if not aliased:
+        return Triangle(q, r, kept, aliased)
+    m = len(kept)
+    return Triangle(q @ basis[:, :m], triangle[:m, :m], kept, aliased)
+
+
+def alias_note(design: Design, column: int, partners: Ints) -> str:
+    others = [design.names[j] for j in partners if j > 0 or not design.intercept]
+    cause = f"a linear function of {quoted(others)}" if others else "constant"
+    return f"'{design.names[column]}' is {cause}, so it is aliased: it has no coefficient and is left out."
+
+
+def require_enough_cases(design: Design, rank: int) -> None:
+    n, k = design.x.shape
+    if rank == 0:
+        raise DataError(f"Every value of {quoted(design.names)} is zero, so there is nothing to estimate.")
+    if n <= rank:
+        raise DataError(
+            f"Too few cases: the model has {counted(k, 'coefficient')} and a residual variance, "
+            f"but only {counted(n, 'case')} can be used. Take terms out of the model."
+        )

@@ -1,0 +1,157 @@
+"""Incomplete data: maximum likelihood under joint normality, by EM (Shih & Weisberg 1986, section 2)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from diagnostics import progress
+from diagnostics.arrays import Floats
+from diagnostics.data.design import Design
+from diagnostics.errors import ConvergenceError, DataError, DiagnosticsError
+from diagnostics.models import em_deletion, kernels
+from diagnostics.models.base import Convergence, Deletion, Model
+from diagnostics.models.information import Information
+from diagnostics.models.least_squares import LeastSquares
+from diagnostics.models.patterns import no_cases, pattern_runs, reduce_to_patterns
+from diagnostics.models.support import Support, find_support, perfect_fit
+from diagnostics.phrases import counted, quoted
+
+MAX_ITER = 5000
+MAX_JACOBIAN = 16_000_000  # entries: 88 columns all incomplete, or 180 of which 5 are
+_TOLERANCE = 1e-11
+_FLAT = 1 - 1e-7  # a fraction of missing information above this is a ridge or a saddle
+
+
+def estimate(design: Design, max_iter: int = MAX_ITER) -> Model:
+    """Fit a design by the method that its missing cells call for."""
+    if not np.isnan(design.x).any():
+        return LeastSquares(design)
+    support = find_support(design)
+    if np.isnan(support.z).any():
+        return JointNormal(design, support, max_iter)
+    return LeastSquares(design, support.aliased)  # only aliased columns had holes
+
+
+class JointNormal(Model):
+    """The regression implied by the ML estimate of the moments of (x, y). Works in the support's z."""
+
+    def __init__(self, design: Design, support: Support, max_iter: int) -> None:
+        self.design, self.support, self.max_iter = design, support, max_iter
+        self.kept, self.z = support.kept, support.z
+        self.notes = [*support.aliased.values(), *support.notes]
+        r = self.rank
+        self._require_size()
+        self.patterns = reduce_to_patterns(self.z)
+        self.moments = np.eye(r + 1)  # z's columns start uncorrelated, with unit mean squares
+        iterations = self._maximise()
+        self.information = Information(self.patterns, self.moments)
+        if self.information.largest_fraction > _FLAT:
+            raise ConvergenceError(
+                f"EM did not converge to a single maximum: the observed cells of {self._holed()} "
+                "say almost nothing about how they are related. Take the least observed out of the model."
+            )
+        self.solver = self.information.solver()
+        polished = self.moments.copy()  # deletion takes differences, so it needs every digit
+        kernels.newton(self.patterns, no_cases(r + 1), polished, self.solver, 0.0)
+        self.moments = polished
+        self.precision = np.ascontiguousarray(linalg.inv(self.moments))
+        self.convergence = Convergence("EM", True, iterations, self.information.largest_fraction)
+
+        self.slopes = np.empty(r)
+        variance = kernels.regress(self.moments.copy(), self.slopes)
+        transform, columns = support.transform, support.columns
+        self.unit = columns.scale[-1] / transform[r, r]  # of the response, per unit of z
+        self.to_coefficients = columns.to_coefficients(self.kept) @ transform[:r, :r]
+        standardised = (transform[:r, :r] @ self.slopes - transform[:r, r]) / transform[r, r]
+        self.coef = columns.coefficients(self.kept, standardised)
+        self.sigma2 = float(variance * self.unit**2)
+
+        filled, self.completeness = kernels.fill_rows(self.z, self.precision)
+        self.residuals = filled @ np.append(-self.slopes, 1) * self.unit
+        weighted = filled[:, :r] * np.sqrt(self.completeness)[:, None]
+        self.rows, self.metric_root = linalg.qr(weighted, mode="economic", check_finite=False)
+        self.root = self.to_coefficients @ linalg.solve_triangular(self.metric_root, np.eye(r))
+
+    def _require_size(self) -> None:
+        d, whole = self.z.shape[1], int((~np.isnan(self.z).any(axis=0)).sum())
+        entries = d * (d + 1) // 2
+        if entries * (entries - whole * (whole + 1) // 2) > MAX_JACOBIAN:
+            raise DataError(
+                f"The model is too large for missing data: {d - 1} coefficients, {d - whole} of them "
+                "with missing values. Take terms out, or merge levels."
+            )
+
+    def _maximise(self) -> int:
+        done, nobody = 0, no_cases(self.rank + 1)
+        while done < self.max_iter:
+            progress.report("Fitting by EM", done / self.max_iter)
+            limit = min(300, self.max_iter - done)
+            status, steps = kernels.maximise(self.patterns, nobody, self.moments, _TOLERANCE, limit)
+            done += steps
+            if status == kernels.CONVERGED:
+                return done
+            if status == kernels.SINGULAR:
+                raise self._unbounded()
+        raise ConvergenceError(
+            f"EM did not converge in {counted(done, 'iteration')}. The data may say too little about "
+            f"{self._holed()}: take the least observed out of the model, or raise max_iter."
+        )
+
+    def _holed(self) -> str:
+        holes = np.isnan(self.z[:, :-1]).sum(axis=0)
+        return quoted(self.design.names[self.kept[j]] for j in np.argsort(-holes, kind="stable") if holes[j])
+
+    def _unbounded(self) -> DiagnosticsError:
+        """Name the variables whose covariance matrix EM has driven to singularity."""
+        relation = np.abs(self.support.transform @ linalg.eigh(self.moments)[1][:, 0])
+        involved = np.flatnonzero(relation > 1e-3 * relation.max())
+        together = int((~np.isnan(self.z[:, involved])).all(axis=1).sum())
+        names = [*(self.design.names[j] for j in self.kept), self.design.response]
+        tied = [names[j] for j in involved if j > 0 or not self.design.intercept]
+        if together <= len(tied):
+            return ConvergenceError(
+                f"EM did not converge: {quoted(tied)} are observed together in only "
+                f"{counted(together, 'case')}, "
+                "too few for the likelihood to have a maximum. Take the least observed out of the model."
+            )
+        if self.rank in involved:
+            return perfect_fit(self.design, quoted(tied[:-1]))
+        return ConvergenceError(
+            f"EM did not converge: {quoted(tied)} are almost exactly linearly related where observed, "
+            "so the likelihood has no maximum. Take one of them out of the model."
+        )
+
+    def covariance(self, kind: str) -> Floats:
+        if kind == "little":
+            return self.sigma2 * self.root @ self.root.T  # A_w, (5.1)
+        return self._observed_covariance
+
+    @cached_property
+    def _observed_covariance(self) -> Floats:
+        # dβ = A_xx⁻¹ dA_x· (-β, 1)
+        r = self.rank
+        inverse = np.column_stack([linalg.inv(self.moments[:r, :r]), np.zeros(r)])
+        inner = self.information.covariance(inverse[:, :, None] * np.append(-self.slopes, 1))
+        return self.to_coefficients @ inner @ self.to_coefficients.T * self.unit**2
+
+    def filled(self) -> tuple[Floats, Floats]:
+        columns, back = self.support.columns, linalg.inv(self.support.transform)[:, :-1]
+        back = back * columns.scale[self.kept]
+        means = kernels.fill_rows(self.z, self.precision)[0] @ back + columns.centre[self.kept]
+        spread, missing = np.zeros_like(means), np.isnan(self.z)
+        order, starts = pattern_runs(missing)
+        for rows in np.split(order, starts[1:-1]):
+            holes = np.flatnonzero(missing[rows[0]])
+            cov = np.linalg.inv(self.precision[np.ix_(holes, holes)])
+            loadings = back[np.ix_(holes, holes)]
+            spread[np.ix_(rows, holes)] = np.sqrt(np.einsum("aj,ab,bj->j", loadings, cov, loadings))
+        values, sd = self.design.x.copy(), np.where(np.isnan(self.design.x), np.nan, 0.0)
+        values[:, self.kept] = np.where(missing[:, :-1], means, values[:, self.kept])
+        sd[:, self.kept] = spread
+        return values, sd
+
+    def delete_each(self, method: str) -> Deletion:
+        return em_deletion.delete_each(self, method, estimate)

@@ -1,0 +1,210 @@
+"""Whether the observed cells support the joint model, and well-conditioned coordinates for it.
+
+The model is identified when each incomplete column can be regressed on the columns observed with it,
+and each pair of columns is observed together.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from diagnostics.arrays import Bools, Floats, Ints
+from diagnostics.data.design import Design
+from diagnostics.errors import DataError
+from diagnostics.models.base import NEARLY_ONE
+from diagnostics.models.columns import (
+    Standardised,
+    alias_note,
+    require_enough_cases,
+    standardise,
+    triangularise,
+)
+from diagnostics.phrases import counted, named_cases, quoted
+
+
+class UninformativeCase(DataError):
+    """One incomplete case alone determines a coefficient, which therefore has no estimate."""
+
+    def __init__(self, message: str, position: int = -1, reason: str = "") -> None:
+        super().__init__(message)
+        self.position, self.reason = position, reason
+
+
+@dataclass(frozen=True)
+class Support:
+    """z = standardised[:, kept + response] @ transform, with the same cells missing.
+
+    Each column of z is what is left of the user's column after regressing it on predictors that are
+    observed whenever it is. That removes the collinearity which would cost cross-products their digits.
+    """
+
+    columns: Standardised
+    kept: Ints
+    z: Floats  # (n, r + 1)
+    transform: Floats  # (r + 1, r + 1)
+    fragile: Bools  # cases without which the model may lose its support
+    aliased: dict[int, str]  # the note for each column left out
+    notes: list[str]
+
+
+def find_support(design: Design) -> Support:
+    builder = _Builder(design)
+    builder.drop_scattered_aliases()
+    builder.add_blocks()
+    builder.check_pairs()
+    kept = np.array(sorted(builder.order), dtype=np.int64)
+    both = np.append(kept, builder.response)
+    return Support(
+        columns=builder.columns,
+        kept=kept,
+        z=np.ascontiguousarray(builder.z[:, both]),
+        transform=builder.transform[np.ix_(both, both)],
+        fragile=builder.fragile,
+        aliased=builder.aliased,
+        notes=builder.notes,
+    )
+
+
+class _Builder:
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.columns = standardise(design)
+        self.seen = ~np.isnan(self.columns.values)
+        self.counts = self.seen.sum(axis=0)
+        self.n, self.response = design.x.shape
+        # Most observed first: of two columns that repeat each other, the one with more holes goes.
+        self.order: list[int] = np.argsort(-self.counts[:-1], kind="stable").tolist()
+        self.z = np.full(self.seen.shape, np.nan, order="F")
+        self.transform = np.zeros((self.response + 1, self.response + 1))
+        self.fragile = np.zeros(self.n, dtype=bool)
+        self.aliased: dict[int, str] = {}
+        self.notes: list[str] = []
+        for j in np.flatnonzero(self.counts == 0):
+            raise DataError(f"'{design.names[j]}' is empty: its variables are never observed together.")
+
+    def names(self, columns: list[int] | Ints) -> str:
+        return quoted(self.design.names[j] for j in sorted(columns) if j > 0 or not self.design.intercept)
+
+    def observing(self, columns: list[int]) -> Bools:
+        return np.logical_and.reduce(self.seen[:, columns], axis=1)
+
+    def values(self, rows: Bools, columns: list[int]) -> Floats:
+        return self.columns.values.T[columns].compress(rows, axis=1).T
+
+    def drop(self, column: int, partners: list[int]) -> None:
+        self.order.remove(column)
+        self.aliased[column] = alias_note(self.design, column, np.sort(partners))
+
+    def drop_scattered_aliases(self) -> None:
+        """Drop a column that the complete cases show to repeat others, if it does so wherever they meet."""
+        order = list(self.order)
+        complete = self.observing(order)
+        if not complete.any():
+            return
+        for j, weights in triangularise(
+            self.values(complete, order), self.columns.noise[order]
+        ).aliased.items():
+            group = [*(order[i] for i in np.flatnonzero(weights)), order[j]]
+            if self.design.intercept and 0 not in group:
+                group.insert(0, 0)
+            rows = self.observing(group)
+            found = triangularise(self.values(rows, group), self.columns.noise[group]).aliased
+            if rows.sum() > len(group) + 1 and list(found) == [len(group) - 1]:
+                partners = [group[i] for i in np.flatnonzero(found[len(group) - 1])]
+                # A dummy can be constant where it meets another column, and yet vary elsewhere.
+                if self.observing([*partners, order[j]]).sum() == rows.sum():
+                    self.drop(order[j], partners)
+
+    def add_blocks(self) -> None:
+        done: set[int] = set()
+        for j in list(self.order):
+            if j not in done:
+                rows = self.seen[:, j]
+                block = [i for i in self.order if not (rows & ~self.seen[:, i]).any()]
+                own = [i for i in block if self.counts[i] == self.counts[j]]
+                done.update(own)
+                self.add_block(rows, block, own)
+        if not self.transform[-1, -1] or not (self.design.intercept or self.spans_constant()):
+            raise DataError(
+                "With missing predictors the model needs an intercept, or all the levels of a fully "
+                "observed factor in its place."
+            )
+
+    def spans_constant(self) -> bool:
+        basis = self.z[:, [j for j in self.order if self.counts[j] == self.n]]
+        return bool(np.allclose(basis @ basis.mean(axis=0), 1, rtol=0, atol=1e-8))
+
+    def add_block(self, rows: Bools, block: list[int], own: list[int]) -> None:
+        """Orthogonalise the `own` columns, observed in exactly these rows, within `block`."""
+        count, block = int(rows.sum()), [*block, self.response]
+        qr = triangularise(self.values(rows, block), self.columns.noise[block])
+        if count == self.n:
+            require_enough_cases(self.design, len([j for j in qr.kept if block[j] != self.response]))
+            own = [*own, self.response]
+        elif qr.aliased and count <= len(qr.kept):
+            require_enough_cases(self.design, len(self.order))
+            raise DataError(
+                f"{self.names(own)} is observed in only {counted(count, 'case')}, too few to relate it "
+                f"to the other variables: it needs at least {len(block)}. Take it out of the model."
+            )
+        for j, weights in qr.aliased.items():
+            partners = [block[i] for i in np.flatnonzero(weights)]
+            if block[j] == self.response:
+                raise perfect_fit(self.design, self.names(partners))
+            if block[j] not in own:
+                raise self.unseen(own, block[j], block, weights)
+            self.drop(block[j], partners)
+
+        kept = [block[j] for j in qr.kept]
+        inverse = linalg.solve_triangular(qr.r, np.eye(len(kept))) * np.sqrt(count)
+        for place, column in enumerate(kept):
+            if column in own:
+                self.z[rows, column] = qr.q[:, place] * np.sqrt(count)
+                self.transform[kept, column] = inverse[:, place]
+        self.fragile[rows] |= np.einsum("ij,ij->i", qr.q, qr.q) > 1 - NEARLY_ONE
+
+    def unseen(self, own: list[int], column: int, block: list[int], weights: Floats) -> DataError:
+        """The error for a column that is told apart from the rest only where `own` is missing."""
+        values, involved = self.columns.values, np.flatnonzero(weights)
+        gap = values[:, column] - values[:, [block[i] for i in involved]] @ weights[involved]
+        cases = np.flatnonzero(np.abs(gap) > 1e-6)
+        lacking, term = self.names(own), self.names([column])
+        message = (
+            f"{lacking} is missing in every case that determines {term} "
+            f"({named_cases(self.design.labels[cases])}), so their effects cannot be told apart. "
+            "Merge the level with another, exclude those cases, or take one of the two out of the model."
+        )
+        if len(cases) != 1:
+            return DataError(message)
+        reason = f"it alone determines {term}, and lacks {lacking}"
+        return UninformativeCase(message, int(self.design.positions[cases[0]]), reason)
+
+    def check_pairs(self) -> None:
+        holed = [j for j in sorted(self.order) if self.counts[j] < self.n]
+        seen = self.seen[:, holed].astype(float)
+        together = np.where(np.tri(len(holed), dtype=bool), np.inf, seen.T @ seen)
+        for a, b in np.argwhere(together == 0):
+            raise DataError(
+                f"{self.names([holed[a], holed[b]])} are never observed together, so their relation "
+                "cannot be estimated. Take one of them out of the model."
+            )
+        for a, b in np.argwhere(together == 1):
+            self.fragile |= self.seen[:, holed[a]] & self.seen[:, holed[b]]
+        if together.min(initial=np.inf) <= len(self.order):
+            a, b = np.unravel_index(together.argmin(), together.shape)
+            self.notes.append(
+                f"{self.names([holed[a], holed[b]])} are observed together in only "
+                f"{counted(int(together[a, b]), 'case')}: the estimates are weakly determined, "
+                "and the maximum found may be a local one."
+            )
+
+
+def perfect_fit(design: Design, predictors: str) -> DataError:
+    cause = f"an exact linear function of {predictors} where observed" if predictors else "constant"
+    return DataError(
+        f"A perfect fit: '{design.response}' is {cause}. With no residual variance "
+        "the likelihood has no maximum, and influence is undefined."
+    )

@@ -1,0 +1,48 @@
+"""Long work in blocks, on threads, with a hook for progress and cancellation."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Watcher = Callable[[str, float], None]
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    """Call ``watcher(stage, share done)`` as work proceeds. An exception that it raises stops the work."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def report(stage: str, share: float) -> None:
+    if (watcher := _watcher.get()) is not None:
+        watcher(stage, share)
+
+
+def thread_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str) -> None:
+    """Run `work` on consecutive slices of ``range(count)``.
+
+    Kernels release the GIL, so threads suffice; Numba's own pool would not survive a fork.
+    The slices do not depend on the number of threads, so neither do the results.
+    """
+    blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    report(stage, 0.0)
+    if len(blocks) == 1:
+        work(blocks[0])
+        return
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        for done, _ in enumerate(pool.map(work, blocks), start=1):
+            report(stage, done / len(blocks))
+    finally:
+        pool.shutdown(cancel_futures=True)
