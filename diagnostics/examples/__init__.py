@@ -1,0 +1,69 @@
+"""Published tables that ship with the project, each with the model it is known for."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from diagnostics.data.reading import read_table
+from diagnostics.phrases import require_choice
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    title: str
+    lesson: str
+    credit: str
+    formula: str
+    label: str | None = None
+
+    @property
+    def path(self) -> Path:
+        return Path(__file__).with_name(f"{self.name}.csv")
+
+
+EXAMPLES = {
+    example.name: example
+    for example in (
+        Example(
+            "creatinine",
+            "Creatinine clearance",
+            "One patient dominates the fit. The next most influential is one that other tools drop.",
+            "Shih & Weisberg (1986)",
+            "log(CR) ~ log(WT) + log(SC) + log(140 - Age)",
+            "case",
+        ),
+        Example(
+            "airquality",
+            "New York air quality",
+            "Daily ozone, with gaps in both the response and a predictor.",
+            "Chambers, Cleveland, Kleiner & Tukey (1983)",
+            "log(Ozone) ~ Solar.R + Wind + Temp",
+        ),
+        Example(
+            "duncan",
+            "Occupational prestige",
+            "Complete data with named cases: ministers and conductors pull on the income slope.",
+            "Duncan (1961)",
+            "prestige ~ income + education",
+            "occupation",
+        ),
+        Example(
+            "stackloss",
+            "Stack loss",
+            "Twenty-one days of a chemical plant, and the best-known outliers in regression.",
+            "Brownlee (1960)",
+            "stack.loss ~ Air.Flow + Water.Temp + Acid.Conc.",
+        ),
+    )
+}
+
+
+def example(name: str) -> pd.DataFrame:
+    """One of the shipped tables. ``attrs`` holds its usual "formula", its "label" and its "credit"."""
+    require_choice("name", name, EXAMPLES)
+    chosen = EXAMPLES[name]
+    table = read_table(chosen.path)
+    table.attrs.update(formula=chosen.formula, label=chosen.label, credit=chosen.credit)
+    return table

@@ -1,0 +1,32 @@
+"""What was fitted, to which cases, and what was left out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from diagnostics.phrases import counted, named_cases
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
+
+
+def describe(fit: Fit) -> str:
+    """One line: the method, the cases used, how many are incomplete, how many are set aside and why."""
+    used, incomplete = counted(len(fit.cases), "case"), len(fit.incomplete)
+    if incomplete:
+        steps = counted(fit.convergence.iterations, "step")
+        line = f"Maximum likelihood by EM (converged in {steps}) on {used}, {incomplete:,} of them incomplete"
+    else:
+        line = f"Least squares on {used}, none incomplete"
+    reasons = fit.set_aside.value_counts(sort=False)
+    if reasons.empty:
+        return f"{line}; none set aside."
+    causes = [f"{reason}: {count:,}" if len(reasons) > 1 else reason for reason, count in reasons.items()]
+    return f"{line}; {reasons.sum():,} set aside ({'; '.join(causes)})."
+
+
+def set_aside_sentences(set_aside: pd.Series) -> list[str]:
+    groups = set_aside.groupby(set_aside, sort=False)
+    return [f"Set aside ({reason}): {named_cases(cases.index)}." for reason, cases in groups]
