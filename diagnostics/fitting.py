@@ -17,11 +17,15 @@ from diagnostics.data.formula import Formula, parse_formula
 from diagnostics.data.labels import case_labels, positions_of
 from diagnostics.errors import DataError, OptionError
 from diagnostics.influence import cutoffs, deletion
+from diagnostics.influence.fragility import fragility
+from diagnostics.influence.subsets import subsets
 from diagnostics.models.base import METHODS, Convergence, Deletion, Model
 from diagnostics.models.em import MAX_ITER, estimate
+from diagnostics.models.imputation import impute
 from diagnostics.models.support import UninformativeCase
 from diagnostics.phrases import require_choice
 from diagnostics.report.description import describe, set_aside_sentences
+from diagnostics.robust.search import forward_search
 
 STANDARD_ERRORS = ("observed", "little")
 Cases = Hashable | Iterable[Hashable]
@@ -263,6 +267,12 @@ class Fit:
     def dfbeta(self, method: str = "auto", level: str = "case", scaled: bool = False) -> pd.DataFrame:
         """Full minus deleted coefficients, cases by terms; with `scaled`, DFBETAS."""
         return deletion.coefficient_changes(self._model, self._deletion(method, level), scaled)
+
+    # These take the fit as their first argument, and are documented where they are written.
+    forward_search = forward_search
+    impute = impute
+    subsets = subsets
+    fragility = fragility
 
     def _deletion(self, method: str, level: str = "case") -> Deletion:
         require_choice("method", method, METHODS)

@@ -1,0 +1,5 @@
+from typing import Any
+
+
+def fragility(fit: Any) -> Any:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+from typing import Any
+
+
+def subsets(fit: Any) -> Any:
+    raise NotImplementedError

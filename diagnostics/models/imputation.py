@@ -1,0 +1,5 @@
+from typing import Any
+
+
+def impute(fit: Any) -> Any:
+    raise NotImplementedError
