@@ -1,5 +1,6 @@
 """What the reader says about a marked column: what it did, and what it suggests."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -179,9 +180,16 @@ def _holds_units(marked: MarkedColumn) -> bool:
     return mostly(measured, marked.counts > 0, marked.counts)
 
 
+def _holds_day_counts(marked: MarkedColumn) -> bool:
+    if marked.kind != "numeric" or not re.search(r"(?i)(?<![a-z])(?:date|dob)(?![a-z])", marked.column.name):
+        return False
+    return not marked.missing.all() and bool(marked.values.dropna().between(10_000, 60_000).all())
+
+
 _TYPE_NOTES: tuple[tuple[Callable[[MarkedColumn], bool], str], ...] = (
     (lambda marked: bool(marked.missing.all()), "There are no values in {}."),
     (_holds_identifiers, "Kept as text for their leading zeros or many digits, unless declared numeric: {}."),
+    (_holds_day_counts, "Kept as numbers, though they may be a spreadsheet's dates, counted in days: {}."),
     (_holds_units, "Kept as text, since letters or units follow the numbers: {}."),
     (
         lambda marked: marked.kind == "text" and marked.column.cells.respaced,

@@ -74,7 +74,10 @@ def _decode_legacy(content: bytes) -> tuple[str, str | None, str]:
     valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
     if valid >= invalid:
         line = text.count("\n", 0, next(_ESCAPED_BYTE.finditer(text)).start()) + 1
-        note = f"The file is UTF-8 but for some characters, from line {line}, which were read as cp1252."
+        note = (
+            f"The file is UTF-8 but for some characters, from line {line}, which were read as cp1252. "
+            f"If they look wrong, set {setting('encoding')}."
+        )
         return text.translate(_WESTERN), None, note
     encoding: str | None = _code_page(content)
     try:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?%?")
+_NUMBER = re.compile(r"[-+−]?[\d.,\s]*\d(?:[eE][-+]?\d+)?%?|NA")
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(?:,\d+)? ?%?|\W?|NA")
 _SAMPLE_LINES = 200
 
@@ -60,7 +60,7 @@ def _is_spaced_table(rows: list[list[str]]) -> bool:
     """Whether spaces separate numbers, rather than the words of a name or a sentence."""
     numeric = sum(len(row) > 1 and any(_NUMBER.fullmatch(cell) for cell in row) for row in rows)
     delimited = sum(
-        any(re.search("[,;|]", cell) and " " not in cell and not _is_one_number(cell) for cell in row)
+        any(re.search("[,;|]", cell) and len(cell.split()) == 1 and not _is_one_number(cell) for cell in row)
         for row in rows
     )
     return 2 * numeric >= len(rows) > 2 * delimited
@@ -72,5 +72,5 @@ def _is_one_number(cell: str) -> bool:
 
 def _is_one_column_with_decimal_commas(rows: list[list[str]]) -> bool:
     header, *body = rows
-    numbered = [row[0] for row in body] == [str(number) for number in range(1, len(body) + 1)]
+    numbered = [row[:-1] for row in body] == [[str(number)] for number in range(1, len(body) + 1)]
     return len(header) == 1 and not numbered and all(_DECIMAL_COMMA.fullmatch(",".join(row)) for row in body)

@@ -1,10 +1,12 @@
 """Finding where the data ends and the notes or totals below it begin."""
 
+import math
 import re
 
 import numpy as np
 
 from diagnostics.data.reading.grid import Grid, Look, filled, look, tally, value_columns
+from diagnostics.data.reading.numerals import read_numerals
 
 _ROWS_SEARCHED = 40
 _NOTE = re.compile(
@@ -29,26 +31,39 @@ def find_last_row(grid: Grid, first: int) -> int:
     data = head + [row for number, row in tail.items() if number not in block]
     last = numbers[-1]
     for place, number in enumerate(block):
-        if _is_note(grid, number, tail[number], data):
+        if _is_note(grid, number, tail[number], data, alone=len(block) == 1):
             start = place if _NOTE.match(_first_text(tail[number])) else _paragraph_start(block, place)
             last = numbers[numbers.index(block[start]) - 1]
             break
-    if last in tail and last > numbers[0] and _is_labelled(tail[last], data, _TOTAL):
+    if last > numbers[0] and _is_total(grid, first, last, columns):
         return numbers[numbers.index(last) - 1]
     return last
 
 
 def looks_like_statistic(row: list[str]) -> bool:
-    return bool(_STATISTIC.fullmatch(_first_text(row)))
+    return any(label.fullmatch(_first_text(row)) for label in (_TOTAL, _STATISTIC))
 
 
 def _first_text(row: list[str]) -> str:
     return next((text for text in row if text), "")
 
 
-def _is_labelled(row: list[str], data: list[list[str]], label: re.Pattern[str]) -> bool:
-    text = _first_text(row)
-    return bool(label.fullmatch(text)) and not any(text in other for other in data if other != row)
+def _is_total(grid: Grid, first: int, last: int, columns: set[int]) -> bool:
+    """Whether the row is called a total, and either stands among numbers or adds a column up."""
+    row = grid.row(last)
+    label = _first_text(row)
+    if not _TOTAL.fullmatch(label):
+        return False
+    if row.index(label) in columns:
+        return True
+    for position in columns:
+        cells = grid.column(position, slice(first, last + 1), "")
+        for values in read_numerals(cells.texts, cells.stored).values.values():
+            numbers = values[cells.rows].tolist()
+            total = sum(number for number in numbers[:-1] if math.isfinite(number))
+            if total and math.isclose(total, numbers[-1], rel_tol=1e-3):
+                return True
+    return False
 
 
 def _may_be_note(grid: Grid, number: int, row: list[str], columns: set[int], width: int) -> bool:
@@ -62,7 +77,7 @@ def _may_be_note(grid: Grid, number: int, row: list[str], columns: set[int], wid
     return bool(_NOTE.match(first)) or 2 * filled(row) <= width or not grid.reach[number - 1]
 
 
-def _is_note(grid: Grid, number: int, row: list[str], data: list[list[str]]) -> bool:
+def _is_note(grid: Grid, number: int, row: list[str], data: list[list[str]], alone: bool) -> bool:
     if _NOTE.match(" ".join(row).strip()):
         return True
     after_gap = not grid.reach[number - 1]
@@ -72,7 +87,9 @@ def _is_note(grid: Grid, number: int, row: list[str], data: list[list[str]]) -> 
     for position, text in enumerate(row):
         usual = max((len(other[position].split()) for other in data if position < len(other)), default=0)
         words = len(text.split())
-        if words > usual and words >= (2 if after_gap or undelimited else 4) and len(data[0]) > 1:
+        set_apart = (after_gap or undelimited) and words > max(usual, 1)
+        prose = words >= max(usual + 3, 4) and (position == 0 or not alone)
+        if (set_apart or prose) and len(data[0]) > 1:
             return True
     return False
 

@@ -6,6 +6,7 @@ import io
 import lzma
 import re
 import zlib
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -64,20 +65,21 @@ def read_source(content: bytes, name: str, options: ReadOptions) -> Source:
 
 
 def _expanded(content: bytes, name: str) -> bytes:
-    stream: io.BufferedIOBase
+    opener: Callable[[io.BytesIO], io.BufferedIOBase]
     if content.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=io.BytesIO(content))
+        opener = gzip.open
     elif re.match(rb"BZh\d1AY&SY", content):
-        stream = bz2.BZ2File(io.BytesIO(content))
+        opener = bz2.open
     elif content.startswith(b"\xfd7zXZ\0"):
-        stream = lzma.LZMAFile(io.BytesIO(content))
+        opener = lzma.open
     else:
         return content
     expanded = io.BytesIO()
     try:
-        while block := stream.read(limits.MEGABYTE):
-            limits.check_expanded(expanded.tell() + len(block))
-            expanded.write(block)
+        with opener(io.BytesIO(content)) as stream:
+            while block := stream.read(limits.MEGABYTE):
+                limits.check_expanded(expanded.tell() + len(block))
+                expanded.write(block)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise _damaged(name) from error
     return expanded.getvalue()
@@ -97,14 +99,14 @@ def _refuse_other_formats(content: bytes, name: str) -> None:
 
 def _read_binary(content: bytes, name: str, kind: str, options: ReadOptions) -> Source:
     try:
-        return parse_binary(content, kind, options)
-    except DiagnosticsError:
+        return _parse_binary(content, kind, options)
+    except (DiagnosticsError, ImportError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # each library has its own errors for damaged input, and lets others through
+    except BaseException as error:  # each library has errors of its own, and a Rust panic is no Exception
         raise _damaged(name) from error
 
 
-def parse_binary(content: bytes, kind: str, options: ReadOptions) -> Source:
+def _parse_binary(content: bytes, kind: str, options: ReadOptions) -> Source:
     """The libraries are slow to import, so each waits until its format turns up."""
     if kind == "workbook":
         from diagnostics.data.reading.workbooks import read_workbook

@@ -22,79 +22,95 @@ _UNIT = re.compile(
 def find_header(grid: Grid) -> tuple[int | None, int]:
     """The row of names, or None if there is none, and the row at which the table starts."""
     numbers = np.flatnonzero(grid.reach)[:_ROWS_SEARCHED].tolist()
-    rows = _aligned([grid.row(number) for number in numbers])
-    columns = value_columns(rows[len(rows) // 3 :] if len(rows) > 2 else rows[1:])
+    rows = [grid.row(number) for number in numbers]
+    rows = _aligned(_with_titles_joined(rows) if grid.delimiter == " " else rows)
+    columns = value_columns(rows[max(1, len(rows) // 3) :])
+    skipped = _preamble_length(rows, numbers, columns)
+    rows, numbers = rows[skipped:], numbers[skipped:]
+
     width = max(map(filled, rows))
-    best = _wordiest_before_data(rows, numbers, columns)
-    wide = next(
-        (
-            place
-            for place, row in enumerate(rows)
-            if 2 * filled(row) > width or (not row[0] and filled(row) == width - 1)
-        ),
-    )
-    if best is not None and (
-        best <= wide or not tally(rows[wide], columns, Look.VALUE) or filled(rows[wide]) <= 2
-    ):
-        # One text above a full row of names such as "id, 2019, 2020" is a title.
-        titled = (
-            best < wide and filled(rows[best]) == 1 and _holds_names(rows[wide], rows[wide + 1 :], columns)
-        )
-        chosen = wide if titled and tally(rows[wide], columns, Look.VALUE) > 1 else best
-        if chosen == wide or filled(rows[best]) > 1 or best > wide or not _is_title(grid, numbers[best]):
-            return numbers[chosen], numbers[chosen]
-    if _holds_names(rows[wide], rows[wide + 1 :], columns):
-        return numbers[wide], numbers[wide]
-    # Without a header, a sparse first row is a case like any other, unless it is nothing but words.
-    first = next(
+    first_wide = next(
         place
         for place, row in enumerate(rows)
-        if place == wide or any(look(text) in (Look.VALUE, Look.MISSING) for text in row)
+        if 2 * filled(row) > width or (not row[0] and filled(row) == width - 1)
     )
-    return None, numbers[first]
+    wordiest = _wordiest_before_data(rows, columns)
+    if wordiest is not None and (wordiest >= first_wide or filled(rows[wordiest]) > 1):
+        return numbers[wordiest], numbers[wordiest]
+    if _holds_names(rows[first_wide], rows[first_wide + 1 :], columns):
+        return numbers[first_wide], numbers[first_wide]
+    # Without a header, a sparse first row is a case like any other, unless it reads like a title.
+    return None, numbers[
+        next(place for place, row in enumerate(rows) if place == first_wide or not _is_title(row))
+    ]
 
 
-def _is_title(grid: Grid, number: int) -> bool:
-    return " " in grid.quotation(number) or not grid.reach[number + 1]
+def _is_title(row: list[str]) -> bool:
+    only_words = all(look(text) in (Look.WORDS, Look.BLANK) for text in row)
+    return only_words and (len(row) == 1 or " " in row[0])
+
+
+def _preamble_length(rows: list[list[str]], numbers: list[int], columns: set[int]) -> int:
+    """How many rows of titles or export details an empty row sets apart from the column names."""
+    for place in range(1, min(_MOST_DETAILS + 1, len(rows) - 1)):
+        row, above = rows[place], rows[:place]
+        if numbers[place] == numbers[place - 1] + 1 or Look.VALUE in map(look, row):
+            continue
+        if 2 * tally(row, columns, Look.WORDS) <= len(columns) and columns:
+            continue
+        details = _DETAIL.search(above[0][0]) and all(filled(other) <= 2 for other in above)
+        sentence = len(" ".join(above[0]).split()) > max(2, filled(row))
+        wordy = columns and not any(tally(other, columns, Look.VALUE) for other in above)
+        names = len(set(row) - {""}) == len(row) > 1 and not is_units_row(row, columns)
+        if details or (wordy and (sentence or names or 1 < len(row) != len(above[-1]))):
+            return place
+    return 0
+
+
+def _with_titles_joined(rows: list[list[str]]) -> list[list[str]]:
+    """Spaces cut a title into words. Of the lines before the first number, only the last can be names."""
+    first_data = next((place for place, row in enumerate(rows) if Look.VALUE in map(look, row)), 0)
+    usual = _usual_length(rows)
+    titles = first_data - 1 if first_data and len(rows[first_data]) == usual else 0
+    return [
+        [" ".join(row)] if place < titles and len(row) not in (usual, usual - 1) else row
+        for place, row in enumerate(rows)
+    ]
+
+
+def _usual_length(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows[1:] or rows)).most_common(1)[0][0]
 
 
 def _aligned(rows: list[list[str]]) -> list[list[str]]:
     """R leaves the row names out of the header, which then belongs one column further right."""
-    usual = Counter(map(len, rows[1:] or rows)).most_common(1)[0][0]
+    usual = _usual_length(rows)
     first = next(place for place, row in enumerate(rows) if len(row) == usual and (place or len(rows) == 1))
     if first and len(rows[first - 1]) == usual - 1 and any(row[-1] for row in rows[first:]):
         return [*rows[: first - 1], ["", *rows[first - 1]], *rows[first:]]
     return rows
 
 
-def _wordiest_before_data(rows: list[list[str]], numbers: list[int], columns: set[int]) -> int | None:
+def _wordiest_before_data(rows: list[list[str]], columns: set[int]) -> int | None:
     """Of the rows with words where the data has numbers, the one with the most different cells."""
-    best, pairs = None, 0
+    best, after_pairs = None, False
     for place, row in enumerate(rows[:-1]):
         words, values = tally(row, columns, Look.WORDS), tally(row, columns, Look.VALUE)
-        if values and not (words >= values and best is None and not pairs):
-            # "Exported, 2024-01-31" is a detail of the export; a longer row is data.
+        if values and (words < values or best is not None or after_pairs):
+            # "Exported, 2024-01-31" may be a detail of the export; a longer row is data.
             if filled(row) > 2:
                 break
-            pairs += 1
-        elif words and (not pairs or 2 * words > len(columns)):
-            after_gap = place > 0 and numbers[place] - numbers[place - 1] > 1
-            if pairs and not after_gap and filled(row) <= 2:
-                continue
-            if best is None:
-                best = place
-                continue
-            gain = len(set(row) - {""}) - len(set(rows[best]) - {""})
-            follows_details = after_gap and _are_details(rows[:place])
-            if (gain > 0 and not is_units_row(row, columns)) or (gain == 0 and follows_details):
-                best = place
+            after_pairs = True
+        elif words and not (after_pairs and (filled(row) <= 2 or 2 * words <= len(columns))):
+            better = best is None or (_has_more_names(row, rows[best]) and not is_units_row(row, columns))
+            best = place if better else best
     return best
 
 
-def _are_details(rows: list[list[str]]) -> bool:
-    """Whether the rows read like a title or the particulars of an export, not a narrow table."""
-    short = len(rows) <= _MOST_DETAILS and all(filled(row) <= 2 for row in rows)
-    return short and bool(_DETAIL.search(rows[0][0]) or (filled(rows[0]) == 1 and " " in rows[0][0]))
+def _has_more_names(row: list[str], above: list[str]) -> bool:
+    gain = len(set(row) - {""}) - len(set(above) - {""})
+    fills_a_gap = any(lower and not upper for lower, upper in zip(row[1:], above[1:], strict=False))
+    return gain > 0 or (gain == 0 and fills_a_gap)
 
 
 def _holds_names(row: list[str], below: list[list[str]], columns: set[int]) -> bool:
@@ -120,7 +136,8 @@ def _holds_names(row: list[str], below: list[list[str]], columns: set[int]) -> b
 def is_units_row(row: list[str], columns: set[int]) -> bool:
     texts = [row[position] for position in columns if position < len(row) and row[position]]
     units = sum(bool(_UNIT.fullmatch(text)) for text in texts)
-    return 2 * units > len(texts) and not tally(row, columns, Look.VALUE)
+    only_letters = all(len(text) == 1 and text.isalpha() for text in texts)
+    return 2 * units > len(texts) and not only_letters and not tally(row, columns, Look.VALUE)
 
 
 def usable_names(names: list[str]) -> tuple[list[str], list[str]]:

@@ -24,6 +24,10 @@ def cut_table(grid: Grid, options: ReadOptions) -> Source:
     short_header = header is not None and _lacks_name_for_row_names(grid, header, rows)
     if short_header:
         names.insert(0, "")
+        notes.append(
+            "The header has one name fewer than the rows have fields. "
+            "As in R, the names were given to the columns after the first."
+        )
     if grid.delimiter is not None:
         notes += _check_lengths(grid, rows, len(names), options)
 

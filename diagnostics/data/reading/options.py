@@ -16,7 +16,7 @@ _LABELS = {
     "header_row": "the header row",
     "first_row": "the first data row",
     "last_row": "the last data row",
-    "row_names": "the row names option",
+    "row_names": "row names",
     "date_order": "the date order",
 }
 

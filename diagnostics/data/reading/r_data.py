@@ -138,7 +138,7 @@ def _numeric_column(name: str, vector: RObject, attributes: dict[str, RObject]) 
     if "factor" in classes or vector.info.type is RObjectType.LGL:
         is_factor = "factor" in classes
         levels = _texts(attributes["levels"]) if is_factor else ["FALSE", "TRUE"]
-        places = pa.array(numbers - is_factor, from_pandas=True).cast(pa.int64())
+        places = pa.array(numbers - is_factor, mask=~(numbers >= is_factor)).cast(pa.int64())
         labels = {clean(level): clean(level) for level in levels if level and is_factor}
         return replace(Cells.of(name, pa.array(levels, TEXT).take(places)), labels=labels)
     if "integer64" in classes:  # 64-bit integers in the bytes of doubles; the lowest is NA

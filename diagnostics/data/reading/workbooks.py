@@ -13,6 +13,7 @@ from diagnostics.data.reading.cells import TEXT, Source, as_text, is_number, nam
 from diagnostics.data.reading.grid import Grid
 from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_expanded, check_shape
+from diagnostics.data.reading.ods_extent import check_ods_extent
 from diagnostics.data.reading.options import ReadOptions
 from diagnostics.data.reading.xlsx_cells import Oddities, inspect_sheet
 from diagnostics.errors import ReadError
@@ -48,10 +49,13 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
 
 def _zipped_kind(archive: zipfile.ZipFile) -> str:
     check_expanded(sum(member.file_size for member in archive.infolist()))
+    if archive.testzip():  # also shows that no member is larger than it claims
+        raise zipfile.BadZipFile
     members = set(archive.namelist())
     if members & {"xl/workbook.xml", "xl/workbook.bin"}:
         return "an Excel workbook"
     if "mimetype" in members and b"spreadsheet" in archive.read("mimetype"):
+        check_ods_extent(archive.read("content.xml"))
         return "an OpenDocument spreadsheet"
     raise ReadError("The file is a zip archive or a document, not a workbook. Open the table's own file.")
 

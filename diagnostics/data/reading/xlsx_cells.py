@@ -5,7 +5,7 @@ import zipfile
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-from diagnostics.data.reading.limits import check_shape
+from diagnostics.data.reading.limits import check_expanded, check_shape
 from diagnostics.phrases import listing
 
 _FILLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
@@ -15,6 +15,7 @@ _ERROR = re.compile(
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]{1,3}\d{1,9})"(?![^<>]* t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
 )
+_SHARED_TEXT = re.compile(rb' t="s"[^<>]*><v>(\d{1,9})<')
 _KNOWN_ERRORS = {b"#N/A", b"#DIV/0!", b"#VALUE!", b"#REF!", b"#NAME?", b"#NUM!", b"#NULL!"}
 
 
@@ -43,11 +44,19 @@ def inspect_sheet(archive: zipfile.ZipFile | None, name: str) -> Oddities:
         letters.add(cell[1])
         last_row = max(last_row, int(cell[2]))
     check_shape(last_row, max(map(_column_number, letters), default=0))
+    _check_shared_texts(archive, xml)
     errors = {
         (int(row) - 1, _column_number(column) - 1): error.decode() if error in _KNOWN_ERRORS else "#N/A"
         for column, row, error in (_ERROR.findall(xml) if b't="e"' in xml else ())
     }
     return Oddities(errors, [cell.decode() for cell in (_UNCALCULATED.findall(xml) if b"<f" in xml else ())])
+
+
+def _check_shared_texts(archive: zipfile.ZipFile, xml: bytes) -> None:
+    """A text is stored once, but loaded anew for each cell that holds it."""
+    if "xl/sharedStrings.xml" in archive.namelist():
+        sizes = dict(enumerate(map(len, archive.read("xl/sharedStrings.xml").split(b"si>")[1::2])))
+        check_expanded(sum(sizes.get(int(use[1]), 0) for use in _SHARED_TEXT.finditer(xml)))
 
 
 def _sheet_path(archive: zipfile.ZipFile, name: str) -> str | None:
