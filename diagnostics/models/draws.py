@@ -1,0 +1,115 @@
+"""Completed designs, drawn from the joint normal model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from diagnostics import progress
+from diagnostics.arrays import Floats, Ints
+from diagnostics.data.design import Design
+from diagnostics.errors import ConvergenceError
+from diagnostics.models import kernels
+from diagnostics.models.base import Model
+from diagnostics.models.em import JointNormal
+
+_MEMORY = 0.01  # how much of its start a chain may remember
+_FEWEST_STEPS, _MOST_STEPS = 5, 1000
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Several completions of one design. Only the drawn cells are stored."""
+
+    design: Design
+    rows: Ints  # (cells,)
+    columns: Ints  # (cells,)
+    values: Floats  # (m, cells)
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[Design]:
+        """The completed designs. An aliased column keeps its holes."""
+        for values in self.values:
+            x = self.design.x.copy(order="F")
+            x[self.rows, self.columns] = values
+            yield replace(self.design, x=x)
+
+
+def draw_designs(model: Model, m: int, proper: bool, seed: int) -> Draws:
+    """Draw the missing cells m times, given each case's observed predictors and response.
+
+    Proper draws each end a chain of data augmentation, so they vary as the parameters do. A bootstrap
+    would lose rare levels. Other draws all come from the ML estimate.
+    """
+    design = model.design
+    if not isinstance(model, JointNormal):
+        return Draws(design, np.empty(0, np.int64), np.empty(0, np.int64), np.empty((m, 0)))
+    # Sorted rows and fixed signs make the draws independent of the order of the table.
+    order = np.lexsort((*design.x[:, model.kept].T, design.y))
+    signs = np.sign(np.diag(model.support.transform))
+    z, start = model.z[order] * signs, model.moments * np.outer(signs, signs)
+    incomplete = np.isnan(z).any(axis=1)
+    holed, whole = np.ascontiguousarray(z[incomplete]), z[~incomplete].T @ z[~incomplete]
+    rows, places = np.nonzero(np.isnan(holed))
+    columns, standardised = model.kept[places], model.support.columns
+    back = linalg.inv(model.support.transform * signs)
+
+    # A chain forgets its start at the rate at which EM converges.
+    rate = max(model.convergence.missing_information, _MEMORY)
+    needed = max(_FEWEST_STEPS, math.ceil(math.log(_MEMORY) / math.log(rate))) if proper else 0
+    values, seeds = np.empty((m, len(rows))), np.random.SeedSequence(seed).spawn(m)
+    drawn = np.isnan(z).any(axis=0)
+
+    def work(block: slice) -> None:
+        for index in range(block.start, block.stop):
+            rng = np.random.default_rng(seeds[index])
+            completed = _draw_cells(holed, start, rng)
+            for _ in range(min(needed, _MOST_STEPS)):
+                moments = _draw_moments(whole + completed.T @ completed, len(z), drawn, rng)
+                completed = _draw_cells(holed, moments, rng)
+            cells = (completed @ back)[rows, places]
+            values[index] = cells * standardised.scale[columns] + standardised.centre[columns]
+
+    try:
+        progress.in_blocks(work, m, 1, "Imputing")
+    except np.linalg.LinAlgError:
+        raise ConvergenceError(
+            f"The observed cells say too little about {model._holed()} to impute from: the draws of their "
+            "covariance became singular. Take the least observed out of the model."
+        ) from None
+    notes = []
+    if needed > _MOST_STEPS:
+        notes.append(
+            f"So much information is missing that the chains needed {needed:,} steps, and took "
+            f"{_MOST_STEPS:,}: the standard errors may be too small."
+        )
+    return Draws(design, order[incomplete][rows], columns, values, tuple(notes))
+
+
+def _draw_cells(z: Floats, moments: Floats, rng: np.random.Generator) -> Floats:
+    """With g drawn from N(0, A), g + E[z - g | observed] is a draw of z given its observed cells."""
+    noise = rng.standard_normal(z.shape) @ np.linalg.cholesky(moments).T
+    precision = np.ascontiguousarray(np.linalg.inv(moments))
+    if not np.trace(precision) * moments.max() < kernels.MAX_CONDITION:
+        raise np.linalg.LinAlgError
+    return np.where(np.isnan(z), noise + kernels.fill_rows(z - noise, precision)[0], z)
+
+
+def _draw_moments(cross: Floats, n: int, drawn: np.ndarray, rng: np.random.Generator) -> Floats:
+    """A posterior draw of the regression of the incomplete columns on the others, under Jeffreys' prior."""
+    order = np.argsort(drawn, kind="stable")
+    k, q = int((~drawn).sum()), int(drawn.sum())
+    root = np.linalg.cholesky(cross[np.ix_(order, order)])
+    bartlett = np.tril(rng.standard_normal((q, q)), -1) + np.diag(
+        np.sqrt(rng.chisquare(n - k - np.arange(q)))
+    )
+    spread = np.linalg.solve(bartlett, root[k:, k:].T).T  # times its transpose, an inverse Wishart draw
+    root[k:, :k] += spread @ rng.standard_normal((q, k))
+    root[:, :k] /= np.sqrt(n)
+    root[k:, k:] = spread
+    root = root[np.argsort(order)]
+    return root @ root.T

@@ -1,0 +1,107 @@
+"""What a forward search hands back."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+
+import pandas as pd
+
+from diagnostics.phrases import counted, named_cases
+
+KINDS = ("regular", "vertical", "good leverage", "bad leverage")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ForwardSearch:
+    """A robust fit, its outliers, and the search that found it. Made by `Fit.forward_search`.
+
+    Attributes
+    ----------
+    cases : DataFrame
+        By case: ``t`` and ``distance``, the axes of the final D-D plot; ``outlier``; ``kind``, the plot's
+        region; ``trimmed_t``, before reweighting; ``used`` in the final fit; ``incomplete``; and a
+        ``note`` that says why a value is NaN.
+    coefficients : DataFrame
+        By term: ``robust`` (reweighted), ``trimmed`` (before reweighting) and ``ordinary``.
+    sigma2 : float
+        The final fit's residual variance, corrected for degrees of freedom and truncation.
+    filled : DataFrame
+        The design, with each missing cell at its expected value under the final fit.
+    filled_cells : DataFrame
+        By case and term, for each missing cell: its ``robust`` and its ``ordinary`` value.
+    path : DataFrame
+        The coefficients, subset sizes by terms.
+    scale_path : Series
+        The calibrated residual standard deviation, by subset size.
+    residual_path, distance_path, subset_path : DataFrame
+        Cases by subset sizes: the scaled studentised residuals, the distances from the subset's
+        predictors, and whether the case is in the subset.
+    cutoffs : dict
+        For ``"t"`` and ``"distance"``.
+    covered : int
+        The number of cases in the criterion.
+    trimmed_squares : float
+        The sum of their squared residuals, at the trimmed fit.
+    searches : DataFrame
+        By search: its ``score`` (lower is better), whether it ``reached`` this fit, and whether it
+        ``agrees`` with it on the far outliers.
+    rival : ForwardSearch or None
+        A fit with other outliers that is nearly as good.
+    options : dict
+        The arguments that reproduce the search.
+    notes : list of str
+    """
+
+    cases: pd.DataFrame
+    coefficients: pd.DataFrame
+    sigma2: float
+    filled: pd.DataFrame
+    filled_cells: pd.DataFrame
+    path: pd.DataFrame
+    scale_path: pd.Series
+    residual_path: pd.DataFrame
+    distance_path: pd.DataFrame
+    subset_path: pd.DataFrame
+    cutoffs: dict[str, float]
+    covered: int
+    trimmed_squares: float
+    searches: pd.DataFrame
+    rival: ForwardSearch | None
+    options: dict[str, object]
+    notes: list[str]
+
+    @property
+    def coef(self) -> pd.Series:
+        """The robust coefficients; NaN for an aliased column."""
+        return self.coefficients["robust"].rename("coef")
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The labels of the cases whose ``t`` passes the cut-off."""
+        return self.cases.index[self.cases["outlier"]]
+
+    @property
+    def reached(self) -> int:
+        """How many searches ended at this fit."""
+        return int(self.searches["reached"].sum())
+
+    def _headline(self) -> str:
+        outliers = self.outliers
+        found = (
+            f"{counted(len(outliers), 'outlier')}: {named_cases(outliers)}"
+            if len(outliers)
+            else "No outliers"
+        )
+        return (
+            f"Forward search covering {self.covered:,} of {len(self.cases):,} cases; {self.reached:,} of "
+            f"{counted(len(self.searches), 'search', 'searches')} reached this fit. {found}."
+        )
+
+    def __repr__(self) -> str:
+        table = self.coefficients.to_string(float_format="{:.4g}".format)
+        return "\n".join([self._headline(), "", table, "", *self.notes]).rstrip()
+
+    def _repr_html_(self) -> str:
+        head, *rest = (f"<p>{html.escape(line)}</p>" for line in [self._headline(), *self.notes])
+        return f"{head}{self.coefficients.to_html(float_format='{:.4g}'.format)}{''.join(rest)}"
