@@ -73,6 +73,11 @@ def interpret(source: Source) -> tuple[list[Column], ReadOptions, list[str]]:
         notes += dates.notes if dates else ()
 
     used = [(column, found) for column, found, flag in zip(columns, numerals, numeric, strict=True) if flag]
+    as_text = [column.name for column, _ in used if not (column.cells.stored.any() or column.cells.labels)]
+    if source.marks_missing and as_text:
+        notes.append(
+            f"The file stores numbers as text in {quoted(as_text)}, read by the rules for text files."
+        )
     orders = {column.dates.order for column in columns if column.dates and column.dates.order}
     unsettled = any(column.dates and not column.is_value().any() for column in columns)
     resolved = replace(

@@ -25,6 +25,7 @@ _PARTS = re.compile(r"\d+|[a-z]+")
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _NO_DATE = np.datetime64("NaT", "us")
+_EPOCH = datetime.datetime(1970, 1, 1)
 _FIRST_SHORT_YEAR = 1969  # the POSIX convention
 
 
@@ -50,8 +51,8 @@ def read_dates(cells: Cells, present: Mask, order: str | None) -> Dates | None:
     found = [match for text in cells.select(rest) if (match := _DATE.fullmatch(text))]
     if len(found) != rest.sum():
         return None
-    parts = [_PARTS.findall(match[1].lower()) for match in found]
-    unordered = [(match[0], part) for match, part in zip(found, parts, strict=True) if _needs_order(part)]
+    parts = {day: _PARTS.findall(day.lower()) for day in dict.fromkeys(match[1] for match in found)}
+    unordered = [(day, part) for day, part in parts.items() if _needs_order(part)]
     notes = []
     if unordered and order is None:
         order = _only_order([part for _, part in unordered])
@@ -67,9 +68,9 @@ def read_dates(cells: Cells, present: Mask, order: str | None) -> Dates | None:
             f"'{cells.name}' mixes two ways of writing dates. A spreadsheet does that when it has "
             "swapped day and month in some cells: check them."
         )
-    days = [_day(part, order) for part in parts]
-    values[rest] = [_moment(day, match) for day, match in zip(days, found, strict=True)]
-    if any(all(len(piece) < 4 or piece.isalpha() for piece in part) for part in parts):
+    days = {day: _day(part, order) for day, part in parts.items()}
+    values.view(np.int64)[rest] = [_microseconds(days[match[1]], match) for match in found]
+    if any(all(len(piece) < 4 or piece.isalpha() for piece in part) for part in parts.values()):
         notes.append(f"Two-digit years in '{cells.name}' were read as 1969 to 2068.")
     if any(match[7] for match in found):
         notes.append(f"Times in '{cells.name}' that name a time zone were converted to UTC.")
@@ -107,15 +108,15 @@ def _day(parts: list[str], order: str | None) -> datetime.datetime | None:
     return None
 
 
-def _moment(day: datetime.datetime | None, match: re.Match[str]) -> np.datetime64:
+def _microseconds(day: datetime.datetime | None, match: re.Match[str]) -> int:
     _, hours, minutes, seconds, fraction, half, zone = match.groups("")
     hour, minute, second = int(hours or 0), int(minutes or 0), int(seconds or 0)
     if day is None or hour > (12 if half else 23) or minute > 59 or second > 59:
-        return _NO_DATE
+        return int(_NO_DATE.view(np.int64))
     if half:
         hour = hour % 12 + (12 if half.lower() == "pm" else 0)
     if zone[1:2].isdigit():
         offset = zone[1:].replace(":", "")
         minute -= int(zone[0] + "1") * (60 * int(offset[:2]) + int(offset[2:] or 0))
-    microseconds = ((hour * 60 + minute) * 60 + second) * 10**6 + int(fraction[:6].ljust(6, "0"))
-    return np.datetime64(day, "us") + np.timedelta64(microseconds, "us")
+    hour += 24 * (day - _EPOCH).days
+    return ((hour * 60 + minute) * 60 + second) * 10**6 + int(fraction[:6].ljust(6, "0"))

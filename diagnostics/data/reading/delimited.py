@@ -50,7 +50,10 @@ def read_delimited(content: bytes, options: ReadOptions) -> Source:
 
 
 def _cut(text: str, delimiter: str, quote: str) -> pa.Array:
-    check_shape(text.count("\n"), 1)
+    lines = text.count("\n") + 1
+    check_shape(lines - 1, 1)
+    if delimiter != " " and quote not in text:  # the average width is known without cutting
+        check_shape(lines - 1, text.count(delimiter) // lines + 1)
     try:
         return _rows(text, delimiter, quote, strict=True)
     except csv.Error:

@@ -26,6 +26,7 @@ from diagnostics.errors import ReadError
 from diagnostics.phrases import quoted
 
 _NUMERIC = (RObjectType.INT, RObjectType.REAL, RObjectType.LGL)
+_LATEST_SECOND = 2.5e11
 _SECONDS = {"Date": 86_400, "POSIXct": 1}
 
 
@@ -146,6 +147,8 @@ def _numeric_column(name: str, vector: RObject, attributes: dict[str, RObject]) 
         return Cells.of(name, pa.array(integers, mask=integers == np.iinfo(np.int64).min), stored=True)
     for kind, seconds in _SECONDS.items():
         if kind in classes:
+            if (np.abs(numbers[np.isfinite(numbers)]) > _LATEST_SECOND / seconds).any():
+                break  # no calendar reaches that far, so the numbers stay as they are
             moments = pa.array(np.round(numbers * seconds * 1e6), mask=~np.isfinite(numbers))
             times = moments.cast(pa.int64(), safe=False).cast(pa.timestamp("us"))
             return Cells.of(name, times.cast(pa.date32(), safe=False) if kind == "Date" else times)

@@ -70,7 +70,7 @@ def _column(name: str, values: list[Any], about: Any) -> Cells:
     # Two codes with one label are still two levels.
     uses = Counter(labels.values())
     return replace(
-        Cells.of_values(name, [spelled(value) for value in values] if extended else values),
+        Cells.of_values(name or "", [spelled(value) for value in values] if extended else values),
         declared_missing=frozenset(declared),
         labels={code: label if uses[label] == 1 else f"{label} ({code})" for code, label in labels.items()},
         description=about.column_names_to_labels.get(name) or "",

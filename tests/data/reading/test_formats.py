@@ -1,5 +1,6 @@
 import datetime
 import gzip
+import io
 import pickle
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 import rdata
+import xlwt
 
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, Marks, limits, read_table
+from diagnostics.data.reading.xls_sectors import has_looping_chain
 from diagnostics.errors import ReadError
 from tests.data.reading import files
 from tests.data.reading.files import cells, columns, notes, opened, read, xlsx
@@ -44,6 +47,22 @@ def test_blanks_that_a_spreadsheet_would_not_show_are_noted():
     told = notes(read(files.saved(workbook)))
     assert "no saved result were read as missing: B4" in told
     assert "merged cells, from row 2" in told
+
+
+def test_xls_whole_and_with_a_looping_chain_of_sectors():
+    workbook, buffer = xlwt.Workbook(), io.BytesIO()
+    sheet = workbook.add_sheet("data")
+    for row, values in enumerate(ROWS):
+        for column, value in enumerate(values):
+            sheet.write(row, column, value)
+    workbook.save(buffer)
+    content = bytearray(buffer.getvalue())
+    assert columns(read(bytes(content))) == {"a": [1, 3], "b": [2, 4]}
+    links = 512 * (1 + int.from_bytes(content[76:80], "little"))
+    content[links + 4 : links + 8] = bytes(4)  # the second sector leads back to the first
+    assert has_looping_chain(bytes(content))
+    with pytest.raises(ReadError, match="damaged"):
+        read(bytes(content))
 
 
 def test_spss_labels_and_user_missing_values(tmp_path):
