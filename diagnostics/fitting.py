@@ -48,6 +48,7 @@ def fit(
         One row per case; NaN or None where a value is missing.
     formula : str
         As in R: ``"log(y) ~ x + C(group) * `body mass`"``. It is never run as code.
+        ``"y1 + y2 ~ x"`` fits several responses together.
     label : str, optional
         The column that names the cases. By default the index does.
     exclude : labels
@@ -66,7 +67,7 @@ def fit(
     Notes
     -----
     Values are assumed missing at random, and incomplete predictors jointly normal with the response,
-    given the fully observed ones. Cases with no response are set aside.
+    given the fully observed ones. Cases with no response are set aside; those with some of several stay.
 
     Examples
     --------
@@ -131,27 +132,33 @@ class Fit:
         return self._request.text
 
     @property
-    def coef(self) -> pd.Series:
-        """The coefficients; NaN for an aliased column."""
-        return self._by_term(self._model.coef, "coef")
+    def coef(self) -> pd.Series | pd.DataFrame:
+        """The coefficients, with a column for each of several responses; NaN for an aliased column."""
+        return self._by_term(self._by_coefficient(self._model.coef, "coef"))
 
     @property
-    def se(self) -> pd.Series:
-        return self._by_term(np.sqrt(np.diag(self._model.covariance(self._request.se))), "se")
+    def se(self) -> pd.Series | pd.DataFrame:
+        return self._by_term(self._standard_errors)
+
+    @property
+    def _standard_errors(self) -> pd.Series:
+        return self._by_coefficient(np.sqrt(np.diag(self._model.covariance(self._request.se))), "se")
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients."""
-        terms = self.coef.index
-        kept = terms[self._model.kept]
+        """The covariance matrix of the coefficients, labelled as the rows of `summary`."""
+        terms = pd.Index(self._design.coefficient_names, name="term")
+        kept = terms[self._model.estimable]
         return pd.DataFrame(self._model.covariance(self._request.se), kept, kept).reindex(
             terms, columns=terms
         )
 
     @property
-    def sigma2(self) -> float:
-        """The ML estimate of the residual variance: its divisor is n."""
-        return self._model.sigma2
+    def sigma2(self) -> float | pd.DataFrame:
+        """The ML estimate (divisor n) of the residual variance; for several responses, their covariance."""
+        if self._model.response_count == 1:
+            return self._model.sigma2
+        return pd.DataFrame(self._model.colouring.T @ self._model.colouring, self._responses, self._responses)
 
     @property
     def cases(self) -> pd.Index:
@@ -160,7 +167,7 @@ class Fit:
 
     @property
     def incomplete(self) -> pd.Index:
-        """The labels of the cases used that lack a predictor."""
+        """The labels of the cases used that lack a predictor, or one of several responses."""
         return self.cases[self._model.incomplete]
 
     @property
@@ -186,13 +193,14 @@ class Fit:
         return [*self._request.notes, *self._model.notes, *self._design.notes]
 
     @property
-    def residuals(self) -> pd.Series:
-        """The response less its fitted value, at the filled-in predictors."""
-        return pd.Series(self._model.residuals, index=self.cases, name="residual", copy=True)
+    def residuals(self) -> pd.Series | pd.DataFrame:
+        """The response less its fitted value, at the filled-in predictors; NaN for a missing response."""
+        return self._by_case(np.where(np.isnan(self._design.y), np.nan, self._model.residuals), "residual")
 
     @property
-    def fitted(self) -> pd.Series:
-        return (self._design.y - self.residuals).rename("fitted")
+    def fitted(self) -> pd.Series | pd.DataFrame:
+        responses = self._filled_responses[0].reshape(self._design.y.shape)
+        return self._by_case(responses - self._model.residuals, "fitted")
 
     @property
     def filled(self) -> pd.DataFrame:
@@ -204,15 +212,34 @@ class Fit:
         """The standard deviation of each cell of `filled`; 0 where it was observed."""
         return pd.DataFrame(self._filled[1], self.cases, self.coef.index, copy=True)
 
+    @property
+    def filled_responses(self) -> pd.DataFrame:
+        """As `filled`, for the responses: a column each, even if there is one."""
+        return pd.DataFrame(self._filled_responses[0], self.cases, self._responses, copy=True)
+
+    @property
+    def filled_responses_sd(self) -> pd.DataFrame:
+        """The standard deviation of each cell of `filled_responses`; 0 where it was observed."""
+        return pd.DataFrame(self._filled_responses[1], self.cases, self._responses, copy=True)
+
+    @cached_property
+    def _filled_responses(self) -> tuple[Floats, Floats]:
+        return self._model.filled_responses()
+
     @cached_property
     def _filled(self) -> tuple[Floats, Floats]:
         return self._model.filled()
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The coefficient table: coef, se, t, p, lower, upper, from t on n - r degrees of freedom."""
+        """The coefficient table: coef, se, t, p, lower, upper, from t on n - r degrees of freedom.
+
+        With several responses a row is named ``"y1 ~ x"``, and n counts the cases that have that response.
+        """
         if not isinstance(confidence, float) or not 0 < confidence < 1:
             raise OptionError(f"confidence must lie between 0 and 1, not {confidence!r}.")
-        coef, se, freedom = self.coef, self.se, self._model.n - self._model.rank
+        coef, se = self._by_coefficient(self._model.coef, "coef"), self._standard_errors
+        observed = (~np.isnan(self._design.y_columns)).sum(axis=0)
+        freedom = np.maximum(observed - self._model.rank, 1).repeat(len(self._design.names))
         t = coef / se.where(se > 0)
         margin = special.stdtrit(freedom, (1 + confidence) / 2) * se
         p = 2 * special.stdtr(freedom, -t.abs())
@@ -257,7 +284,8 @@ class Fit:
         DataFrame
             cook, cook_internal, leverage, standardized, studentized, dffits, covratio, completeness,
             flagged, method and note. An undefined value is NaN, and the note says why.
-            ``attrs["cutoffs"]`` holds the cut-offs used.
+            ``attrs["cutoffs"]`` holds the cut-offs used. With several responses, standardized,
+            studentized and dffits are Mahalanobis lengths, and so have no sign.
         """
         limits = cutoffs.cutoffs(self._model, cook_cutoff, residual_cutoff)
         table = deletion.influence_table(self._model, self._deletion(method, level), limits)
@@ -265,7 +293,7 @@ class Fit:
         return table
 
     def dfbeta(self, method: str = "auto", level: str = "case", scaled: bool = False) -> pd.DataFrame:
-        """Full minus deleted coefficients, cases by terms; with `scaled`, DFBETAS."""
+        """Full minus deleted coefficients, cases by the rows of `summary`; with `scaled`, DFBETAS."""
         return deletion.coefficient_changes(self._model, self._deletion(method, level), scaled)
 
     # These take the fit as their first argument, and are documented where they are written.
@@ -281,10 +309,26 @@ class Fit:
             self._deletions[method] = self._model.delete_each(method)
         return self._deletions[method]
 
-    def _by_term(self, values: Floats, name: str) -> pd.Series:
-        full = np.full(len(self._design.names), np.nan)
-        full[self._model.kept] = values
-        return pd.Series(full, index=pd.Index(self._design.names, name="term"), name=name)
+    @property
+    def _responses(self) -> pd.Index:
+        return pd.Index(self._design.responses, name="response")
+
+    def _by_coefficient(self, values: Floats, name: str) -> pd.Series:
+        names = pd.Index(self._design.coefficient_names, name="term")
+        full = np.full(len(names), np.nan)
+        full[self._model.estimable] = values
+        return pd.Series(full, index=names, name=name)
+
+    def _by_term(self, flat: pd.Series) -> pd.Series | pd.DataFrame:
+        if self._model.response_count == 1:
+            return flat
+        terms = pd.Index(self._design.names, name="term")
+        return pd.DataFrame(flat.to_numpy().reshape(-1, len(terms)).T, terms, self._responses)
+
+    def _by_case(self, values: Floats, name: str) -> pd.Series | pd.DataFrame:
+        if values.ndim == 1:
+            return pd.Series(values, self.cases, name=name)
+        return pd.DataFrame(values, self.cases, self._responses)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)

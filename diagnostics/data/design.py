@@ -23,6 +23,7 @@ INTERCEPT = "Intercept"
 EXCLUDED = "excluded"
 MAX_LEVELS = 200
 MAX_COLUMNS = 500
+MAX_COEFFICIENTS = 2000  # over all the responses
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class Design:
     """The n cases used, and the k columns of their model."""
 
     x: Floats  # (n, k); the intercept, if any, is first
-    y: Floats  # (n,), never missing
+    y: Floats  # (n,), never missing; with p > 1 responses (n, p), each row observed at least once
     names: tuple[str, ...]
-    response: str
+    responses: tuple[str, ...]
     intercept: bool
     labels: pd.Index
     positions: Ints  # each case's row in the table
@@ -40,6 +41,22 @@ class Design:
     term_columns: Mapping[str, tuple[int, ...]]  # a factor or a polynomial has several
     set_aside: pd.Series  # the reason, by case
     notes: tuple[str, ...]
+
+    @property
+    def response(self) -> str:
+        return " + ".join(self.responses)
+
+    @property
+    def y_columns(self) -> Floats:
+        """(n, p), even for one response."""
+        return self.y.reshape(len(self.y), -1)
+
+    @property
+    def coefficient_names(self) -> tuple[str, ...]:
+        """The columns' names; with several responses ``y ~ x``, response by response."""
+        if self.y.ndim == 1:
+            return self.names
+        return tuple(f"{response} ~ {name}" for response in self.responses for name in self.names)
 
     @property
     def references(self) -> dict[str, str]:
@@ -65,26 +82,25 @@ def build_design(
     """Code the model. `left_out` gives the reason, by row position, for rows that must not be used."""
     for name in formula.columns:
         find_column(table, name)
-    responding = np.logical_and.reduce(
-        [find_column(table, name).notna().to_numpy() for name in columns_in(formula.response)]
-    )
-    response = display_name(formula.response)
-    if not responding.any():
-        raise DataError(f"The response '{response}' is empty: no case has a value for it.")
-    used = responding.copy()
-    used[list(left_out)] = False
-    if not used.any():
-        raise DataError(f"Every case with a value for '{response}' is excluded.")
+    allowed = np.ones(len(table), dtype=bool)
+    allowed[list(left_out)] = False
+    responding = np.logical_or.reduce([_responding(table, node, allowed) for node in formula.responses])
+    used = responding & allowed
 
     evaluator = Evaluator(table, labels, used, pool=responding)
-    y = evaluator.numeric(formula.response)[used]
+    responses = [evaluator.numeric(node)[used] for node in formula.responses]
+    y = np.column_stack(responses) if len(responses) > 1 else responses[0]
     variables = {node: _used_values(evaluator, node) for node in formula.variables}
     x, names, term_columns = _code(formula, variables, len(y))
+    if len(names) * len(responses) > MAX_COEFFICIENTS:
+        raise DataError(
+            f"With {len(responses)} responses the model has more than {MAX_COEFFICIENTS:,} coefficients."
+        )
     return Design(
         x=x,
         y=y,
         names=names,
-        response=response,
+        responses=tuple(map(display_name, formula.responses)),
         intercept=formula.intercept,
         labels=labels[used],
         positions=np.flatnonzero(used),
@@ -93,6 +109,17 @@ def build_design(
         set_aside=_reasons(table, labels, used, left_out),
         notes=tuple(dict.fromkeys([*evaluator.notes, *_coding_notes(formula, variables)])),
     )
+
+
+def _responding(table: pd.DataFrame, response: Node, allowed: Bools) -> Bools:
+    seen = np.logical_and.reduce(
+        [find_column(table, name).notna().to_numpy() for name in columns_in(response)]
+    )
+    if not seen.any():
+        raise DataError(f"The response '{display_name(response)}' is empty: no case has a value for it.")
+    if not (seen & allowed).any():
+        raise DataError(f"Every case with a value for '{display_name(response)}' is excluded.")
+    return seen
 
 
 def _reasons(table: pd.DataFrame, labels: pd.Index, used: Bools, left_out: Mapping[int, str]) -> pd.Series:

@@ -10,15 +10,20 @@ from diagnostics.data.syntax import Call, Chain, Dot, Name, Negation, Node, Numb
 from diagnostics.errors import FormulaError
 
 MAX_TERMS = 500
+MAX_RESPONSES = 30
 
 Term = tuple[Node, ...]  # the variables that are multiplied; () is the intercept
 
 
 @dataclass(frozen=True)
 class Formula:
-    response: Node
+    response: Node  # the whole left side
     terms: tuple[Term, ...]  # as typed, without the intercept
     intercept: bool
+
+    @property
+    def responses(self) -> tuple[Node, ...]:
+        return _responses(self.response)
 
     @property
     def variables(self) -> list[Node]:
@@ -26,8 +31,8 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
-        """The table's columns that the model reads, the response's first."""
-        nodes = [self.response, *self.variables]
+        """The table's columns that the model reads, the responses' first."""
+        nodes = [*self.responses, *self.variables]
         return list(dict.fromkeys(name for node in nodes for name in syntax.columns_in(node)))
 
 
@@ -38,18 +43,39 @@ def display_name(variable: Node) -> str:
 def parse_formula(text: str, dot: Sequence[str] = ()) -> Formula:
     """Read a formula. `dot` lists the columns that ``.`` may stand for."""
     response, right = syntax.parse(text)
-    if isinstance(response, Chain) and "+" in response.operators:
-        raise FormulaError(f"A model takes one response. For a sum, write I({response.text}).")
-    in_response = syntax.columns_in(response)
-    if not in_response:
-        raise FormulaError(f"The response '{response.text}' names no column.")
+    responses = _responses(response)
+    _check_responses(responses)
+    in_response = {name for node in responses for name in syntax.columns_in(node)}
     others = [(Name(syntax.quote(name), name),) for name in dot if name not in in_response]
     terms = _Expander(others).sum(right, start=[()])
-    if any(response in term for term in terms):
-        raise FormulaError(f"'{display_name(response)}' cannot be both the response and a predictor.")
+    for node in responses:
+        if any(node in term for term in terms):
+            raise FormulaError(f"'{display_name(node)}' cannot be both the response and a predictor.")
     if not terms:
         raise FormulaError("The model has no terms. For the mean alone, write y ~ 1.")
     return Formula(response, tuple(term for term in terms if term), intercept=() in terms)
+
+
+def _responses(left: Node) -> tuple[Node, ...]:
+    """``y1 + y2``, or R's ``cbind(y1, y2)``, is two responses."""
+    if isinstance(left, Call) and left.function == "cbind" and left.arguments and not left.keywords:
+        return left.arguments
+    if not isinstance(left, Chain) or "+" not in left.operators:
+        return (left,)
+    if "-" in left.operators:
+        raise FormulaError(f"Responses are joined by + alone. For arithmetic, write I({left.text}).")
+    return left.operands
+
+
+def _check_responses(responses: Sequence[Node]) -> None:
+    if len(responses) > MAX_RESPONSES:
+        raise FormulaError(f"The model has {len(responses)} responses; the limit is {MAX_RESPONSES}.")
+    for place, node in enumerate(responses):
+        if not syntax.columns_in(node):
+            hint = " For a sum, write I(a + b)." if len(responses) > 1 else ""
+            raise FormulaError(f"The response '{node.text}' names no column.{hint}")
+        if display_name(node) in map(display_name, responses[:place]):
+            raise FormulaError(f"The response '{display_name(node)}' is given twice.")
 
 
 def _distinct(terms: Iterable[Term]) -> list[Term]:

@@ -24,17 +24,20 @@ class Cutoffs:
 
 
 def cutoffs(model: Model, cook: float | str | None = None, residual: float | None = None) -> Cutoffs:
-    """The defaults, or the user's values. `cook` may also be "4/n"."""
-    n, r = model.n, model.rank
+    """The defaults, or the user's values. `cook` may also be "4/n", which for p responses is 4p/n."""
+    n, r, p = model.n, model.rank, model.response_count
     if cook is None:
         # Incomplete cases carry less weight, which leaves more leverage to the others.
-        cook_value, cook_name = size_adjusted_cook(round(model.completeness.sum()), r), "size-adjusted"
+        cook_value, cook_name = size_adjusted_cook(round(model.effective_n), r, p), "size-adjusted"
     elif cook == "4/n":
-        cook_value, cook_name = 4 / n, "4/n"
+        cook_value, cook_name = 4 * p / n, "4/n" if p == 1 else f"{4 * p}/n"
     else:
         cook_value, cook_name = _positive("Cook's distance", cook), "chosen"
     if residual is None:
-        bonferroni = -special.stdtrit(max(n - r - 1, 1), RESIDUAL_LEVEL / (2 * n))
+        # Hotelling's T², which for one response is t²: ν/(ν + T²) is Beta((ν - p + 1)/2, p/2).
+        freedom = max(n - r - 1, p)
+        share = special.betaincinv((freedom - p + 1) / 2, p / 2, RESIDUAL_LEVEL / n)
+        bonferroni = np.sqrt(freedom * (1 - share) / share)
         residual_value, residual_name = float(bonferroni), "Bonferroni 5%"
     else:
         residual_value, residual_name = _positive("the residual", residual), "chosen"
@@ -48,14 +51,14 @@ def _positive(measure: str, value: object) -> float:
 
 
 @lru_cache(maxsize=256)
-def size_adjusted_cook(n: int, r: int) -> float:
-    """The distance that FALSE_COOK_FLAGS of n clean cases are expected to pass, or 1 if that is less.
+def size_adjusted_cook(n: int, r: int, p: int = 1) -> float:
+    """The distance that FALSE_COOK_FLAGS of n clean cases are expected to pass, or p if that is less.
 
-    D = t² h / (r (1 - h)). With normal errors t²/(n - r) is Beta(1/2, (n - r - 1)/2), and with normal
-    predictors (h - 1/n)/(1 - 1/n) is Beta((r - 1)/2, (n - r)/2), independently.
+    D = t² h / (r (1 - h)). With p normal errors t²/(n - r) is Beta(p/2, (n - r - p)/2), and with
+    normal predictors (h - 1/n)/(1 - 1/n) is Beta((r - 1)/2, (n - r)/2), independently.
     """
-    if n < r + 2:
-        return 1.0
+    if n <= r + p:
+        return float(p)
     edges = np.concatenate([np.linspace(1, 0.02, 50, endpoint=False), np.geomspace(0.02, 1e-4 / n, 150)])
     tails = np.sqrt(edges[:-1] * edges[1:])
     share = special.betainccinv((r - 1) / 2, (n - r) / 2, tails) if r > 1 else 0 * tails
@@ -63,6 +66,6 @@ def size_adjusted_cook(n: int, r: int) -> float:
 
     def excess(distance: float) -> float:
         needed = np.minimum(distance * r * (1 - leverage) / (leverage * (n - r)), 1)
-        return n * -np.diff(edges) @ special.betaincc(0.5, (n - r - 1) / 2, needed) - FALSE_COOK_FLAGS
+        return n * -np.diff(edges) @ special.betaincc(p / 2, (n - r - p) / 2, needed) - FALSE_COOK_FLAGS
 
-    return 1.0 if excess(1.0) >= 0 else float(optimize.brentq(excess, 0, 1, xtol=1e-9 / n))
+    return float(p if excess(p) >= 0 else optimize.brentq(excess, 0, p, xtol=1e-9 / n))

@@ -1,4 +1,7 @@
-"""Single-case deletion measures. On complete data each is R's."""
+"""Single-case deletion measures. On complete data each is R's.
+
+With several responses a residual is a vector, and its Mahalanobis length stands for its size.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,21 +13,19 @@ from diagnostics.models.base import METHODS, Deletion, Model
 
 
 def influence_table(model: Model, deletion: Deletion, cutoffs: Cutoffs) -> pd.DataFrame:
-    r, s2 = model.rank, model.s2 or np.nan
-    s_without = _s_without(model, deletion)
-    scaled = model.residuals / np.sqrt(model.completeness * model.slack)
-    moved = np.einsum("ij,ij->i", model.rows, deletion.shift)  # √w times the change in the fitted value
+    s2, unbiasing = model.s2 or np.nan, _unbiasing_without(model)
+    scaled = model.scaled_residuals()
     cook = cook_distance(model, deletion.shift)
     with np.errstate(divide="ignore", invalid="ignore"):  # infinite where the other cases fit exactly
-        studentized = scaled / s_without
-        dffits = np.where(model.leverage > 0, moved / np.sqrt(model.leverage), 0) / s_without
-        covratio = np.exp(r * np.log(s_without**2 / s2) - deletion.log_volume)
+        studentized = model.in_deviations(scaled, deletion) / np.sqrt(unbiasing)
+        dffits = model.in_deviations(model.scaled_fit_changes(deletion.shift), deletion) / np.sqrt(unbiasing)
+        covratio = np.exp(len(model.coef) * np.log(deletion.sigma2 * unbiasing / s2) - deletion.log_volume)
     return pd.DataFrame(
         {
             "cook": cook,
             "cook_internal": internal_distance(deletion.shift),
             "leverage": np.where(model.indispensable, 1.0, model.leverage),
-            "standardized": scaled / np.sqrt(s2),
+            "standardized": model.in_deviations(scaled) * np.sqrt(1 - model.rank / model.n),
             "studentized": studentized,
             "dffits": dffits,
             "covratio": covratio,
@@ -60,26 +61,29 @@ def internal_distance(shift: Floats) -> Floats:
 
 def coefficient_changes(model: Model, deletion: Deletion, scaled: bool) -> pd.DataFrame:
     """DFBETA, or DFBETAS: the change over s without the case and √(G⁻¹)_jj."""
-    changes = np.full((model.n, len(model.design.names)), np.nan)
-    changes[:, model.kept] = deletion.shift @ model.root.T
+    names = pd.Index(model.design.coefficient_names, name="term")
+    changes = np.full((model.n, len(names)), np.nan)
+    changes[:, model.estimable] = deletion.shift @ model.root.T
     if scaled:
+        s_without = np.sqrt(model.variances_without(deletion) * _unbiasing_without(model))
         with np.errstate(divide="ignore", invalid="ignore"):
-            changes[:, model.kept] /= np.outer(
-                _s_without(model, deletion), np.linalg.norm(model.root, axis=1)
+            changes[:, model.estimable] /= s_without.repeat(model.rank, axis=1) * np.linalg.norm(
+                model.root, axis=1
             )
-    return pd.DataFrame(changes, index=model.design.labels, columns=pd.Index(model.design.names, name="term"))
+    return pd.DataFrame(changes, index=model.design.labels, columns=names)
 
 
-def _s_without(model: Model, deletion: Deletion) -> Floats:
+def _unbiasing_without(model: Model) -> float:
+    """From the ML variance without a case to the unbiased one; NaN if too few cases are left."""
     freedom = model.n - 1 - model.rank
-    return np.sqrt(deletion.sigma2 * (model.n - 1) / (freedom or np.nan))
+    return (model.n - 1) / freedom if freedom >= model.response_count else np.nan
 
 
 def _notes(model: Model, deletion: Deletion) -> pd.api.extensions.ExtensionArray:
     notes = np.full(model.n, "", dtype=object)
     if model.sigma2 == 0:
         notes[:] = "A perfect fit has no residual variance to measure influence against."
-    elif model.n == model.rank + 1:
+    elif model.n == model.rank + model.response_count:
         notes[:] = "Without a case no residual variance is left, so the measures that need it are undefined."
     else:
         notes[deletion.sigma2 == 0] = "The other cases fit exactly, so its studentized residual is infinite."

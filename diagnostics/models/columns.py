@@ -21,9 +21,9 @@ _QR_ERROR = 1e-13
 
 @dataclass(frozen=True)
 class Standardised:
-    """The design's k columns and then the response, as (value - centre) / scale."""
+    """The design's k columns and then the p responses, as (value - centre) / scale."""
 
-    values: Floats  # (n, k + 1)
+    values: Floats  # (n, k + p)
     centre: Floats
     scale: Floats
     noise: Floats  # rounding error of one standardised value, by column
@@ -35,17 +35,18 @@ class Standardised:
         return matrix
 
     def coefficients(self, kept: Ints, standardised: Floats) -> Floats:
-        coef = self.to_coefficients(kept) @ standardised * self.scale[-1]
-        coef[0] += self.centre[-1]
+        """From (r,) or (r, p) coefficients of the standardised columns to those of the user's."""
+        responses = -1 if standardised.ndim == 1 else slice(-standardised.shape[1], None)
+        coef = self.to_coefficients(kept) @ standardised * self.scale[responses]
+        coef[0] += self.centre[responses]
         return coef
 
 
 def standardise(design: Design) -> Standardised:
-    k = design.x.shape[1]
-    values = np.empty((len(design.y), k + 1), order="F")
-    centre, scale = np.zeros(k + 1), np.ones(k + 1)
-    for j in range(k + 1):
-        column = design.x[:, j] if j < k else design.y
+    columns = [*design.x.T, *design.y_columns.T]
+    values = np.empty((len(design.y), len(columns)), order="F")
+    centre, scale = np.zeros(len(columns)), np.ones(len(columns))
+    for j, column in enumerate(columns):
         seen = column[~np.isnan(column)]
         if len(seen):
             centre[j] = seen.mean() if design.intercept and j > 0 else 0.0
@@ -106,4 +107,9 @@ def require_enough_cases(design: Design, rank: int) -> None:
         raise DataError(
             f"Too few cases: the model has {counted(k, 'coefficient')} and a residual variance, "
             f"but only {counted(n, 'case')} can be used. Take terms out of the model."
+        )
+    if n < rank + len(design.responses):
+        raise DataError(
+            f"Too few cases: {len(design.responses)} responses with {counted(rank, 'coefficient')} each need "
+            f"{rank + len(design.responses)}, but only {n} can be used. Take terms or responses out."
         )

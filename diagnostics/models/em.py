@@ -8,13 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from diagnostics import progress
-from diagnostics.arrays import Floats
+from diagnostics.arrays import Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import ConvergenceError, DataError, DiagnosticsError
 from diagnostics.models import em_deletion, kernels
 from diagnostics.models.base import Convergence, Deletion, Model
 from diagnostics.models.information import Information
-from diagnostics.models.least_squares import LeastSquares
+from diagnostics.models.least_squares import LeastSquares, SeveralLeastSquares
 from diagnostics.models.patterns import no_cases, pattern_runs, reduce_to_patterns
 from diagnostics.models.support import Support, find_support, perfect_fit
 from diagnostics.phrases import counted, quoted
@@ -27,12 +27,16 @@ _FLAT = 1 - 1e-7  # a fraction of missing information above this is a ridge or a
 
 def estimate(design: Design, max_iter: int = MAX_ITER) -> Model:
     """Fit a design by the method that its missing cells call for."""
-    if not np.isnan(design.x).any():
-        return LeastSquares(design)
+    from diagnostics.models.em_several import SeveralJointNormal  # it builds on this module
+
+    several = design.y.ndim > 1
+    least_squares = SeveralLeastSquares if several else LeastSquares
+    if not (np.isnan(design.x).any() or np.isnan(design.y).any()):
+        return least_squares(design)
     support = find_support(design)
     if np.isnan(support.z).any():
-        return JointNormal(design, support, max_iter)
-    return LeastSquares(design, support.aliased)  # only aliased columns had holes
+        return (SeveralJointNormal if several else JointNormal)(design, support, max_iter)
+    return least_squares(design, support.aliased)  # only aliased columns had holes
 
 
 class JointNormal(Model):
@@ -42,10 +46,10 @@ class JointNormal(Model):
         self.design, self.support, self.max_iter = design, support, max_iter
         self.kept, self.z = support.kept, support.z
         self.notes = [*support.aliased.values(), *support.notes]
-        r = self.rank
+        d = self.z.shape[1]
         self._require_size()
         self.patterns = reduce_to_patterns(self.z)
-        self.moments = np.eye(r + 1)  # z's columns start uncorrelated, with unit mean squares
+        self.moments = np.eye(d)  # z's columns start uncorrelated, with unit mean squares
         iterations = self._maximise()
         self.information = Information(self.patterns, self.moments)
         if self.information.largest_fraction > _FLAT:
@@ -55,16 +59,21 @@ class JointNormal(Model):
             )
         self.solver = self.information.solver()
         polished = self.moments.copy()  # deletion takes differences, so it needs every digit
-        kernels.newton(self.patterns, no_cases(r + 1), polished, self.solver, 0.0)
+        kernels.newton(self.patterns, no_cases(d), polished, self.solver, 0.0)
         self.moments = polished
         self.precision = np.ascontiguousarray(linalg.inv(self.moments))
         self.convergence = Convergence("EM", True, iterations, self.information.largest_fraction)
+        self.to_coefficients = (
+            support.columns.to_coefficients(self.kept) @ support.transform[: self.rank, : self.rank]
+        )
+        self._regress()
 
+    def _regress(self) -> None:
+        r, support = self.rank, self.support
         self.slopes = np.empty(r)
         variance = kernels.regress(self.moments.copy(), self.slopes)
         transform, columns = support.transform, support.columns
         self.unit = columns.scale[-1] / transform[r, r]  # of the response, per unit of z
-        self.to_coefficients = columns.to_coefficients(self.kept) @ transform[:r, :r]
         standardised = (transform[:r, :r] @ self.slopes - transform[:r, r]) / transform[r, r]
         self.coef = columns.coefficients(self.kept, standardised)
         self.sigma2 = float(variance * self.unit**2)
@@ -80,12 +89,12 @@ class JointNormal(Model):
         entries = d * (d + 1) // 2
         if entries * (entries - whole * (whole + 1) // 2) > MAX_JACOBIAN:
             raise DataError(
-                f"The model is too large for missing data: {d - 1} coefficients, {d - whole} of them "
+                f"The model is too large for missing data: {d} columns, {d - whole} of them "
                 "with missing values. Take terms out, or merge levels."
             )
 
     def _maximise(self) -> int:
-        done, nobody = 0, no_cases(self.rank + 1)
+        done, nobody = 0, no_cases(len(self.moments))
         while done < self.max_iter:
             progress.report("Fitting by EM", done / self.max_iter)
             limit = min(300, self.max_iter - done)
@@ -100,25 +109,28 @@ class JointNormal(Model):
             f"{self._holed()}: take the least observed out of the model, or raise max_iter."
         )
 
+    @property
+    def _column_names(self) -> list[str]:
+        return [*(self.design.names[j] for j in self.kept), *self.design.responses]
+
     def _holed(self) -> str:
-        holes = np.isnan(self.z[:, :-1]).sum(axis=0)
-        return quoted(self.design.names[self.kept[j]] for j in np.argsort(-holes, kind="stable") if holes[j])
+        holes = np.isnan(self.z).sum(axis=0)
+        return quoted(self._column_names[j] for j in np.argsort(-holes, kind="stable") if holes[j])
 
     def _unbounded(self) -> DiagnosticsError:
         """Name the variables whose covariance matrix EM has driven to singularity."""
         relation = np.abs(self.support.transform @ linalg.eigh(self.moments)[1][:, 0])
         involved = np.flatnonzero(relation > 1e-3 * relation.max())
         together = int((~np.isnan(self.z[:, involved])).all(axis=1).sum())
-        names = [*(self.design.names[j] for j in self.kept), self.design.response]
-        tied = [names[j] for j in involved if j > 0 or not self.design.intercept]
+        tied = [self._column_names[j] for j in involved if j > 0 or not self.design.intercept]
         if together <= len(tied):
             return ConvergenceError(
                 f"EM did not converge: {quoted(tied)} are observed together in only "
                 f"{counted(together, 'case')}, "
                 "too few for the likelihood to have a maximum. Take the least observed out of the model."
             )
-        if self.rank in involved:
-            return perfect_fit(self.design, quoted(tied[:-1]))
+        if involved[-1] >= self.rank:
+            return perfect_fit(tied[-1], quoted(tied[:-1]))
         return ConvergenceError(
             f"EM did not converge: {quoted(tied)} are almost exactly linearly related where observed, "
             "so the likelihood has no maximum. Take one of them out of the model."
@@ -137,10 +149,12 @@ class JointNormal(Model):
         inner = self.information.covariance(inverse[:, :, None] * np.append(-self.slopes, 1))
         return self.to_coefficients @ inner @ self.to_coefficients.T * self.unit**2
 
-    def filled(self) -> tuple[Floats, Floats]:
-        columns, back = self.support.columns, linalg.inv(self.support.transform)[:, :-1]
-        back = back * columns.scale[self.kept]
-        means = kernels.fill_rows(self.z, self.precision)[0] @ back + columns.centre[self.kept]
+    def _expected_cells(self) -> tuple[Floats, Floats]:
+        """(n, r + p) twice: each cell's conditional mean and standard deviation, in the user's units."""
+        columns = self.support.columns
+        both = np.append(self.kept, np.arange(len(self.design.names), len(columns.scale)))
+        back = linalg.inv(self.support.transform) * columns.scale[both]
+        means = kernels.fill_rows(self.z, self.precision)[0] @ back + columns.centre[both]
         spread, missing = np.zeros_like(means), np.isnan(self.z)
         order, starts = pattern_runs(missing)
         for rows in np.split(order, starts[1:-1]):
@@ -148,10 +162,23 @@ class JointNormal(Model):
             cov = np.linalg.inv(self.precision[np.ix_(holes, holes)])
             loadings = back[np.ix_(holes, holes)]
             spread[np.ix_(rows, holes)] = np.sqrt(np.einsum("aj,ab,bj->j", loadings, cov, loadings))
+        return means, spread
+
+    def filled(self) -> tuple[Floats, Floats]:
+        means, spread = (cells[:, : self.rank] for cells in self._expected_cells())
         values, sd = self.design.x.copy(), np.where(np.isnan(self.design.x), np.nan, 0.0)
-        values[:, self.kept] = np.where(missing[:, :-1], means, values[:, self.kept])
+        values[:, self.kept] = np.where(np.isnan(values[:, self.kept]), means, values[:, self.kept])
         sd[:, self.kept] = spread
         return values, sd
 
     def delete_each(self, method: str) -> Deletion:
         return em_deletion.delete_each(self, method, estimate)
+
+    def record_steps(self, newton: bool, result: Deletion) -> None:
+        """Write into `result` one plain or Newton step without each case."""
+        em_deletion.first_steps(self, newton, result)
+
+    def record_refits(self, cases: Ints, result: Deletion) -> None:
+        """Write into `result` the fit without each of these cases; NaN where EM fails."""
+        refits = em_deletion.refit_sets(self, cases[:, None])
+        result.shift[cases], result.sigma2[cases], result.log_volume[cases] = refits

@@ -28,20 +28,21 @@ Estimator = Callable[[Design, int], Model]
 
 
 def delete_each(model: JointNormal, method: str, estimate: Estimator) -> Deletion:
-    n, r = model.n, model.rank
+    n, p = model.n, model.response_count
     if method == "auto" and n * step_cost(model) <= _AUTO_BUDGET:
         method = "exact"
     result = Deletion(
-        shift=np.full((n, r), np.nan),
+        shift=np.full((n, len(model.coef)), np.nan),
         sigma2=np.full(n, np.nan),
-        log_volume=np.log(model.slack),  # a single step holds X̂ and Ŵ fixed
+        log_volume=p * np.log(model.slack),  # a single step holds X̂ and Ŵ fixed
         method=np.full(n, METHODS.index("newton" if method == "auto" else method)),
         notes=model.leverage_notes(),
+        spread=np.full((n if p > 1 else 0, p, p), np.nan),
     )
     possible, fragile = ~model.indispensable, model.support.fragile
     exact = np.ones(n, dtype=bool)
     if method != "exact":
-        _first_steps(model, method != "one-step", result)
+        model.record_steps(method != "one-step", result)
         exact = np.isnan(result.sigma2)  # the step left the definite matrices
     if method == "auto":
         distance = np.nan_to_num(np.einsum("ij,ij->i", result.shift, result.shift))
@@ -49,8 +50,7 @@ def delete_each(model: JointNormal, method: str, estimate: Estimator) -> Deletio
         exact[np.argsort(result.sigma2)[:_LEADERS]] = True
         exact |= fragile
 
-    cases = np.flatnonzero(exact & possible & ~fragile)
-    result.shift[cases], result.sigma2[cases], result.log_volume[cases] = refit_sets(model, cases[:, None])
+    model.record_refits(np.flatnonzero(exact & possible & ~fragile), result)
     result.method[exact] = _EXACT
     doubtful = np.flatnonzero(possible & (fragile | np.isnan(result.sigma2)))
     for done, case in enumerate(doubtful.tolist()):
@@ -63,9 +63,13 @@ def delete_each(model: JointNormal, method: str, estimate: Estimator) -> Deletio
 
 def step_cost(model: JointNormal) -> float:
     """Roughly the multiplications in one Newton iteration."""
-    patterns, d = model.patterns, model.rank + 1
+    patterns, d = model.patterns, len(model.moments)
     holes, rows = np.diff(patterns.missing_start), np.diff(patterns.factor_start)
     return float(2 * d * rows @ holes + (holes**3).sum() + d**3 + model.solver.gain.size)
+
+
+def refits_per_block(model: JointNormal) -> int:
+    return int(np.clip(_BLOCK_WORK / step_cost(model), 1, 256))
 
 
 def refit_sets(model: JointNormal, sets: Ints) -> tuple[Floats, Floats, Floats]:
@@ -79,8 +83,7 @@ def refit_sets(model: JointNormal, sets: Ints) -> tuple[Floats, Floats, Floats]:
     def work(block: slice) -> None:
         kernels.refit_sets(model.patterns, model.z, sets[block], model.moments, model.solver, out[block])
 
-    size = int(np.clip(_BLOCK_WORK / step_cost(model), 1, 256))
-    progress.in_blocks(work, len(sets), size, "Refitting without each case")
+    progress.in_blocks(work, len(sets), refits_per_block(model), "Refitting without each case")
     log_det = 2 * np.log(np.abs(np.diag(model.metric_root))).sum()
     return _shift(model, out[:, :r]), out[:, r] * model.unit**2, out[:, r + 1] - log_det
 
@@ -89,7 +92,7 @@ def _shift(model: JointNormal, slopes: Floats) -> Floats:
     return (model.slopes - slopes) @ (model.metric_root.T * model.unit)
 
 
-def _first_steps(model: JointNormal, newton: bool, result: Deletion) -> None:
+def first_steps(model: JointNormal, newton: bool, result: Deletion) -> None:
     """Shih & Weisberg's (3.3), or that step times (I - J)⁻¹."""
     r, solver = model.rank, model.solver
     if not newton:
@@ -118,3 +121,5 @@ def _refit_afresh(model: JointNormal, case: int, estimate: Estimator, result: De
         result.shift[case] = np.linalg.solve(model.root, model.coef - refit.coef)
         result.sigma2[case] = refit.sigma2
         result.log_volume[case] = 2 * (np.linalg.slogdet(model.root)[1] - np.linalg.slogdet(refit.root)[1])
+        if model.response_count > 1:
+            result.spread[case] = np.linalg.solve(model.colouring.T, refit.colouring.T).T

@@ -6,7 +6,17 @@ from scipy import linalg
 from diagnostics.arrays import Floats
 from diagnostics.data.design import Design
 from diagnostics.models.base import METHODS, NEARLY_ONE, Convergence, Deletion, Model
-from diagnostics.models.columns import alias_note, require_enough_cases, standardise, triangularise
+from diagnostics.models.columns import (
+    Standardised,
+    Triangle,
+    alias_note,
+    require_enough_cases,
+    standardise,
+    triangularise,
+)
+from diagnostics.models.several import SeveralResponses
+from diagnostics.models.support import perfect_fit
+from diagnostics.phrases import quoted
 
 
 class LeastSquares(Model):
@@ -28,6 +38,14 @@ class LeastSquares(Model):
 
         self.rows = qr.q[:, :r]
         self.root = columns.to_coefficients(self.kept) @ linalg.solve_triangular(qr.r[:r, :r], np.eye(r))
+        self.column_root = self.root  # its outer product is (X'X)⁻¹, for any number of responses
+        self.completeness = np.ones(n)
+        self.convergence = Convergence("QR")
+        self._regress(columns, qr)
+
+    def _regress(self, columns: Standardised, qr: Triangle) -> None:
+        design, r = self.design, self.rank
+        n, k = design.x.shape
         if k in qr.aliased:
             slopes, self.residuals = qr.aliased[k][self.kept], np.zeros(n)
             cause = "is constant" if np.ptp(design.y) == 0 else "is an exact function of the predictors"
@@ -37,8 +55,6 @@ class LeastSquares(Model):
             self.residuals = qr.q[:, r] * (qr.r[r, r] * columns.scale[k])
         self.coef = columns.coefficients(self.kept, slopes)
         self.sigma2 = float(self.residuals @ self.residuals) / n
-        self.completeness = np.ones(n)
-        self.convergence = Convergence("QR")
         self._rounding = columns.scale[k] * (columns.noise[k] + np.abs(slopes) @ columns.noise[self.kept])
 
     def covariance(self, kind: str) -> Floats:
@@ -62,4 +78,53 @@ class LeastSquares(Model):
             log_volume=np.log(self.slack),
             method=np.full(self.n, METHODS.index("exact")),
             notes=self.leverage_notes(),
+        )
+
+
+class SeveralLeastSquares(SeveralResponses, LeastSquares):
+    def _regress(self, columns: Standardised, qr: Triangle) -> None:
+        design, r = self.design, self.rank
+        n, k = design.x.shape
+        names = (*design.names, *design.responses)
+        for j, weights in qr.aliased.items():
+            if j >= k:
+                partners = (names[i] for i in np.flatnonzero(weights) if i > 0 or not design.intercept)
+                raise perfect_fit(names[j], quoted(partners))
+        slopes = linalg.solve_triangular(qr.r[:r, :r], qr.r[:r, r:])
+        self.coef = columns.coefficients(self.kept, slopes).ravel(order="F")
+        self._set_residuals(qr.q[:, r:] * np.sqrt(n), qr.r[r:, r:] * columns.scale[k:] / np.sqrt(n))
+        self.root = np.kron(self.colouring.T / np.sqrt(self.sigma2), self.column_root)
+        noise = columns.noise[k:] + columns.noise[self.kept] @ np.abs(slopes)
+        self._rounding = np.sqrt(n) * (noise @ np.abs(linalg.inv(qr.r[r:, r:]))).max()  # when whitened
+
+    def scaled_residuals(self) -> Floats:
+        return self.whitened / np.sqrt(self.slack)[:, None]
+
+    def scaled_fit_changes(self, shift: Floats) -> Floats:
+        moved = np.einsum("ij,iaj->ia", self.rows, shift.reshape(self.n, -1, self.rank))
+        return moved / np.sqrt(self.sigma2 * np.where(self.leverage > 0, self.leverage, 1))[:, None]
+
+    def _determined_by(self, case: int) -> Floats:
+        return np.kron(np.eye(self.response_count), self.rows[case][:, None])
+
+    def delete_each(self, method: str) -> Deletion:
+        n, p = self.whitened.shape
+        predicted = self.whitened / self.slack[:, None]
+        # The cross-products fall from nI to nI - ee'/(1 - h): along e, to this share.
+        share = np.maximum(1 - np.einsum("ia,ia->i", self.whitened, predicted) / n, 0)
+        lost = self.whitened[:, :, None] * predicted[:, None, :] / (n * (1 + np.sqrt(share)))[:, None, None]
+        spread = (np.eye(p) - lost) * np.sqrt(n / (n - 1))
+        for case in np.flatnonzero(share < NEARLY_ONE):  # too few digits left: factor it afresh
+            left = self.whitened + np.outer(self.rows @ self.rows[case], predicted[case])
+            left[case] = 0
+            _, lengths, axes = linalg.svd(left, full_matrices=False)
+            lengths[lengths <= np.sqrt(n) * self._rounding] = 0
+            spread[case], share[case] = lengths[:, None] * axes / np.sqrt(n - 1), np.prod(lengths**2 / n)
+        return Deletion(
+            shift=(predicted[:, :, None] * self.rows[:, None, :]).reshape(n, -1) * np.sqrt(self.sigma2),
+            sigma2=self.sigma2 * share ** (1 / p) * n / (n - 1),
+            log_volume=p * np.log(self.slack),
+            method=np.full(n, METHODS.index("exact")),
+            notes=self.leverage_notes(),
+            spread=spread,
         )

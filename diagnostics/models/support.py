@@ -35,16 +35,17 @@ class UninformativeCase(DataError):
 
 @dataclass(frozen=True)
 class Support:
-    """z = standardised[:, kept + response] @ transform, with the same cells missing.
+    """z = standardised[:, kept + responses] @ transform, with the same cells missing.
 
-    Each column of z is what is left of the user's column after regressing it on predictors that are
-    observed whenever it is. That removes the collinearity which would cost cross-products their digits.
+    Each column of z is what is left of the user's column after regressing it on columns that are
+    observed whenever it is; a predictor, on predictors alone. That removes the collinearity which would
+    cost cross-products their digits.
     """
 
     columns: Standardised
     kept: Ints
-    z: Floats  # (n, r + 1)
-    transform: Floats  # (r + 1, r + 1)
+    z: Floats  # (n, r + p)
+    transform: Floats  # (r + p, r + p)
     fragile: Bools  # cases without which the model may lose its support
     aliased: dict[int, str]  # the note for each column left out
     notes: list[str]
@@ -56,7 +57,7 @@ def find_support(design: Design) -> Support:
     builder.add_blocks()
     builder.check_pairs()
     kept = np.array(sorted(builder.order), dtype=np.int64)
-    both = np.append(kept, builder.response)
+    both = np.append(kept, sorted(builder.responses))
     return Support(
         columns=builder.columns,
         kept=kept,
@@ -74,19 +75,21 @@ class _Builder:
         self.columns = standardise(design)
         self.seen = ~np.isnan(self.columns.values)
         self.counts = self.seen.sum(axis=0)
-        self.n, self.response = design.x.shape
+        self.n, self.k = design.x.shape
+        self.column_names = (*design.names, *design.responses)
         # Most observed first: of two columns that repeat each other, the one with more holes goes.
-        self.order: list[int] = np.argsort(-self.counts[:-1], kind="stable").tolist()
+        self.order: list[int] = np.argsort(-self.counts[: self.k], kind="stable").tolist()
+        self.responses: list[int] = (self.k + np.argsort(-self.counts[self.k :], kind="stable")).tolist()
         self.z = np.full(self.seen.shape, np.nan, order="F")
-        self.transform = np.zeros((self.response + 1, self.response + 1))
+        self.transform = np.zeros((len(self.counts), len(self.counts)))
         self.fragile = np.zeros(self.n, dtype=bool)
         self.aliased: dict[int, str] = {}
         self.notes: list[str] = []
         for j in np.flatnonzero(self.counts == 0):
-            raise DataError(f"'{design.names[j]}' is empty: its variables are never observed together.")
+            raise DataError(f"'{self.column_names[j]}' is empty: its variables are never observed together.")
 
     def names(self, columns: list[int] | Ints) -> str:
-        return quoted(self.design.names[j] for j in sorted(columns) if j > 0 or not self.design.intercept)
+        return quoted(self.column_names[j] for j in sorted(columns) if j > 0 or not self.design.intercept)
 
     def observing(self, columns: list[int]) -> Bools:
         return np.logical_and.reduce(self.seen[:, columns], axis=1)
@@ -120,18 +123,22 @@ class _Builder:
 
     def add_blocks(self) -> None:
         done: set[int] = set()
-        for j in list(self.order):
+        self.add_blocks_of(list(self.order), done)
+        if not (self.design.intercept or self.spans_constant()):
+            raise DataError(
+                "With missing values the model needs an intercept, or all the levels of a fully "
+                "observed factor in its place."
+            )
+        self.add_blocks_of(self.responses, done)
+
+    def add_blocks_of(self, columns: list[int], done: set[int]) -> None:
+        for j in columns:
             if j not in done:
                 rows = self.seen[:, j]
-                block = [i for i in self.order if not (rows & ~self.seen[:, i]).any()]
+                block = [i for i in [*self.order, *self.responses] if not (rows & ~self.seen[:, i]).any()]
                 own = [i for i in block if self.counts[i] == self.counts[j]]
                 done.update(own)
                 self.add_block(rows, block, own)
-        if not self.transform[-1, -1] or not (self.design.intercept or self.spans_constant()):
-            raise DataError(
-                "With missing predictors the model needs an intercept, or all the levels of a fully "
-                "observed factor in its place."
-            )
 
     def spans_constant(self) -> bool:
         basis = self.z[:, [j for j in self.order if self.counts[j] == self.n]]
@@ -139,11 +146,10 @@ class _Builder:
 
     def add_block(self, rows: Bools, block: list[int], own: list[int]) -> None:
         """Orthogonalise the `own` columns, observed in exactly these rows, within `block`."""
-        count, block = int(rows.sum()), [*block, self.response]
+        count = int(rows.sum())
         qr = triangularise(self.values(rows, block), self.columns.noise[block])
         if count == self.n:
-            require_enough_cases(self.design, len([j for j in qr.kept if block[j] != self.response]))
-            own = [*own, self.response]
+            require_enough_cases(self.design, len([j for j in qr.kept if block[j] < self.k]))
         elif qr.aliased and count <= len(qr.kept):
             require_enough_cases(self.design, len(self.order))
             raise DataError(
@@ -152,8 +158,8 @@ class _Builder:
             )
         for j, weights in qr.aliased.items():
             partners = [block[i] for i in np.flatnonzero(weights)]
-            if block[j] == self.response:
-                raise perfect_fit(self.design, self.names(partners))
+            if block[j] >= self.k:
+                raise perfect_fit(self.column_names[block[j]], self.names(partners))
             if block[j] not in own:
                 raise self.unseen(own, block[j], block, weights)
             self.drop(block[j], partners)
@@ -183,7 +189,7 @@ class _Builder:
         return UninformativeCase(message, int(self.design.positions[cases[0]]), reason)
 
     def check_pairs(self) -> None:
-        holed = [j for j in sorted(self.order) if self.counts[j] < self.n]
+        holed = [j for j in sorted([*self.order, *self.responses]) if self.counts[j] < self.n]
         seen = self.seen[:, holed].astype(float)
         together = np.where(np.tri(len(holed), dtype=bool), np.inf, seen.T @ seen)
         for a, b in np.argwhere(together == 0):
@@ -193,7 +199,7 @@ class _Builder:
             )
         for a, b in np.argwhere(together == 1):
             self.fragile |= self.seen[:, holed[a]] & self.seen[:, holed[b]]
-        if together.min(initial=np.inf) <= len(self.order):
+        if together.min(initial=np.inf) < len(self.order) + len(self.responses):
             a, b = np.unravel_index(together.argmin(), together.shape)
             self.notes.append(
                 f"{self.names([holed[a], holed[b]])} are observed together in only "
@@ -202,9 +208,9 @@ class _Builder:
             )
 
 
-def perfect_fit(design: Design, predictors: str) -> DataError:
+def perfect_fit(response: str, predictors: str) -> DataError:
     cause = f"an exact linear function of {predictors} where observed" if predictors else "constant"
     return DataError(
-        f"A perfect fit: '{design.response}' is {cause}. With no residual variance "
+        f"A perfect fit: '{response}' is {cause}. With no residual variance "
         "the likelihood has no maximum, and influence is undefined."
     )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 def describe(fit: Fit) -> str:
     """One line: the method, the cases used, how many are incomplete, how many are set aside and why."""
     used, incomplete = counted(len(fit.cases), "case"), len(fit.incomplete)
+    if (responses := len(fit._design.responses)) > 1:
+        used = f"{responses} responses of {used}"
     if incomplete:
         steps = counted(fit.convergence.iterations, "step")
         line = f"Maximum likelihood by EM (converged in {steps}) on {used}, {incomplete:,} of them incomplete"
