@@ -1,0 +1,70 @@
+"""What the searches over groups of cases share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from diagnostics import progress
+from diagnostics.arrays import Floats, Ints
+from diagnostics.errors import DataError, DiagnosticsError, OptionError
+from diagnostics.models.set_deletion import Deleter, deleter_for
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
+
+_outliers: WeakKeyDictionary[Fit, tuple[Ints, list[str]]] = WeakKeyDictionary()
+
+
+def deleter_of(fit: Fit, measure: str) -> Deleter:
+    """How to delete sets from this fit, once it is known that `measure` is defined for it."""
+    if fit._design.y.ndim > 1:
+        raise OptionError(f"{measure} takes one response, and this model has several. Fit each on its own.")
+    if fit._model.sigma2 == 0:
+        raise DataError(
+            f"A perfect fit: '{fit._design.response}' has no residual variance to measure influence against."
+        )
+    return deleter_for(fit._model, lambda cases: fit.without(fit.cases[cases].tolist())._model)
+
+
+def hidden_outliers(fit: Fit) -> tuple[Ints, list[str]]:
+    """The forward search's outliers, or none and a note. Kept, for every size and term asks for them."""
+    if fit not in _outliers:
+        try:
+            flags = fit.forward_search().cases.outlier
+            _outliers[fit] = np.flatnonzero(flags.reindex(fit.cases).to_numpy(dtype=bool, na_value=False)), []
+        except DiagnosticsError as error:
+            note = (
+                f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
+            )
+            _outliers[fit] = np.empty(0, np.int64), [note]
+    return _outliers[fit]
+
+
+def sorted_labels(labels: list[Hashable]) -> tuple[Hashable, ...]:
+    try:
+        return tuple(sorted(labels))  # type: ignore[type-var]
+    except TypeError:  # numbers mixed with text
+        return tuple(sorted(labels, key=str))
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Where the `count` largest values stand, largest first. NaN is never among them."""
+    places = np.flatnonzero(~np.isnan(values))
+    if len(places) > count > 0:
+        places = places[values[places] >= np.partition(values[places], -count)[-count]]
+    return places[np.argsort(-values[places], kind="stable")[:count]]
+
+
+@contextmanager
+def stage(name: str, share: float) -> Iterator[None]:
+    """Report the work inside as one point of a longer task. It can still be cancelled."""
+    progress.report(name, share)
+    outer = copy_context()
+    with progress.watching(lambda *_: outer.run(progress.report, name, share)):
+        yield
