@@ -15,7 +15,6 @@ from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_expanded, check_shape
 from diagnostics.data.reading.ods_extent import check_ods_extent
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.data.reading.xls_sectors import has_looping_chain
 from diagnostics.data.reading.xlsx_cells import Oddities, inspect_sheet
 from diagnostics.errors import ReadError
 from diagnostics.phrases import counted
@@ -23,8 +22,6 @@ from diagnostics.phrases import counted
 
 def read_workbook(content: bytes, options: ReadOptions) -> Source:
     archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
-    if archive is None and has_looping_chain(content):
-        raise ReadError("The workbook is damaged. Save or copy it again.")
     kind = "an Excel workbook" if archive is None else _zipped_kind(archive)
     try:
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))

@@ -11,7 +11,6 @@ import rdata
 import xlwt
 
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, Marks, limits, read_table
-from diagnostics.data.reading.xls_sectors import has_looping_chain
 from diagnostics.errors import ReadError
 from tests.data.reading import files
 from tests.data.reading.files import cells, columns, notes, opened, read, xlsx
@@ -60,7 +59,6 @@ def test_xls_whole_and_with_a_looping_chain_of_sectors():
     assert columns(read(bytes(content))) == {"a": [1, 3], "b": [2, 4]}
     links = 512 * (1 + int.from_bytes(content[76:80], "little"))
     content[links + 4 : links + 8] = bytes(4)  # the second sector leads back to the first
-    assert has_looping_chain(bytes(content))
     with pytest.raises(ReadError, match="damaged"):
         read(bytes(content))
 
