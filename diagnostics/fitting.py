@@ -18,6 +18,7 @@ from diagnostics.data.labels import case_labels, positions_of
 from diagnostics.errors import DataError, OptionError
 from diagnostics.influence import cutoffs, deletion
 from diagnostics.influence.fragility import fragility
+from diagnostics.influence.local import local_influence
 from diagnostics.influence.subsets import subsets
 from diagnostics.models.base import METHODS, Convergence, Deletion, Model
 from diagnostics.models.em import MAX_ITER, estimate
@@ -301,6 +302,7 @@ class Fit:
     impute = impute
     subsets = subsets
     fragility = fragility
+    local_influence = local_influence
 
     def _deletion(self, method: str, level: str = "case") -> Deletion:
         require_choice("method", method, METHODS)
