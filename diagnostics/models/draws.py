@@ -75,7 +75,7 @@ def draw_designs(model: Model, m: int, proper: bool, seed: int) -> Draws:
             values[index] = cells * standardised.scale[columns] + standardised.centre[columns]
 
     try:
-        progress.in_blocks(work, m, 1, "Imputing")
+        progress.in_blocks(work, m, 1 if len(z) > 1000 else 10, "Imputing")
     except np.linalg.LinAlgError:
         raise ConvergenceError(
             f"The observed cells say too little about {model._holed()} to impute from: the draws of their "

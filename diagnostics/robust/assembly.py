@@ -72,7 +72,7 @@ class Setting:
             rival=None,
             options=options,
             notes=[
-                *notes.on_fit(problem, final, calibration.at_optimum, mostly_exact),
+                *notes.on_fit(problem, final, calibration, mostly_exact),
                 *notes.on_outliers(np.abs(final.t) > cutoff, problem.h, self._x, names),
                 *notes.on_searches(searches),
                 *notes.on_distances(distances, names, self.design.intercept, robust is not None),

@@ -9,7 +9,7 @@ from scipy import special
 
 from diagnostics.arrays import Bools, Floats
 from diagnostics.models.kernels import SINGULAR, fill_rows, invert
-from diagnostics.robust import kernels
+from diagnostics.robust import kernels, selection
 from diagnostics.robust.coordinates import Coordinates, coordinates, pose, restricted
 from diagnostics.robust.kernels import Effort, Problem
 
@@ -101,7 +101,7 @@ def _squared(z: Floats, moments: Floats) -> tuple[Floats, float]:
     if np.isnan(volume) or np.diag(precision) @ np.diag(moments) > 1e12:
         return np.full(len(z), np.nan), np.nan
     filled = fill_rows(z, precision)[0]
-    return np.maximum(np.einsum("ij,ij->i", filled @ precision, filled) - 1, 0), volume
+    return np.maximum(kernels.quadratic_forms(filled, precision) - 1, 0), volume
 
 
 def _concentrate(problem: Problem, keys: Floats) -> tuple[float, Floats]:
@@ -110,7 +110,7 @@ def _concentrate(problem: Problem, keys: Floats) -> tuple[float, Floats]:
     typical = special.chdtri(np.maximum(np.arange(d), 1), 1 - min(problem.h / n, LEVEL))[observed]
     inside, lowest, best = np.empty(n, dtype=bool), np.inf, np.zeros((d, d))
     for _ in range(20):
-        kernels.mark_smallest(np.where(observed > 0, keys, np.inf), problem.h, inside)
+        selection.mark_smallest(np.where(observed > 0, keys, np.inf), problem.h, inside)
         moments = best.copy()
         status = kernels.fit_subset(problem, inside, moments, _EFFORT)
         squared, volume = _squared(problem.z, moments)

@@ -13,16 +13,19 @@ import numpy as np
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.models import kernels as em
 from diagnostics.models.kernels import CONVERGED, SINGULAR, fill_rows, invert, maximise, reduce_rows
+from diagnostics.robust import selection
+from diagnostics.robust.selection import choose, kth_smallest, mark_smallest
 
 EXACT = 1e-9  # a residual below this, in standardised units, is rounding error
 RESIDUAL, LEVERAGE, COMPLETENESS = 0, 1, 2  # the rows of a `measures` array, (3, n)
 _MAX_INFLATION = 1e12  # the summed variance inflation of a subset's predictors
-_EM_VERSION = zlib.crc32(inspect.getsource(em).encode())
+_MEDIAN_SQUARE = 0.454936  # of a standard normal value
+_CALLED_SOURCE = zlib.crc32((inspect.getsource(em) + inspect.getsource(selection)).encode())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile, under a cache name that changes with the EM kernels: Numba would not notice that they had."""
-    function.__qualname__ += f"_{_EM_VERSION:x}"
+    """Compile, under a cache name that changes with the other files called: Numba would not notice."""
+    function.__qualname__ += f"_{_CALLED_SOURCE:x}"
     return em.kernel(function)
 
 
@@ -36,91 +39,12 @@ class Problem(NamedTuple):
     shrinkage: Floats  # (n + 1,): the variance of the m smallest of n standard normal values
     h: int  # the cases that the criterion covers
     likelihood: bool  # the criterion; False is the published one
+    guard: float = 0.5  # weights take at least this share of the complete cases' robust variance
 
 
 class Effort(NamedTuple):
     tolerance: float
     iterations: int  # of EM, in one step
-
-
-@kernel
-def kth_smallest(values: Floats, k: int) -> float:
-    """The value of rank k, counted from 1, by Hoare's selection."""
-    work, low, high = values.copy(), 0, len(values) - 1
-    while low < high:
-        pivot, i, j = work[k - 1], low, high
-        while i <= j:
-            while work[i] < pivot:
-                i += 1
-            while work[j] > pivot:
-                j -= 1
-            if i <= j:
-                work[i], work[j] = work[j], work[i]
-                i, j = i + 1, j - 1
-        if j < k - 1:
-            low = i
-        if k - 1 < i:
-            high = j
-    return work[k - 1]
-
-
-@kernel
-def mark_smallest(keys: Floats, size: int, inside: Bools) -> None:
-    limit, left = kth_smallest(keys, size), size
-    for i in range(len(keys)):
-        inside[i] = keys[i] < limit
-        left -= inside[i]
-    for i in range(len(keys)):
-        if left > 0 and keys[i] == limit:
-            inside[i] = True
-            left -= 1
-
-
-@kernel
-def _raises_rank(plain: Floats, i: int, basis: Floats, rank: int) -> bool:
-    """Whether case i's predictors leave the span of ``basis[:rank]``. Writes the new direction after it."""
-    r, before, after = len(basis), 0.0, 0.0
-    for j in range(r):
-        basis[rank, j] = plain[i, j]
-        before += plain[i, j] ** 2
-    for k in range(rank):
-        along = 0.0
-        for j in range(r):
-            along += basis[k, j] * basis[rank, j]
-        for j in range(r):
-            basis[rank, j] -= along * basis[k, j]
-    for j in range(r):
-        after += basis[rank, j] ** 2
-    for j in range(r):
-        basis[rank, j] /= np.sqrt(after)
-    return after > 1e-10 * before
-
-
-@kernel
-def choose(plain: Floats, keys: Floats, size: int, inside: Bools) -> None:
-    """Mark the `size` cases with the smallest keys, exchanging the fewest needed for full rank."""
-    n, r = len(plain), plain.shape[1] - 1
-    mark_smallest(keys, size, inside)
-    basis, needed, rank = np.empty((r, r)), np.zeros(n), np.int64(0)
-    for i in range(n):
-        if inside[i] and _raises_rank(plain, i, basis, rank):
-            needed[i] = 1
-            rank += 1
-            if rank == r:
-                return
-    while rank < r:
-        enters, leaves = np.int64(-1), np.int64(-1)
-        for i in range(n):
-            if inside[i]:
-                if needed[i] == 0 and (leaves < 0 or keys[i] > keys[leaves]):
-                    leaves = i
-            elif (enters < 0 or keys[i] < keys[enters]) and _raises_rank(plain, i, basis, rank):
-                enters = i
-        if enters < 0 or leaves < 0:
-            return
-        _raises_rank(plain, enters, basis, rank)
-        inside[enters], inside[leaves], needed[enters] = True, False, 1
-        rank += 1
 
 
 @kernel
@@ -202,21 +126,32 @@ def joint_precision(inverse: Floats, coef: Floats, variance: float) -> Floats:
 
 
 @kernel
+def quadratic_forms(rows: Floats, matrix: Floats) -> Floats:
+    """x'Mx for the leading values x of each row, and a symmetric M."""
+    forms = np.empty(len(rows))
+    for i in range(len(rows)):
+        form = 0.0
+        for j in range(len(matrix)):
+            along = matrix[j, j] * rows[i, j] / 2
+            for k in range(j):
+                along += matrix[j, k] * rows[i, k]
+            form += along * rows[i, j]
+        forms[i] = 2 * form
+    return forms
+
+
+@kernel
 def _add_residuals(
     rows: Floats, inverse: Floats, coef: Floats, size: int, weight: float, measures: Floats
 ) -> None:
     """Add weight x (y - x'β), and weight x x'(size A_xx)⁻¹x."""
-    r = len(coef)
+    r, forms = len(coef), quadratic_forms(rows, inverse)
     for i in range(len(rows)):
-        residual, form = rows[i, r], 0.0
+        residual = rows[i, r]
         for j in range(r):
             residual -= rows[i, j] * coef[j]
-            along = inverse[j, j] * rows[i, j] / 2
-            for k in range(j):
-                along += inverse[j, k] * rows[i, k]
-            form += along * rows[i, j]
         measures[RESIDUAL, i] += weight * residual
-        measures[LEVERAGE, i] += weight * 2 * form / size
+        measures[LEVERAGE, i] += weight * forms[i] / size
 
 
 @kernel
@@ -259,6 +194,22 @@ def _impute(
 
 
 @kernel
+def _complete_variance(problem: Problem, coef: Floats) -> float:
+    """From the median residual of the complete cases, less the r that a fit can always pass through."""
+    z, r = problem.z, len(coef)
+    if problem.pattern[-1] == 0:
+        return 0.0
+    squares, count = np.empty(len(z)), 0
+    for i in range(len(z)):
+        residual = z[i, r]
+        for j in range(r):
+            residual -= z[i, j] * coef[j]
+        squares[count] = residual**2
+        count += not np.isnan(residual)
+    return kth_smallest(squares[:count], (count + r + 1) // 2) / _MEDIAN_SQUARE if count > r else 0.0
+
+
+@kernel
 def measure(problem: Problem, inside: Bools, moments: Floats, coef: Floats, measures: Floats) -> bool:
     """Write a fit's coefficients, and every case's residual, leverage and completeness w. False on failure.
 
@@ -284,6 +235,7 @@ def measure(problem: Problem, inside: Bools, moments: Floats, coef: Floats, meas
         # Trimming shrinks the residual variance but not that of the missing cells. Left so, incomplete
         # cases would crowd the complete ones out of the subset, and the variance would collapse.
         variance *= size / (size - r) / problem.shrinkage[size]
+        variance = max(variance, problem.guard * _complete_variance(problem, coef))
     filled, completeness = fill_rows(problem.z, joint_precision(inverse, coef, variance))
     _add_residuals(filled, inverse, coef, size, 1.0, measures)
     if problem.likelihood:
@@ -328,6 +280,13 @@ def step(
     """Fit a subset and return its `criterion`. Writes the keys that order the next subset, (18)."""
     fit_subset(problem, inside, moments, effort)
     if not measure(problem, inside, moments, np.empty(len(moments) - 1), measures):
+        # Most often one wild value has entered. Send it to the back, or every later step would fail too.
+        wildest, largest = 0, 0.0
+        for i in range(len(keys)):
+            for j in range(len(moments) - 1):
+                if inside[i] and abs(problem.plain[i, j]) > largest:
+                    wildest, largest = i, abs(problem.plain[i, j])
+        keys[wildest] = np.inf
         return np.inf, np.inf
     squares, score = criterion(measures, problem.h)
     if score < np.inf:
@@ -338,12 +297,12 @@ def step(
 
 @kernel
 def search(
-    problem: Problem, keys: Floats, sizes: Ints, effort: Effort, squares: Floats, best: Floats
+    problem: Problem, keys: Floats, sizes: Ints, effort: Effort, squares: Floats, best: Bools
 ) -> tuple[float, int]:
     """One forward search through `sizes`, from the cases with the smallest keys.
 
-    Writes each step's trimmed sum of squares, and the squared residuals of the best step. Returns the
-    best score, and the most cases that any step fitted exactly.
+    Writes each step's trimmed sum of squares, and in `best` the subsets of the best step and of the
+    best up to size h. Returns the best score, and the most cases that any step fitted exactly.
     """
     n, d = problem.z.shape
     inside, moments, measures = np.empty(n, np.bool_), np.zeros((d, d)), np.empty((3, n))
@@ -356,6 +315,7 @@ def search(
             for i in range(n):
                 exact += abs(measures[RESIDUAL, i]) < EXACT
                 if score < lowest:
-                    best[i] = measures[RESIDUAL, i] ** 2
+                    best[0, i] = inside[i]
+                    best[1, i] = inside[i] if sizes[s] <= problem.h else best[1, i]
             lowest, most_exact = min(lowest, score), max(most_exact, exact)
     return lowest, most_exact

@@ -11,16 +11,19 @@ from scipy import special
 from diagnostics.arrays import Bools, Floats
 from diagnostics.phrases import counted, listing, named_cases, number, quoted
 from diagnostics.robust.distances import Distances
-from diagnostics.robust.kernels import RESIDUAL, Problem
+from diagnostics.robust.kernels import COMPLETENESS, RESIDUAL, Problem
 from diagnostics.robust.path import Path
 from diagnostics.robust.result import ForwardSearch
 from diagnostics.robust.reweighting import Reweighted
-from diagnostics.robust.trimming import SMALL
+from diagnostics.robust.trimming import SMALL, Calibration
 
+_FEW = 7  # complete cases, or their worth in incomplete ones, per coefficient
 _COLLAPSED = 0.6  # the trimmed fit's scale, over that of the complete cases' residuals
 
 
-def on_fit(problem: Problem, final: Reweighted, expected: float, mostly_exact: bool) -> Iterator[str]:
+def on_fit(
+    problem: Problem, final: Reweighted, calibration: Calibration, mostly_exact: bool
+) -> Iterator[str]:
     n, incomplete = len(problem.z), np.isnan(problem.z).any(axis=1)
     if final.variance == 0:
         yield (
@@ -33,9 +36,12 @@ def on_fit(problem: Problem, final: Reweighted, expected: float, mostly_exact: b
             "asks for. Try coverage=0.5 to see that fit."
         )
     if incomplete.any() and not problem.likelihood:
-        yield "The published criterion fills in from the response, which shrinks incomplete cases' residuals."
+        yield (
+            "The published criterion fills in from the response, which shrinks incomplete cases' residuals. "
+            "As in the paper, t is that of the trimmed fit, not of the reweighted one."
+        )
         residuals = np.abs(final.trimmed.measures[RESIDUAL, ~incomplete])
-        scale = np.sqrt(final.trimmed.squares / problem.h / expected)
+        scale = final.trimmed.scale(calibration, problem.h)
         if len(residuals) < 5:
             yield 'Too few cases are complete to tell whether it has collapsed. Use criterion="likelihood".'
         elif scale < _COLLAPSED * np.median(residuals) / special.ndtri(0.75):
@@ -43,6 +49,16 @@ def on_fit(problem: Problem, final: Reweighted, expected: float, mostly_exact: b
                 "Warning: the published criterion has collapsed. Its residual variance is far below that of "
                 'the complete cases, so clean cases are flagged. Use criterion="likelihood".'
             )
+    if final.variance and final.trimmed.measures[COMPLETENESS].sum() < _FEW * len(final.coef):
+        yield (
+            "The table holds few complete cases per coefficient, so clean cases pass the cut-off more often "
+            "than the usual 1.2%. Doubt a flag whose t is near it."
+        )
+    if final.readmitted:
+        yield (
+            f"Warning: the final fit takes back {counted(final.readmitted, 'rejected case')}, or the "
+            "likelihood would have no maximum. Too few cases are complete for the flags to be trusted."
+        )
     if n > SMALL:
         yield (
             f"With more than {SMALL} cases, searches grow in batches, on subsamples if the table is large; "
@@ -89,7 +105,7 @@ def on_searches(searches: pd.DataFrame) -> Iterator[str]:
     if failed:
         yield f"{counted(failed, 'search', 'searches')} found no subset that could be fitted."
     if agreeing < 3:
-        yield f"Only {counted(agreeing, 'search', 'searches')} found these outliers. More may find a better fit."
+        yield f"Only {counted(agreeing, 'search', 'searches')} found these outliers: try more searches."
 
 
 def on_rival(rival: ForwardSearch, ratio: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from diagnostics import progress
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.models.kernels import CONVERGED
-from diagnostics.robust import kernels
+from diagnostics.robust import kernels, selection
 from diagnostics.robust.distances import Distances
 from diagnostics.robust.kernels import RESIDUAL, Effort, Problem
 from diagnostics.robust.reweighting import CONVERGE, Reweighted
@@ -51,7 +51,7 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
     )
     for s, size in enumerate(sizes.tolist()):
         progress.report("Tracing the search", s / steps)
-        kernels.choose(problem.plain, keys, size, inside[s])
+        selection.choose(problem.plain, keys, size, inside[s])
         if start is not None:
             replay_step(problem, inside[s], replayed, keys)
             moments = replayed.copy()

@@ -22,6 +22,8 @@ from diagnostics.robust.reweighting import Reweighted, no_maximum, reweight
 from diagnostics.robust.trimming import (
     CUTOFF,
     SMALL,
+    TIE,
+    Calibration,
     Candidate,
     Searches,
     calibrate,
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
 CRITERIA = ("likelihood", "published")
 IMPUTATIONS = ("em", "mi")
 MAX_SEARCHES = 10_000
-_TIE = 1e-6
 _FINALISTS = 3
 
 
@@ -82,7 +83,8 @@ def forward_search(
 
     Notes
     -----
-    The clean cases are assumed to follow the fit's model. About 1.2% of them pass a cut-off of 2.5.
+    The clean cases are assumed to follow the fit's model. About 1.2% of them pass a cut-off of 2.5,
+    and more in a table with few complete cases per coefficient.
 
     References
     ----------
@@ -120,12 +122,12 @@ def forward_search(
     setting = Setting(fit._model, h, criterion == "likelihood", imputations, np.random.default_rng(for_noise))
     found = run_searches(setting.problem, searches, for_starts)
     calibration = calibrate(setting.problem, for_calibration)
-    winners = _winners(setting.problem, found, calibration.at_optimum)
+    winners = _winners(setting.problem, found, calibration)
     best, *rivals = (
         setting.result(
             final,
             calibration,
-            _tally(found, origin, calibration.at_optimum, setting.axes.unit),
+            _tally(found, origin, calibration, setting.axes.unit),
             found.mostly_exact,
             float(cutoff),
             options,
@@ -141,15 +143,17 @@ def forward_search(
     return replace(best, rival=rivals[0], notes=[notes.on_rival(rivals[0], ratio), *best.notes])
 
 
-def _winners(problem: Problem, found: Searches, expected: float) -> list[tuple[Candidate, Reweighted]]:
+def _winners(
+    problem: Problem, found: Searches, calibration: Calibration
+) -> list[tuple[Candidate, Reweighted]]:
     """The best fit, and its near rival if it has one: each as its search left it, and reweighted."""
-    ranked = sorted((fit for fit in found.candidates if fit), key=lambda fit: fit.score)
+    ranked = sorted((fit for fits in found.candidates for fit in fits), key=lambda fit: fit.score)
     if not ranked:
         raise no_maximum(problem, np.ones(len(problem.z), dtype=bool))
     h = found.problem.h
-    leading = ranked[0].t(expected, h)
+    leading = ranked[0].t(calibration, h)
     near = [fit for fit in ranked if _is_near(fit, ranked[0], h)]
-    others = [fit for fit in near if disagree(fit.t(expected, h), leading)]
+    others = [fit for fit in near if disagree(fit.t(calibration, h), leading)]
 
     finalists = []
     for origin in _distinct(ranked)[:_FINALISTS] + _distinct(others)[:_FINALISTS]:
@@ -159,11 +163,11 @@ def _winners(problem: Problem, found: Searches, expected: float) -> list[tuple[C
     if not finalists:
         raise no_maximum(problem, np.ones(len(problem.z), dtype=bool))
     (origin, fit), *rest = sorted(finalists, key=lambda pair: pair[1].score)
-    best = reweight(problem, fit, expected)
+    best = reweight(problem, fit, calibration)
     for other_origin, other in rest:
-        if _is_near(other, fit, problem.h) and disagree(other.t(expected, problem.h), best.trimmed_t):
+        if _is_near(other, fit, problem.h) and disagree(other.t(calibration, problem.h), best.trimmed_t):
             try:
-                rival = reweight(problem, other, expected)
+                rival = reweight(problem, other, calibration)
             except ConvergenceError:  # a fit that does not exist is no rival
                 continue
             if disagree(rival.t, best.t):
@@ -180,18 +184,21 @@ def _distinct(ranked: list[Candidate]) -> list[Candidate]:
     """One of each tie: the search that came closest to the fit before concentration, for the path."""
     distinct: list[Candidate] = []
     for fit in ranked:
-        if not distinct or fit.score > distinct[-1].score * (1 + _TIE):
+        if not distinct or fit.score > distinct[-1].score * (1 + TIE):
             distinct.append(fit)
-        elif fit.score_in_search < distinct[-1].score_in_search * (1 - _TIE):
+        elif fit.score_in_search < distinct[-1].score_in_search * (1 - TIE):
             distinct[-1] = fit
     return distinct
 
 
-def _tally(found: Searches, chosen: Candidate, expected: float, unit: float) -> pd.DataFrame:
+def _tally(found: Searches, chosen: Candidate, calibration: Calibration, unit: float) -> pd.DataFrame:
     h = found.problem.h
-    t = chosen.t(expected, h)
-    score = np.array([fit.score if fit else np.nan for fit in found.candidates])
-    agrees = np.array([fit is not None and not disagree(fit.t(expected, h), t) for fit in found.candidates])
-    reached = agrees & ((np.abs(score / chosen.score - 1) <= _TIE) | (len(t) > SMALL))
+    t = chosen.t(calibration, h)
+    score = np.array([min((fit.score for fit in fits), default=np.nan) for fits in found.candidates])
+    alike = [[fit for fit in fits if not disagree(fit.t(calibration, h), t)] for fits in found.candidates]
+    agrees = [bool(fits) for fits in alike]
+    reached = [
+        any(len(t) > SMALL or abs(fit.score / chosen.score - 1) <= TIE for fit in fits) for fits in alike
+    ]
     index = pd.RangeIndex(1, len(score) + 1, name="search")
     return pd.DataFrame({"score": score * unit**2, "reached": reached, "agrees": agrees}, index)

@@ -8,13 +8,14 @@ import numpy as np
 
 from diagnostics import progress
 from diagnostics.arrays import Bools, Floats, Ints
-from diagnostics.robust import kernels
+from diagnostics.robust import kernels, selection
 from diagnostics.robust.coordinates import restricted, truncated_variance
 from diagnostics.robust.kernels import LEVERAGE, RESIDUAL, Effort, Problem
 
 SMALL = 200  # up to this many cases, a search takes a step per case
 CUTOFF = 2.5  # of Rousseeuw & van Zomeren's plot, and of the reweighting
 CALIBRATIONS = 100
+TIE = 1e-6  # scores this close belong to one fit
 _BLOCK = 10  # searches that share a task, and in a large table a subsample
 _GROWTH = 1.6
 _STEPWISE, _SETTLED = Effort(1e-4, 30), Effort(1e-8, 200)
@@ -33,15 +34,20 @@ class Candidate:
     start: Floats | None = None  # the keys that chose the first subset of its search
     score_in_search: float = np.inf  # before concentration
 
-    def t(self, expected: float, h: int) -> Floats:
-        """The studentised residuals. `expected` is the mean trimmed square of clean data of variance 1."""
-        return studentised(self.measures, self.inside, np.sqrt(self.squares / h / expected))
+    def scale(self, calibration: Calibration, h: int) -> float:
+        """The residual standard deviation: the root of the trimmed square over that of clean data."""
+        size = int(self.inside.sum())
+        expected = calibration.at_optimum if size == h else calibration.by_size[size]
+        return float(np.sqrt(self.squares / h / expected))
+
+    def t(self, calibration: Calibration, h: int) -> Floats:
+        return studentised(self.measures, self.inside, self.scale(calibration, h))
 
 
 @dataclass(frozen=True)
 class Searches:
     problem: Problem  # on which the candidates are compared: in a large table, a sample of it
-    candidates: list[Candidate | None]  # None where a search found no fit
+    candidates: list[list[Candidate]]  # by search: none, one or two
     mostly_exact: bool  # some fit went exactly through more than half of the cases
 
 
@@ -80,7 +86,7 @@ def run_searches(problem: Problem, count: int, seed: np.random.SeedSequence) -> 
     n, d = problem.z.shape
     panel_seed, *seeds = seed.spawn(count + 1)
     panel = _subsample(problem, max(1000, 50 * d), np.random.default_rng(panel_seed))
-    candidates: list[Candidate | None] = [None] * count
+    candidates: list[list[Candidate]] = [[] for _ in range(count)]
     exact = np.zeros(count, dtype=bool)
 
     def work(block: slice) -> None:
@@ -89,8 +95,8 @@ def run_searches(problem: Problem, count: int, seed: np.random.SeedSequence) -> 
             start = _random_keys(sample, index, np.random.default_rng(seeds[index]))
             sizes = _sizes(first_size(sample, start), sample, stepwise=n <= SMALL)
             found, exact[index], _ = _search(sample, start, sizes, stepwise=n <= SMALL)
-            if found is not None and sample is not panel:
-                found = transfer(found, panel, steps=1)
+            if sample is not panel:
+                found = [moved for fit in found if (moved := transfer(fit, panel, steps=1))]
             candidates[index] = found
 
     progress.in_blocks(work, count, _BLOCK, "Searching")
@@ -110,9 +116,11 @@ def calibrate(problem: Problem, seed: np.random.SeedSequence) -> Calibration:
         for index in range(block.start, block.stop):
             rng, z = np.random.default_rng(seeds[index]), problem.plain.copy()
             z[:, -1] = rng.standard_normal(n)
-            clean = problem._replace(z=z, plain=z, pattern=0 * problem.pattern, noise=problem.noise[:0])
+            clean = problem._replace(
+                z=z, plain=z, pattern=0 * problem.pattern, noise=problem.noise[:0], likelihood=True
+            )
             found, _, squares[index, sizes] = _search(clean, rng.random(n), sizes, stepwise=True)
-            squares[index, -1] = found.squares if found else np.nan
+            squares[index, -1] = min((fit.squares for fit in found), default=np.nan)
 
     progress.in_blocks(work, CALIBRATIONS, _BLOCK, "Calibrating")
     mean = np.ma.masked_invalid(squares).mean(axis=0).filled(np.nan) / problem.h
@@ -138,7 +146,7 @@ def _subsample(problem: Problem, size: int, rng: np.random.Generator) -> Problem
     if n <= size:
         return problem
     inside = np.empty(n, dtype=bool)
-    kernels.choose(problem.plain, rng.random(n), size, inside)
+    selection.choose(problem.plain, rng.random(n), size, inside)
     return restricted(problem, np.flatnonzero(inside))
 
 
@@ -158,17 +166,33 @@ def _sizes(first: int, problem: Problem, stepwise: bool) -> Ints:
 
 def _search(
     problem: Problem, start: Floats, sizes: Ints, stepwise: bool
-) -> tuple[Candidate | None, bool, Floats]:
+) -> tuple[list[Candidate], bool, Floats]:
+    """The fits found, whether a step fitted most cases exactly, and each step's trimmed sum of squares.
+
+    Outliers that enter late can turn a search to another fit, so the one before that is kept as well.
+    """
     n, d = problem.z.shape
-    squares, keys = np.empty(len(sizes)), np.empty(n)
-    effort = _STEPWISE if stepwise else _SCREENING
-    score, exact = kernels.search(problem, start.copy(), sizes, effort, squares, keys)
-    found = None
-    if score < np.inf:
-        effort, steps = (_SETTLED, 50) if stepwise else (_REFINING, 2)
-        found = _concentrate(problem, keys, np.zeros((d, d)), effort, steps)
-    found = found and replace(found, start=start if stepwise else None, score_in_search=score)
-    return found, exact > max(n, 2 * d) / 2 + (d - 1) / 2, squares
+    squares, subsets = np.empty(len(sizes)), np.zeros((2, n), dtype=bool)
+    stepping, settling, steps = (_STEPWISE, _SETTLED, 50) if stepwise else (_SCREENING, _REFINING, 2)
+    _, exact = kernels.search(problem, start.copy(), sizes, stepping, squares, subsets)
+    fits = []
+    for inside in subsets[: 1 if np.array_equal(*subsets) else 2]:
+        step = _evaluate(problem, inside, np.zeros((d, d)), settling) if inside.any() else None
+        if step is None:
+            continue
+        fit = _concentrate(problem, step.measures[RESIDUAL] ** 2, step.moments, settling, steps)
+        # With holes, concentration need not lower the published criterion, whose optimum is over all steps.
+        # The likelihood's weights rest on a subset's variance, which only a large subset knows well.
+        if fit is None or (not problem.likelihood and step.score < fit.score * (1 - TIE)):
+            fit = step
+        fits.append(replace(fit, start=start if stepwise else None, score_in_search=step.score))
+    return fits, exact > max(n / 2, 2 * d), squares
+
+
+def _evaluate(problem: Problem, inside: Bools, start: Floats, effort: Effort) -> Candidate | None:
+    moments, measures = start.copy(), np.empty((3, len(inside)))
+    squares, score = kernels.step(problem, inside, moments, effort, measures, np.empty(len(inside)))
+    return Candidate(score, squares, inside, moments, measures) if score < np.inf else None
 
 
 def _concentrate(
@@ -177,12 +201,12 @@ def _concentrate(
     """Refit the h cases with the smallest residuals, for as long as that lowers the score."""
     best = None
     for _ in range(steps):
-        inside, measures, moments = np.empty(len(keys), dtype=bool), np.empty((3, len(keys))), moments.copy()
-        kernels.choose(problem.plain, keys, problem.h, inside)
+        inside = np.empty(len(keys), dtype=bool)
+        selection.choose(problem.plain, keys, problem.h, inside)
         if best and np.array_equal(inside, best.inside):
             break
-        squares, score = kernels.step(problem, inside, moments, effort, measures, keys)
-        if not score < (best.score if best else np.inf):
+        fit = _evaluate(problem, inside, moments, effort)
+        if fit is None or (best and fit.score >= best.score):
             break
-        best, keys = Candidate(score, squares, inside, moments, measures), measures[RESIDUAL] ** 2
+        best, keys, moments = fit, fit.measures[RESIDUAL] ** 2, fit.moments
     return best
