@@ -1,0 +1,211 @@
+"""Cases as points, in the one visual code: flagged ones coloured and labelled, incomplete ones hollow.
+
+The page links figures through each trace's ``meta["role"]``:
+
+- "cases": points whose ``customdata`` is the row's position in the table, and whose ``text`` is its label;
+- "all-cases": the same for every case, never drawn; present when the drawn points are thinned;
+- "groups": points that stand for several rows, ``meta["rows"][customdata]``;
+- "selection": empty; the page fills it with a ring for each selected case on the same axes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.arrays import Bools, Floats, Ints
+from diagnostics.figures import theme
+from diagnostics.figures.theme import Spec, plain
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
+
+MOST_POINTS = 1500
+_MOST_LABELS = 12
+# Where a label may go, and its centre from the point: in half label widths, and in line heights.
+_PLACES = {
+    "top center": (0, 1),
+    "middle right": (1, 0),
+    "middle left": (-1, 0),
+    "bottom center": (0, -1),
+    "top right": (1, 1),
+    "top left": (-1, 1),
+    "bottom right": (1, -1),
+    "bottom left": (-1, -1),
+}
+
+
+@dataclass(frozen=True)
+class Cases:
+    """How each case of a fit is drawn."""
+
+    rows: Ints
+    labels: pd.Index
+    flagged: Bools
+    incomplete: Bools
+    named: Ints  # the cases to label, most important first
+
+    @classmethod
+    def of(cls, fit: Fit, flagged: pd.Series, importance: pd.Series, leaders: int = 2) -> Cases:
+        """Label the flagged cases, and the `leaders` by importance whether flagged or not."""
+        flags, weight = flagged.to_numpy(dtype=bool), importance.to_numpy(dtype=float)
+        order = np.argsort(-weight, kind="stable")
+        named = order[flags[order] | ((np.arange(len(order)) < leaders) & ~np.isnan(weight[order]))]
+        return cls(fit._design.positions, fit.cases, flags, fit._model.incomplete, named[:_MOST_LABELS])
+
+
+@dataclass(frozen=True)
+class Points:
+    traces: list[Spec]
+    drawn: Ints
+    caption: str
+
+
+def case_points(
+    cases: Cases,
+    x: Floats,
+    y: Floats,
+    hover: Callable[[int], str],
+    ranges: tuple[list[float], list[float]],
+    size: tuple[int, int] = (300, 200),
+) -> Points:
+    """Traces for the cases at finite (x, y). `hover` gives a case's markup; `size` is in pixels."""
+    (left, right), (bottom, top) = ranges
+    pixels = np.column_stack([(x - left) / (right - left) * size[0], (y - bottom) / (top - bottom) * size[1]])
+    finite = np.flatnonzero(np.isfinite(pixels).all(axis=1))
+    drawn = _thinned(cases, pixels, finite)
+    small = len(finite) > 300
+    traces = []
+    for flagged in (False, True):
+        for incomplete in (False, True):
+            group = drawn[(cases.flagged[drawn] == flagged) & (cases.incomplete[drawn] == incomplete)]
+            if len(group):
+                labels = [plain(label, 24) for label in cases.labels[group]]
+                traces.append(
+                    {
+                        "type": "scatter",
+                        "mode": "markers",
+                        "meta": {"role": "cases"},
+                        "x": x[group],
+                        "y": y[group],
+                        "customdata": cases.rows[group],
+                        "text": labels,
+                        "hovertext": [
+                            f"<b>Case {n}</b><br>{hover(i)}" for n, i in zip(labels, group, strict=True)
+                        ],
+                        "hoverinfo": "text",
+                        "unselected": {"marker": {"opacity": 1}},
+                        **_style(flagged, incomplete, small),
+                    }
+                )
+    traces += [_labels(cases, x, y, pixels, drawn, size), selection_rings()]
+    if len(drawn) == len(finite):
+        return Points(traces, drawn, "")
+    everyone = {"x": x[finite], "y": y[finite], "customdata": cases.rows[finite]}
+    traces.append({"type": "scatter", "visible": False, "meta": {"role": "all-cases"}, **everyone})
+    caption = (
+        f"Overlaps are thinned: {len(drawn):,} of {len(finite):,} cases are drawn, and all flagged ones."
+    )
+    return Points(traces, drawn, caption)
+
+
+def selection_rings() -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "markers+text",
+        "name": "Selected",
+        "meta": {"role": "selection"},
+        "x": [],
+        "y": [],
+        "marker": {"symbol": "circle-open", "size": 17, "color": theme.INK, "line": {"width": 2}},
+        "textposition": "top center",
+        "textfont": {"color": theme.INK, "size": 11},
+        "hoverinfo": "skip",
+        "cliponaxis": False,
+        "unselected": {"marker": {"opacity": 1}},
+    }
+
+
+def segments(
+    x: tuple[Floats, Floats], y: tuple[Floats, Floats], name: str = "", color: str = theme.FAINT
+) -> Spec:
+    """Lines from (x[0], y[0]) to (x[1], y[1]), as one trace."""
+    gaps = np.full(len(x[0]), np.nan)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "showlegend": bool(name),
+        "x": np.column_stack([*x, gaps]).ravel(),
+        "y": np.column_stack([*y, gaps]).ravel(),
+        "line": {"color": color, "width": 1},
+        "hoverinfo": "skip",
+    }
+
+
+def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
+    color = theme.FLAGGED if flagged else theme.CASE
+    name = (
+        ("Flagged, incomplete" if incomplete else "Flagged")
+        if flagged
+        else "Incomplete"
+        if incomplete
+        else "Case"
+    )
+    marker = {
+        "symbol": "diamond" if flagged else "circle",
+        "size": 9 if flagged else 4.5 if small else 7,
+        "color": "white" if incomplete else color,
+        "opacity": 0.7 if small and not flagged else 1,
+        "line": {"color": color, "width": (1 if small and not flagged else 1.5) if incomplete else 0},
+    }
+    return {"name": name, "marker": marker}
+
+
+def _thinned(cases: Cases, pixels: Floats, finite: Ints) -> Ints:
+    """One case of each kind per cell of a fine grid: the cloud keeps its outline, and every stray point."""
+    kept, cell = finite, 2.0
+    while len(kept) > MOST_POINTS:
+        cells = (pixels[kept] // cell).astype(np.int64)
+        kept = kept[np.sort(np.unique(cells @ [8192, 2] + cases.incomplete[kept], return_index=True)[1])]
+        cell *= 1.3
+    return np.union1d(kept, np.intersect1d(np.union1d(np.flatnonzero(cases.flagged), cases.named), finite))
+
+
+def _labels(cases: Cases, x: Floats, y: Floats, pixels: Floats, drawn: Ints, size: tuple[int, int]) -> Spec:
+    """Put each label where it covers the fewest points, and no other label; one with no room is left out."""
+    boxes: list[tuple[Floats, Floats]] = []
+    placed, places = [], []
+    for case in cases.named[np.isin(cases.named, drawn)]:
+        half = np.array([3.3 * min(len(str(cases.labels[case])), 24) + 1, 6.0])
+        options: list[tuple[int, int, str, Floats]] = []
+        for place, direction in _PLACES.items():
+            centre = pixels[case] + np.multiply(direction, half + 10)
+            inside = (centre - half > -4).all() and (centre + half < np.add(size, 8)).all()
+            if inside and not any((np.abs(centre - other) < half + reach).all() for other, reach in boxes):
+                covered = int((np.abs(pixels[drawn] - centre) < half + 4).all(axis=1).sum())
+                options.append((covered, len(options), place, centre))
+        if options:
+            *_, place, centre = min(options)
+            boxes.append((centre, half))
+            placed.append(case)
+            places.append(place)
+    return {
+        "type": "scatter",
+        "mode": "markers+text",
+        "meta": {"role": "labels"},
+        "x": x[placed],
+        "y": y[placed],
+        "customdata": cases.rows[placed],
+        "text": [plain(label, 24) for label in cases.labels[placed]],
+        "textposition": places,
+        "textfont": {"size": 11, "color": [theme.FLAGGED if cases.flagged[i] else theme.INK for i in placed]},
+        "marker": {"size": 15, "color": "rgba(0,0,0,0)"},  # keeps the text clear of a ring
+        "hoverinfo": "skip",
+        "showlegend": False,
+        "cliponaxis": False,
+    }

@@ -1,0 +1,176 @@
+"""Index plots, and residuals against leverage."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.arrays import Floats, Ints
+from diagnostics.figures import theme
+from diagnostics.figures.cases import Cases, case_points, segments
+from diagnostics.figures.theme import Spec, plain
+from diagnostics.influence.cutoffs import Cutoffs
+from diagnostics.phrases import counted, number
+
+SCALES = {"sqrt": "square root", "linear": "linear", "log": "log"}
+_LOG_DECADES = 6
+
+
+def index_plot(
+    cases: Cases,
+    values: pd.Series,
+    name: str,
+    *,
+    one_step: pd.Series | None = None,
+    exactness: str = "exact",
+    notes: pd.Series | None = None,
+    rules: Sequence[tuple[float, str]] = (),
+    scale: str = "linear",
+    width: int = 300,
+) -> go.Figure:
+    """A measure by row. With `one_step`, each value is joined to its one-step approximation."""
+    true = values.to_numpy(dtype=float)
+    defined, x = np.isfinite(true), cases.rows.astype(float) + 1
+    floor = np.max(true[defined], initial=1e-300) / 10**_LOG_DECADES
+    y = _scaled(true, scale, floor)
+    steps = y if one_step is None else _scaled(one_step.to_numpy(dtype=float), scale, floor)
+    levels = _scaled(np.array([at for at, _ in rules], dtype=float), scale, floor)
+    origin = [] if scale == "log" or name == "COVRATIO" else [0.0]
+    ranges = (
+        theme.padded_range(x, 0.03, 0.04),
+        theme.padded_range(np.r_[y, steps, levels, origin], 0.06, 0.14),
+    )
+
+    def hover(i: int) -> str:
+        step = "" if one_step is None else f"<br>One step: {number(one_step.iloc[i])}"
+        return f"{plain(name)}: {number(true[i])}{step}"
+
+    points = case_points(cases, x, y, hover, ranges, (width, 190))
+    traces, captions = list(points.traces), [points.caption]
+    if one_step is not None:
+        traces[:0] = _one_step_traces(x[points.drawn], y[points.drawn], steps[points.drawn])
+        captions.insert(0, f"Points are {exactness}; a line joins each to its one-step value (×).")
+    if not defined.all():
+        traces.append(_undefined(cases, np.flatnonzero(~defined), ranges[1], notes))
+        captions.append(f"? marks {counted(int((~defined).sum()), 'case')} with no finite value.")
+    if scale == "log" and (true < floor).any():
+        captions.append(f"Values below {number(floor, 1)} are drawn there.")
+    lines = [theme.rule(at, "y", text) for at, (_, text) in zip(levels, rules, strict=True)]
+    numbered = cases.labels.dtype.kind == "i" and bool((cases.labels == x).all())
+    return theme.figure(
+        traces,
+        f"{name} by case",
+        " ".join(filter(None, captions)),
+        xaxis=theme.axis("Case" if numbered else "Row", range=ranges[0], showgrid=False),
+        yaxis=theme.axis(
+            name if scale == "linear" else f"{name} ({'√' if scale == 'sqrt' else 'log'} axis)",
+            range=ranges[1],
+            **_ticks(scale, ranges[1]),
+        ),
+        shapes=[shape for shapes, _ in lines for shape in shapes],
+        annotations=[label for _, labels in lines for label in labels],
+    )
+
+
+def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs) -> go.Figure:
+    x, y = influence.leverage.to_numpy(), influence.studentized.to_numpy()
+    limit = cutoffs.residual
+    ranges = (
+        theme.padded_range(np.r_[x, 0, min(cutoffs.leverage, 1)], 0.02),
+        theme.padded_range(np.r_[y, -limit, limit], 0.1, 0.12),
+    )
+
+    def hover(i: int) -> str:
+        return f"Leverage: {number(x[i])}<br>Studentized residual: {number(y[i])}"
+
+    points = case_points(cases, x, y, hover, ranges)
+    traces, captions, undefined = list(points.traces), [points.caption], np.flatnonzero(~np.isfinite(y))
+    if len(undefined):
+        traces.append(_undefined(cases, undefined, ranges[1], influence.note) | {"x": x[undefined]})
+        captions.append(f"? marks {counted(len(undefined), 'case')} with no finite residual.")
+    lines = [
+        theme.rule(0, "y", dash="solid"),
+        theme.rule(limit, "y", f"±{number(limit)}, {cutoffs.residual_name}"),
+        theme.rule(-limit, "y"),
+        theme.rule(cutoffs.leverage, "x", "3 × mean", dash="dot"),
+    ]
+    return theme.figure(
+        traces,
+        "Residual against leverage",
+        " ".join(filter(None, captions)),
+        xaxis=theme.axis("Leverage", range=ranges[0]),
+        yaxis=theme.axis("Studentized residual", range=ranges[1]),
+        shapes=[shape for shapes, _ in lines for shape in shapes],
+        annotations=[label for _, labels in lines for label in labels],
+    )
+
+
+def _one_step_traces(x: Floats, y: Floats, steps: Floats) -> list[Spec]:
+    crosses = {
+        "type": "scatter",
+        "mode": "markers",
+        "name": "One-step value",
+        "meta": {"role": "one-step"},
+        "x": x,
+        "y": steps,
+        "marker": {
+            "symbol": "x-thin",
+            "size": 5 if len(x) <= 300 else 3,
+            "line": {"color": theme.MUTED, "width": 1},
+        },
+        "hoverinfo": "skip",
+        "unselected": {"marker": {"opacity": 1}},
+    }
+    return [segments((x, x), (y, steps), color=theme.MUTED if len(x) <= 300 else theme.FAINT), crosses]
+
+
+def _undefined(cases: Cases, which: Ints, span: list[float], notes: pd.Series | None) -> Spec:
+    which = which[:200]
+    labels = [plain(label, 24) for label in cases.labels[which]]
+    reasons = [""] * len(which) if notes is None else notes.iloc[which]
+    return {
+        "type": "scatter",
+        "mode": "markers+text",
+        "name": "Undefined",
+        "meta": {"role": "cases"},
+        "x": cases.rows[which] + 1.0,
+        "y": np.full(len(which), span[0] + 0.04 * (span[1] - span[0])),
+        "customdata": cases.rows[which],
+        "text": labels,
+        "texttemplate": "?",
+        "textfont": {"size": 10, "color": theme.INK},
+        "marker": {
+            "symbol": "square",
+            "size": 12,
+            "color": "white",
+            "line": {"color": theme.INK, "width": 1},
+        },
+        "hovertext": [
+            f"<b>Case {n}</b><br>{plain(why, 110)}" for n, why in zip(labels, reasons, strict=True)
+        ],
+        "hoverinfo": "text",
+        "cliponaxis": False,
+    }
+
+
+def _scaled(values: Floats, scale: str, floor: float) -> Floats:
+    if scale == "sqrt":
+        return np.sqrt(values)
+    return np.log10(np.maximum(values, floor)) if scale == "log" else values
+
+
+def _ticks(scale: str, span: list[float]) -> Spec:
+    """Ticks at round values of the measure itself."""
+    if scale == "linear":
+        return {}
+    if scale == "log":
+        powers = np.arange(np.ceil(span[0]), span[1])
+        return {"tickvals": powers, "ticktext": [f"{10**power:g}" for power in powers]}
+    top = span[1] ** 2
+    rounds = np.outer(10.0 ** (np.floor(np.log10(top)) - np.arange(4)), [5, 2, 1]).ravel()
+    ticks: list[float] = []
+    for value in rounds[rounds <= top]:
+        if min(np.sqrt(value), np.sqrt(ticks[-1]) - np.sqrt(value) if ticks else np.inf) > 0.11 * span[1]:
+            ticks.append(value)
+    return {"tickvals": np.sqrt([*ticks, 0]), "ticktext": [f"{value:g}" for value in [*ticks, 0]]}

@@ -1,0 +1,151 @@
+"""Scatterplots that keep the incomplete cases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.arrays import Floats, Ints
+from diagnostics.data.expressions import level_name
+from diagnostics.figures import theme
+from diagnostics.figures.cases import Cases, case_points, segments
+from diagnostics.figures.theme import Spec, plain
+from diagnostics.phrases import number
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
+
+MOST_LEVELS = 30
+_Z95 = 1.959964
+_MOST_BARS = 150
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One value per case of a fit: numbers, or the codes of `levels`. NaN where nothing can be filled in."""
+
+    name: str
+    values: Floats
+    sd: Floats | None = None  # of filled-in values; 0 where observed
+    levels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of_column(cls, name: str, column: pd.Series | pd.Categorical) -> Variable:
+        if column.dtype.kind in "if":
+            return cls(name, np.asarray(column, dtype=float))
+        factor = pd.Categorical(column).remove_unused_categories()
+        codes = np.where(factor.codes < 0, np.nan, factor.codes)
+        return cls(name, codes, levels=tuple(map(level_name, factor.categories)))
+
+    def describe(self, case: int) -> str:
+        value = self.values[case]
+        if np.isnan(value):
+            return "missing"
+        if self.levels is not None:
+            return self.levels[int(value)]
+        if self.sd is not None and self.sd[case] > 0:
+            return f"{number(value, 4)} ± {number(_Z95 * self.sd[case], 2)} (filled in)"
+        return f"{value:.10g}" if abs(value) >= 1e4 else number(value, 4)
+
+
+def response_variables(fit: Fit) -> list[Variable]:
+    filled, sd = fit.filled_responses, fit.filled_responses_sd
+    return [Variable(name, filled[name].to_numpy(), sd[name].to_numpy()) for name in filled]
+
+
+def fit_variables(fit: Fit) -> list[Variable]:
+    """Each response's fitted values and residuals."""
+    names, measures = fit._design.responses, {"Fitted value": fit.fitted, "Residual": fit.residuals}
+    return [
+        Variable(title if len(names) == 1 else f"{title}, {name}", pd.DataFrame(values).iloc[:, j].to_numpy())
+        for j, name in enumerate(names)
+        for title, values in measures.items()
+    ]
+
+
+def predictor_variables(fit: Fit) -> list[Variable]:
+    """The model's predictors on the model's scale, with their filled-in values."""
+    design, filled, sd = fit._design, fit.filled, fit.filled_sd
+    variables = []
+    for name, values in design.variables.items():
+        if isinstance(values, pd.Categorical):
+            variables.append(Variable.of_column(name, values))
+        elif name in design.term_columns:  # a polynomial is shown by its first, linear column
+            column = design.names[design.term_columns[name][0]]
+            variables.append(Variable(column, filled[column].to_numpy(), sd[column].to_numpy()))
+        else:
+            variables.append(Variable(name, values if values.ndim == 1 else values[:, 0]))
+    return variables
+
+
+def scatter_plot(cases: Cases, across: Variable, up: Variable, width: int = 300) -> go.Figure:
+    x, y = _Layout.of(across, "x", cases.rows), _Layout.of(up, "y", cases.rows)
+
+    def hover(i: int) -> str:
+        return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
+
+    points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
+    bars, captions = [], [points.caption]
+    uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
+    if len(uncertain) > _MOST_BARS:
+        uncertain = uncertain[cases.flagged[uncertain] | np.isin(uncertain, cases.named)]
+        captions.append("Only flagged and labelled cases show the 95% range of a filled-in value.")
+    elif len(uncertain):
+        captions.append("Bars: 95% range of a filled-in value.")
+    if len(uncertain):
+        at_x, at_y, dx, dy = x.at[uncertain], y.at[uncertain], x.reach[uncertain], y.reach[uncertain]
+        ends_x = np.r_[at_x - dx, at_x], np.r_[at_x + dx, at_x]
+        ends_y = np.r_[at_y, at_y - dy], np.r_[at_y, at_y + dy]
+        bars.append(segments(ends_x, ends_y, "Filled-in value, 95% range"))
+    return theme.figure(
+        bars + points.traces,
+        f"{up.name} against {across.name}",
+        " ".join(filter(None, captions)),
+        xaxis=x.axis,
+        yaxis=y.axis,
+        shapes=x.shapes + y.shapes,
+        annotations=x.annotations + y.annotations,
+    )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A variable along an axis. Values that nothing fills in go to a margin marked "missing"."""
+
+    at: Floats
+    reach: Floats
+    axis: Spec
+    shapes: list[Spec]
+    annotations: list[Spec]
+
+    @classmethod
+    def of(cls, variable: Variable, along: str, rows: Ints) -> _Layout:
+        unknown = ~np.isfinite(variable.values)
+        reach = np.zeros(len(rows)) if variable.sd is None else _Z95 * np.nan_to_num(variable.sd)
+        if variable.levels is not None:
+            names = [*variable.levels, *(["missing"] if unknown.any() else [])]
+            # Jitter by the golden ratio: even, and the same for a case in every figure.
+            jitter = (rows * (0.618034 if along == "x" else 0.754878) % 1 - 0.5) * 0.5
+            at = np.where(unknown, len(variable.levels), variable.values) + jitter
+            ticks = {"tickvals": list(range(len(names))), "ticktext": _short_names(names)}
+            return cls(at, reach, theme.axis(variable.name, range=[-0.6, len(names) - 0.4], **ticks), [], [])
+        low, high = theme.padded_range(np.r_[variable.values - reach, variable.values + reach], 0.06, 0.1)
+        if not unknown.any():
+            return cls(variable.values, reach, theme.axis(variable.name, range=[low, high]), [], [])
+        margin = 0.12 * (high - low)
+        shapes, annotations = theme.rule(low, along, "missing", dash="dot")
+        annotations[0] |= {"yanchor": "top"} if along == "y" else {}
+        at = np.where(unknown, low - margin / 2, variable.values)
+        return cls(at, reach, theme.axis(variable.name, range=[low - margin, high]), shapes, annotations)
+
+
+def _short_names(names: list[str]) -> list[str]:
+    """Tick labels: whole if short, else the first word if that tells the levels apart."""
+    words = [name.split(" ")[0] for name in names]
+    if max(map(len, names)) > 14 and len(set(words)) == len(names):
+        names = [word if word == name else f"{word}…" for word, name in zip(words, names, strict=True)]
+    return [plain(name, 14) for name in names]

@@ -1,0 +1,97 @@
+"""The one look of every figure. It is safe for colour-blind readers, and its shapes work in grey."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from diagnostics.arrays import Floats
+
+INK = "#1c2530"
+MUTED = "#5d6b7a"
+FAINT = "#a9b4c0"
+GRID = "#edf0f3"
+CASE = "#3b74a3"
+FLAGGED = "#c8500a"
+MISSING = "#e9b949"
+FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
+
+Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
+
+
+def plain(text: object, most: int | None = None) -> str:
+    """A user's text, safe from plotly's markup, templates and TeX, and cut to `most` characters."""
+    words = str(text)
+    if most is not None and len(words) > most:
+        words = f"{words[: most - 1 - most // 3]}…{words[len(words) - most // 3 :]}"
+    return html.escape(words, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def axis(title: str = "", **settings: Any) -> Spec:
+    return {
+        "title": {"text": plain(title, 46), "standoff": 6, "font": {"size": 12, "color": INK}},
+        "gridcolor": GRID,
+        "linecolor": FAINT,
+        "showline": True,
+        "zeroline": False,
+        "ticks": "outside",
+        "ticklen": 3,
+        "tickcolor": FAINT,
+        "automargin": True,
+        "exponentformat": "e",
+        **settings,
+    }
+
+
+def padded_range(values: Floats, low: float = 0.06, high: float = 0.08) -> list[float]:
+    """A fixed range, so that ringing a case never moves the axes."""
+    finite = values[np.isfinite(values)]
+    least, most = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
+    span = most - least or abs(most) or 1.0
+    return [float(least - low * span), float(most + high * span)]
+
+
+def figure(traces: list[Spec], title: str, caption: str = "", **layout: Any) -> go.Figure:
+    """`title` and `caption` ride in the layout's meta: the page shows them, and an export draws them."""
+    base = {
+        "template": "none",
+        "font": {"family": FONT, "size": 11, "color": MUTED},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 48, "r": 12, "t": 10, "b": 38},
+        "showlegend": False,
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"family": FONT, "color": INK}},
+        "dragmode": "select",
+        "selectdirection": "d",
+        "meta": {"title": title, "caption": caption},
+    }
+    return go.Figure(traces, base | layout)
+
+
+def rule(at: float, along: str, name: str = "", dash: str = "dash") -> tuple[list[Spec], list[Spec]]:
+    """A line across the plot at a value of the axis `along`, and its name: shapes and annotations."""
+    across = "x" if along == "y" else "y"
+    line = {
+        "type": "line",
+        "layer": "below",
+        "line": {"color": FAINT, "width": 1, "dash": dash},
+        f"{along}0": at,
+        f"{along}1": at,
+        f"{across}0": 0,
+        f"{across}1": 1,
+        f"{across}ref": "paper",
+    }
+    label = {
+        "text": plain(name),
+        "showarrow": False,
+        "font": {"size": 10, "color": MUTED},
+        along: at,
+        across: 0,
+        f"{across}ref": "paper",
+        "xanchor": "left" if along == "y" else "right",
+        "yanchor": "bottom",
+        "textangle": 0 if along == "y" else -90,
+    }
+    return [line], [label] if name else []

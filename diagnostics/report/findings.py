@@ -1,0 +1,151 @@
+"""What the diagnostics show, in a few sentences. Case labels stay apart from the words around them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.data.design import INTERCEPT
+from diagnostics.errors import DiagnosticsError
+from diagnostics.influence.comparison import compare
+from diagnostics.phrases import counted, listing, number
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class CaseLink:
+    """Words that stand for some cases."""
+
+    text: str
+    cases: tuple[Hashable, ...]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Part = str | CaseLink
+
+
+@dataclass(frozen=True)
+class Finding:
+    parts: tuple[Part, ...]
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.parts))
+
+
+def finding(*parts: Part) -> Finding:
+    return Finding(parts)
+
+
+def case_link(case: Hashable) -> CaseLink:
+    return CaseLink(str(case), (case,))
+
+
+def case_links(cases: Sequence[Hashable] | pd.Index) -> list[Part]:
+    """``3, 7 and 9``, or ``3, 7, 9, 12, 15 and 20 more``."""
+    links = [case_link(case) for case in cases[:_MOST_NAMED]]
+    if len(cases) > _MOST_NAMED:
+        links.append(CaseLink(f"{len(cases) - _MOST_NAMED:,} more", tuple(cases[_MOST_NAMED:])))
+    parts: list[Part] = [links[0]]
+    for place, link in enumerate(links[1:], start=2):
+        parts += [" and " if place == len(links) else ", ", link]
+    return parts
+
+
+def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
+    """The findings of single-case deletion, most important first."""
+    ranked = influence.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
+    if ranked.empty:
+        return [finding(f"Influence is undefined. {influence.note.iloc[0]}")]
+    findings = [_leader(fit, ranked, influence.attrs["cutoffs"])]
+    others = ranked.iloc[1:]
+    flagged = others.index[others.flagged]
+    if len(flagged):
+        start = "Also flagged" if ranked.flagged.iloc[0] else "Flagged for a large residual"
+        findings.append(
+            finding(f"{start}: {'case' if len(flagged) == 1 else 'cases'} ", *case_links(flagged), ".")
+        )
+    if len(others) and others.index[0] in fit.incomplete:
+        findings.append(
+            finding(
+                "Second is case ",
+                case_link(others.index[0]),
+                f" (distance {number(others.cook.iloc[0])}), an incomplete case that a complete-case "
+                "analysis would not show.",
+            )
+        )
+    undefined = influence.index[influence.cook.isna()]
+    if len(undefined) == 1:
+        note = influence.note[undefined[0]]
+        findings.append(finding("Case ", case_link(undefined[0]), f" has no distance. {note}"))
+    elif len(undefined):
+        findings.append(
+            finding(
+                f"{counted(len(undefined), 'case')} have no distance, as the model needs each of them: ",
+                *case_links(undefined),
+                ".",
+            )
+        )
+    return findings
+
+
+def _leader(fit: Fit, ranked: pd.DataFrame, cutoffs: dict[str, float]) -> Finding:
+    case, cook = ranked.index[0], ranked.cook.iloc[0]
+    incomplete = ", which is incomplete," if case in fit.incomplete else ""
+    effect, reversal = _effect(fit, case)
+    if ranked.flagged.iloc[0]:
+        dominant = cook > max(cutoffs["cook"], 0.5) and (len(ranked) == 1 or cook > 3 * ranked.cook.iloc[1])
+        verb = "dominates the fit" if dominant else "is the most influential"
+        return finding("Case ", case_link(case), f"{incomplete} {verb}{effect}.{reversal}")
+    return finding(
+        "No case passes the cut-off for influence. Case "
+        if ranked.flagged.any()
+        else "No case stands out. Case ",
+        case_link(case),
+        f"{incomplete} leads, with a Cook's distance of {number(cook)} against a cut-off of "
+        f"{number(cutoffs['cook'])}.{reversal}",
+    )
+
+
+def _effect(fit: Fit, case: Hashable) -> tuple[str, str]:
+    """The largest move that deleting a case causes, and any conclusions that it changes."""
+    try:
+        comparison = compare(fit, fit.without([case]))
+    except DiagnosticsError:
+        return "", ""
+    moved = comparison.moved.abs().dropna()
+    slopes = moved[[term.rpartition(" ~ ")[2] != INTERCEPT for term in moved.index]]
+    if moved.empty:
+        return "", ""
+    term = (slopes if len(slopes) else moved).idxmax()
+    before, after = distinct_numbers(comparison.before.coef[term], comparison.after.coef[term])
+    changes = [f"{name} {how}" for name, how in comparison.reversals().items() if name in slopes]
+    reversal = f" Without it, {listing(changes, most=2)}." if changes else ""
+    return f": without it the {term} coefficient moves from {before} to {after}", reversal
+
+
+def distinct_numbers(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to tell them apart."""
+    digits = next((digits for digits in range(3, 7) if number(first, digits) != number(second, digits)), 3)
+    return number(first, digits), number(second, digits)
+
+
+def flag_reasons(measures: pd.Series, cutoffs: dict[str, float]) -> list[str]:
+    """Why a row of the influence table is flagged."""
+    reasons = []
+    if measures.cook > cutoffs["cook"]:
+        value, limit = distinct_numbers(measures.cook, cutoffs["cook"])
+        reasons.append(f"Cook's distance {value} is above the cut-off of {limit}.")
+    if np.abs(measures.studentized) > cutoffs["studentized"]:
+        value, limit = number(measures.studentized), number(cutoffs["studentized"])
+        reasons.append(f"Its studentized residual, {value}, is beyond ±{limit}.")
+    return reasons
