@@ -1,9 +1,14 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
 from tests.tables import example
+
+# Importing `app` makes its folders: keep them out of the user's cache.
+_CACHE = tempfile.TemporaryDirectory()
+os.environ["STALACTITE_CACHE"] = _CACHE.name
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from diagnostics.data.reading.limits import MAX_UPLOAD_BYTES
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.numerals import stray_texts
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.data.reading.reading import Reading, load, read_table
+from diagnostics.data.reading.reading import Reading, load, read_content, read_table
 
 __all__ = [
     "MAX_UPLOAD_BYTES",
@@ -13,6 +13,7 @@ __all__ = [
     "Reading",
     "Suggestion",
     "load",
+    "read_content",
     "read_table",
     "stray_texts",
 ]

@@ -213,7 +213,7 @@ def read_table(
         marks = marks.with_kept(column, texts)
     for column, levels in _by_column("merge", merge):
         marks = marks.with_merged(column, levels)
-    content = _content(path)
+    content = read_content(path)
     return load(content, Path(path).name, options).table(marks)
 
 
@@ -223,7 +223,7 @@ def _by_column(argument: str, values: Mapping | None) -> Iterable[tuple]:
     return (values or {}).items()
 
 
-def _content(path: str | os.PathLike[str]) -> bytes:
+def read_content(path: str | os.PathLike[str]) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"path must be the path of a file, not {type(path).__name__}.")
     try:

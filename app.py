@@ -1,0 +1,105 @@
+"""The Stalactite dashboard: `create_app()`, the WSGI `server`, and the ``stalactite`` command."""
+
+import argparse
+import logging
+import secrets
+import sys
+import threading
+import webbrowser
+from collections.abc import Sequence
+from pathlib import Path
+
+import waitress
+from dash import Dash
+
+import callbacks
+from callbacks.services.workspace import Workspace
+from diagnostics import DiagnosticsError, __version__
+from diagnostics.data.reading import MAX_UPLOAD_BYTES, read_content
+from layouts.page import INDEX
+
+__all__ = ["create_app", "main", "server"]
+
+
+def create_app(cache: Path | None = None) -> Dash:
+    """The dashboard. Its files go in `cache`, else in STALACTITE_CACHE, else in the user's cache folder."""
+    app = Dash(
+        __name__,
+        assets_folder=str(Path(__file__).with_name("assets")),
+        index_string=INDEX,
+        title="Stalactite",
+        update_title=None,
+        suppress_callback_exceptions=True,
+        enable_mcp=False,
+    )
+    Workspace(app.server, cache)
+    callbacks.register(app)
+    return app
+
+
+server = create_app().server
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page asks for all its panels at once
+    try:
+        path = "" if options.file is None else _offer(options.file)
+        listener = waitress.create_server(
+            server,
+            host=options.host,
+            port=options.port,
+            threads=12,
+            max_request_body_size=2 * MAX_UPLOAD_BYTES,
+        )
+    except DiagnosticsError as error:
+        print(f"stalactite: {error}", file=sys.stderr)
+        return 1
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        print(f"stalactite: cannot listen on {options.host}:{options.port}: {cause}", file=sys.stderr)
+        return 1
+
+    port = getattr(listener, "effective_port", None) or listener.effective_listen[0][1]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(options.host, options.host)
+    address = f"http://{f'[{host}]' if ':' in host else host}:{port}/{path}"
+    print(f"Stalactite is running at {address}\nPress Ctrl+C to stop.", flush=True)
+    workspace = server.extensions["stalactite"]
+    workspace.start()
+    if not options.no_browser:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    try:
+        listener.run()
+    finally:
+        workspace.jobs.stop()
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stalactite", description="See which cases drive a regression when the data has missing values."
+    )
+    parser.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a table to open")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    parser.add_argument("--port", default=8050, type=_port, help="0 picks a free one (default: %(default)s)")
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    return parser
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a port from 0 to 65535")
+    return int(text)
+
+
+def _offer(file: Path) -> str:
+    """The query that opens a file, for whoever has the address printed at start-up and no other visitor."""
+    secret = secrets.token_urlsafe(16)
+    server.extensions["stalactite"].offers[secret] = (file.name, read_content(file))
+    return f"?open={secret}"
+
+
+if __name__ == "__main__":
+    sys.exit(main())

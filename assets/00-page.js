@@ -1,0 +1,100 @@
+// The page's state, and the loop that lets the other scripts see what Dash has drawn.
+// Dash loads assets in the order of their names: this one comes first.
+"use strict";
+
+window.stalactite = (() => {
+  const watchers = [];
+  let scheduled = false;
+
+  const page = {
+    analysis: null,
+    ready: false,
+
+    /** Write a dcc.Store. */
+    store(id, data) {
+      window.dash_clientside.set_props(id, { data });
+    },
+
+    /** Run `watcher` after every change of the page. It must do nothing when nothing needs doing. */
+    watch(watcher) {
+      watchers.push(watcher);
+    },
+
+    refresh() {
+      if (scheduled) return;
+      scheduled = true;
+      setTimeout(() => {
+        scheduled = false;
+        watchers.forEach((watcher) => watcher());
+      });
+    },
+
+    /** Listen for `type` on whatever matches `selector`, now or later. */
+    on(type, selector, handler) {
+      document.addEventListener(type, (event) => {
+        const element = event.target.closest?.(selector);
+        if (element) handler(element, event);
+      });
+    },
+
+    all: (selector, root = document) => [...root.querySelectorAll(selector)],
+
+    show(view) {
+      document.body.dataset.view = view;
+      window.dispatchEvent(new Event("resize"));
+    },
+  };
+
+  function showTab(tab) {
+    for (const button of page.all("[role=tab]")) {
+      button.setAttribute("aria-selected", button.dataset.tab === tab);
+      button.tabIndex = button.dataset.tab === tab ? 0 : -1;
+    }
+    for (const content of page.all("[role=tabpanel]")) content.hidden = content.dataset.page !== tab;
+  }
+
+  window.dash_clientside = window.dash_clientside || {};
+  window.dash_clientside.stalactite = {
+    /** Dash calls this whenever a store changes, and on a reload. Returns the file's name. */
+    follow(analysis, selection, tab) {
+      if (!page.ready || analysis?.source !== page.analysis?.source) page.show(analysis ? "analysis" : "start");
+      page.analysis = analysis;
+      page.ready = true;
+      page.followSelection(selection || []);
+      document.body.classList.toggle("has-analysis", Boolean(analysis));
+      showTab(tab);
+      page.refresh();
+      return analysis ? analysis.name : "";
+    },
+  };
+
+  page.on("click", "button[data-tab]", (button) => page.store("tab", button.dataset.tab));
+  page.on("click", "button[data-view]", (button) => page.show(button.dataset.view));
+  page.on("keydown", "[role=tab]", (button, event) => {
+    const next = { ArrowLeft: button.previousElementSibling, ArrowRight: button.nextElementSibling }[event.key];
+    next?.focus();
+    next?.click();
+  });
+
+  // An explanation closes when attention moves elsewhere.
+  document.addEventListener("click", (event) => {
+    for (const open of page.all("details.explain[open]")) open.open = open.contains(event.target);
+  });
+
+  // A panel that is waiting for a job is asked for again, one request at a time.
+  page.watch(() => {
+    for (const waiting of page.all("[data-poll]")) {
+      if (waiting.polled === waiting.dataset.poll) continue;
+      waiting.polled = waiting.dataset.poll;
+      const panel = waiting.dataset.panel;
+      setTimeout(() => page.store(`${panel}-poll`, Date.now()), 150);
+    }
+  });
+
+  new MutationObserver(page.refresh).observe(document.documentElement, {
+    subtree: true,
+    childList: true,
+    attributeFilter: ["data-value", "data-poll", "data-version", "data-rows", "row-id"],
+  });
+  return page;
+})();

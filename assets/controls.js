@@ -1,0 +1,102 @@
+// Sends each control's action to the server, in order, and shows an error beside the control.
+"use strict";
+
+((page) => {
+  const UNREACHABLE = "The server did not answer. Check that Stalactite is still running, then try again.";
+  let queue = Promise.resolve();
+  let waiting = 0;
+
+  page.post = async (route, body, type) => {
+    try {
+      const response = await fetch(route, { method: "POST", body, headers: { "Content-Type": type } });
+      return await response.json();
+    } catch {
+      return { error: UNREACHABLE };
+    }
+  };
+
+  /** Run `work` after everything asked for before it, with `text` in the header meanwhile. */
+  page.inTurn = (text, work) => {
+    const busy = document.getElementById("busy");
+    waiting += 1;
+    const result = queue.then(() => {
+      busy.textContent = text;
+      return work();
+    });
+    queue = result.catch(console.error).then(() => {
+      waiting -= 1;
+      if (!waiting) busy.textContent = "";
+    });
+    return result;
+  };
+
+  /** Resolves to the error's sentence, or to nothing. */
+  page.act = (name, argument, value) =>
+    page.inTurn(name.startsWith("open-") ? "Opening…" : "Working…", async () => {
+      const body = JSON.stringify({ name, argument, value, analysis: page.analysis });
+      const { analysis, error } = await page.post("_action", body, "application/json");
+      if (error) return error;
+      const before = page.analysis;
+      const otherRows = analysis.source !== before?.source || JSON.stringify(analysis.reading) !== JSON.stringify(before.reading);
+      if (otherRows) page.select([]);
+      if (name.startsWith("open-")) {
+        page.closeProblem();
+        page.store("tab", name === "open-file" ? "data" : "influence");
+        page.show("analysis");
+        document.querySelector("main").scrollTop = 0;
+      }
+      page.analysis = analysis;
+      page.store("analysis", analysis);
+    });
+
+  page.actFrom = async (control, name, argument, value) => {
+    const error = await page.act(name, argument, value);
+    if (error && name.startsWith("open-")) return page.showProblem(error, name === "open-file" && argument);
+    const place = control.closest(".form")?.querySelector(":scope > .error");
+    if (place) place.textContent = error || "";
+    else if (error) page.showProblem(error);
+    return error;
+  };
+
+  const argumentOf = (control) => JSON.parse(control.dataset.argument ?? "null");
+  const fieldsOf = (button) => page.all("[name]", button.closest(".form") ?? button);
+
+  page.on("click", "button[data-action]", async (button) => {
+    const fields = fieldsOf(button);
+    const value = button.dataset.cell
+      ? page.focusedCell(button.dataset.cell)
+      : Object.fromEntries(fields.map((field) => [field.name, field.value]));
+    const error = await page.actFrom(button, button.dataset.action, argumentOf(button), value);
+    if (error) return;
+    for (const field of fields) {
+      if (field.matches("[name=reason], [name=codes]")) field.value = "";
+    }
+  });
+
+  async function send(control) {
+    if (control.value === control.sent) return;
+    control.sent = control.value;
+    const error = await page.actFrom(control, control.dataset.action, argumentOf(control), control.value);
+    if (error) control.sent = undefined;
+    // A menu that only offers, such as "Add a predictor", goes back to its prompt.
+    if (control.matches(".offer")) control.value = control.sent = "";
+  }
+
+  page.on("change", "select[data-action], textarea[data-action]", send);
+  page.on("keydown", "textarea", (field, event) => {
+    if (event.key !== "Enter" || event.isComposing) return;
+    event.preventDefault();
+    if (field.dataset.action) send(field);
+    else field.closest(".form")?.querySelector("button[data-action]")?.click();
+  });
+
+  // React leaves a native control's value alone, so it is set here whenever the server's changes.
+  page.watch(() => {
+    for (const control of page.all("[data-value]")) {
+      const wanted = JSON.stringify([control.dataset.value, control.dataset.argument, control.textContent]);
+      if (control.synced === wanted) continue;
+      control.synced = wanted;
+      control.value = control.sent = control.dataset.value;
+    }
+  });
+})(window.stalactite);

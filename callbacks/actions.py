@@ -1,0 +1,22 @@
+"""Every change to an analysis is a named action: (session, argument, value) to a new analysis.
+
+A control names its action in ``data-action`` (see `layouts.controls`). The page sends actions one at a
+time, in order, so that quick edits never overwrite each other; an error goes back to the control.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from callbacks.session import Session
+from diagnostics.analysis import Analysis
+
+Action = Callable[[Session, Any, Any], Analysis]
+ACTIONS: dict[str, Action] = {}
+
+
+def action(name: str) -> Callable[[Action], Action]:
+    def register(function: Action) -> Action:
+        ACTIONS[name] = function
+        return function
+
+    return register

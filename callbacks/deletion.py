@@ -1,0 +1,66 @@
+"""Single-case deletion under the page's options, shared by the findings, the plots and the selection."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from callbacks.options import Choice, Quantity
+from callbacks.session import Session
+from diagnostics.figures.cases import Cases
+from diagnostics.fitting import Fit
+from diagnostics.influence.cutoffs import Cutoffs, cutoffs
+
+METHOD = Choice(
+    "method",
+    "Deletion",
+    {"auto": "automatic", "exact": "exact", "newton": "Newton step", "one-step": "one EM step"},
+)
+COOK_CUTOFF = Quantity("cook-cutoff", "Cook's cut-off", "size-adjusted", words=("4/n",))
+RESIDUAL_CUTOFF = Quantity("residual-cutoff", "Residual cut-off", "Bonferroni")
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    influence: pd.DataFrame
+    dfbetas: pd.DataFrame
+    cutoffs: Cutoffs
+    cases: Cases
+
+
+def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> Diagnosis:
+    influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
+    return Diagnosis(
+        influence,
+        fit.dfbeta(method, scaled=True),
+        cutoffs(fit._model, cook, residual),
+        Cases.of(fit, influence.flagged, influence.cook),
+    )
+
+
+def settings(session: Session) -> tuple[str, float | str | None, float | None]:
+    return METHOD.value(session), COOK_CUTOFF.value(session), RESIDUAL_CUTOFF.value(session)
+
+
+def diagnosis(session: Session) -> Diagnosis:
+    return session.result("Deleting each case", diagnose, *settings(session))
+
+
+def one_step_diagnosis(session: Session) -> Diagnosis | None:
+    """None where one step is all there is to show: on complete data, or when it is the chosen method."""
+    if METHOD.value(session) == "one-step" or session.fit.convergence.method == "QR":
+        return None
+    return session.result("Deleting each case", diagnose, "one-step", None, None)
+
+
+def exactness(influence: pd.DataFrame) -> str:
+    """How the distances were computed, to follow "Distances are"."""
+    counts = influence.method.value_counts()
+    exact = int(counts.pop("exact")) if "exact" in counts else 0
+    if counts.empty:
+        return "exact"
+    approximation = "one Newton step" if counts.index[0] == "newton" else "one EM step"
+    return (
+        f"exact for {exact:,} cases and from {approximation} for the rest"
+        if exact
+        else f"from {approximation}"
+    )

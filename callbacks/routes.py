@@ -1,0 +1,71 @@
+"""The routes that the page's script calls. They are the page's own, not an interface for programs."""
+
+import logging
+from typing import Any
+
+import flask
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from callbacks.actions import ACTIONS
+from callbacks.panels import UNEXPECTED
+from callbacks.services.workspace import browser, workspace
+from callbacks.session import Session
+from diagnostics.analysis import Analysis
+from diagnostics.data.reading import MAX_UPLOAD_BYTES
+from diagnostics.errors import DiagnosticsError, OptionError
+from layouts.start import TOO_LARGE
+
+# The data may be clinical: the browser is told to ask nothing of any other host.
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; form-action 'self'; base-uri 'self'"
+Reply = tuple[dict[str, Any], int]
+
+
+def register_routes(server: flask.Flask, prefix: str) -> None:
+    server.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
+    server.add_url_rule(f"{prefix}_upload", view_func=_upload, methods=["POST"])
+    server.add_url_rule(f"{prefix}_action", view_func=_action, methods=["POST"])
+    server.add_url_rule(f"{prefix}_offer/<secret>", view_func=_offer, methods=["POST"])
+    server.after_request(_protect)
+
+
+def _upload() -> Reply:
+    # Another site's page cannot send this content type without the server's consent.
+    if flask.request.mimetype != "application/octet-stream":
+        return {"error": "Send the file as application/octet-stream."}, 415
+    try:
+        return {"source": workspace().uploads.add(browser(), flask.request.get_data())}, 200
+    except RequestEntityTooLarge:
+        return {"error": TOO_LARGE}, 413
+    except OSError as error:
+        return {"error": f"The server could not keep the file: {error.strerror}."}, 507
+
+
+def _offer(secret: str) -> Reply:
+    if secret not in workspace().offers:
+        return {"error": "This address no longer opens a file: Stalactite has been restarted."}, 200
+    name, content = workspace().offers[secret]
+    return {"source": workspace().uploads.add(browser(), content), "name": name}, 200
+
+
+def _action() -> Reply:
+    sent = flask.request.get_json()
+    try:
+        name = sent.get("name") if isinstance(sent, dict) else None
+        if not isinstance(name, str) or name not in ACTIONS:
+            raise OptionError("The page asked for something that this server does not offer. Reload it.")
+        opening = name.startswith("open-")  # must work whatever state the page is in
+        analysis = Analysis("", "") if opening else Analysis.from_dict(sent.get("analysis"))
+        changed = ACTIONS[name](Session(analysis), sent.get("argument"), sent.get("value"))
+    except DiagnosticsError as error:
+        return {"error": str(error)}, 200
+    except Exception:
+        logging.getLogger(__name__).exception("An action failed.")
+        return {"error": UNEXPECTED}, 500
+    return {"analysis": changed.to_dict()}, 200
+
+
+def _protect(response: flask.Response) -> flask.Response:
+    response.headers["Content-Security-Policy"] = _POLICY
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Referrer-Policy"] = "no-referrer"
+    return response

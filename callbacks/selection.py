@@ -1,0 +1,140 @@
+"""The selection panel: the chosen cases, and the exact refit without them."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from callbacks import deletion
+from callbacks.actions import action
+from callbacks.data import cell_text, model_columns
+from callbacks.panels import Panel
+from callbacks.session import Session
+from diagnostics.analysis import Analysis
+from diagnostics.errors import DiagnosticsError, OptionError
+from diagnostics.figures import scatter
+from diagnostics.figures.refit import refit_plot
+from diagnostics.fitting import Fit
+from diagnostics.influence.comparison import Comparison, compare
+from diagnostics.phrases import counted, listing, number
+from diagnostics.report.findings import flag_reasons
+from layouts import selection
+
+_MOST_DETAILED = 4
+
+
+def _used(session: Session) -> pd.Index:
+    """The selected cases that the fit uses."""
+    labels = session.labels[session.selection]
+    return labels[labels.isin(session.fit.cases)]
+
+
+def render_heading(session: Session) -> Any:
+    return selection.heading([str(label) for label in session.labels[session.selection]])
+
+
+def render_standing(session: Session) -> Any:
+    """Why the cases are flagged, or not used."""
+    if not session.selection:
+        return None
+    labels, used, lines = session.labels[session.selection], _used(session), []
+    aside = session.fit.set_aside.reindex(labels).dropna()
+    for reason, cases in aside.groupby(aside, sort=False):
+        lines.append(
+            f"Not in the fit ({reason})" + ("." if len(labels) == 1 else f": {listing(cases.index)}.")
+        )
+    if not len(used):
+        return selection.standing([], lines)
+    table = deletion.diagnosis(session).influence
+    if len(used) > 1:
+        flagged = used[table.flagged[used].to_numpy()]
+        reasons = [
+            f"{case}: {' '.join(flag_reasons(table.loc[case], table.attrs['cutoffs']))}"
+            for case in flagged[:3]
+        ]
+        if len(flagged) > 3:
+            reasons.append(f"Also flagged: {listing(flagged[3:])}.")
+        return selection.standing(reasons, lines if reasons else [*lines, "None of them is flagged."])
+    measures = table.loc[used[0]]
+    reasons = flag_reasons(measures, table.attrs["cutoffs"])
+    if measures.note:
+        lines.append(measures.note)
+    elif not reasons:
+        rank = int((table.cook > measures.cook).sum()) + 1
+        lines.append(
+            f"Not flagged. Cook's distance {number(measures.cook)}, ranked {rank:,} of {len(table):,}."
+        )
+    return selection.standing(reasons, lines)
+
+
+def _refit(fit: Fit, cases: list[Hashable]) -> Comparison:
+    return compare(fit, fit.without(cases))
+
+
+def render_refit(session: Session) -> Any:
+    try:
+        used = _used(session) if session.selection else pd.Index([])
+    except DiagnosticsError:
+        return None  # the findings say why there is no fit
+    if not len(used):
+        return None
+    comparison = session.result("Refitting", _refit, list(used))
+    without = f"Without {used[0] if len(used) == 1 else counted(len(used), 'case')}"
+    names = (f"All {len(session.fit.cases):,}", without)
+    title = f"Coefficients with and without {'case' if len(used) == 1 else 'cases'} {listing(used, most=5)}"
+    return selection.refit(comparison, names, refit_plot(comparison, names, title))
+
+
+def render_values(session: Session) -> Any:
+    rows, table = session.selection[:_MOST_DETAILED], session.table
+    if not rows:
+        return None
+    observed = {
+        name: [cell_text(session, row, name, table[name].iloc[row]) for row in rows]
+        for name in model_columns(session) or list(table)[:12]
+    }
+    missing = {name: table[name].iloc[rows].isna().tolist() for name in observed}
+    labels = session.labels[rows]
+    return selection.values(
+        list(map(str, labels)), observed, missing, _filled(session, labels), len(session.selection)
+    )
+
+
+def _filled(session: Session, labels: pd.Index) -> list[tuple[str, str, str]]:
+    """(case, variable, value) for each value that the fit fills in."""
+    try:
+        fit = session.fit
+    except DiagnosticsError:
+        return []
+    labels = labels[labels.isin(fit.incomplete)]
+    variables = [*scatter.response_variables(fit), *scatter.predictor_variables(fit)] if len(labels) else []
+    return [
+        (str(label), variable.name, variable.describe(case).removesuffix(" (filled in)"))
+        for label, case in zip(labels, fit.cases.get_indexer(labels), strict=True)
+        for variable in variables
+        if variable.sd is not None and variable.sd[case] > 0
+    ]
+
+
+def render_exclusion(session: Session) -> Any:
+    reasons = dict(session.analysis.exclusions)
+    excluded = [row for row in session.selection if row in reasons]
+    included = [row for row in session.selection if row not in reasons]
+    return selection.exclusion(included, excluded)
+
+
+PANELS = (
+    Panel("selection-heading", render_heading, follows_selection=True, quiet=True),
+    Panel("selection-standing", render_standing, follows_selection=True, quiet=True),
+    Panel("selection-refit", render_refit, follows_selection=True),
+    Panel("selection-values", render_values, follows_selection=True, quiet=True),
+    Panel("selection-exclusion", render_exclusion, follows_selection=True, quiet=True),
+)
+
+
+@action("exclude")
+def exclude(session: Session, sent: object, form: dict[str, str]) -> Analysis:
+    rows = session.rows(sent)
+    if not rows:
+        raise OptionError("Select the cases to exclude.")
+    return session.analysis.excluding(rows, str(form.get("reason", "")).strip())

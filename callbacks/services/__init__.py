@@ -1,0 +1,1 @@
+"""Where the server keeps tables, results and running jobs."""

@@ -1,0 +1,105 @@
+"""Computations on a few threads: each runs once however many panels ask, reports progress, and can stop."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from cachetools import TTLCache
+
+from diagnostics import progress
+
+_THREADS = 6
+_ABANDONED_AFTER = 20.0  # seconds in which no page has asked for the result
+_REMEMBERED_FOR = 3600.0  # how long an error or a cancellation stands
+
+
+class Pending(Exception):
+    """The result is not ready. Ask again."""
+
+    def __init__(self, job: "Job") -> None:
+        self.key, self.stage, self.share = job.key, job.stage, job.share
+
+
+class Cancelled(Exception):
+    """The user stopped this computation."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+
+class _Abandoned(Exception):
+    pass
+
+
+class Job:
+    future: Future[Any]
+
+    def __init__(self, key: str, stage: str) -> None:
+        self.key, self.stage, self.share = key, stage, 0.0
+        self.cancelled, self.wanted_at = False, time.monotonic()
+
+    def watch(self, stage: str, share: float) -> None:
+        if self.cancelled or time.monotonic() > self.wanted_at + _ABANDONED_AFTER:
+            raise _Abandoned
+        self.stage, self.share = stage, share
+
+
+class Jobs:
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(_THREADS, thread_name_prefix="job")
+        self._jobs: TTLCache[str, Job] = TTLCache(4096, _REMEMBERED_FOR)
+        self._lock = threading.Lock()
+
+    def result(self, key: str, stage: str, compute: Callable[[], Any], patience: float | None) -> Any:
+        """Start or join the job. Raises its error, `Cancelled`, or after `patience` seconds `Pending`."""
+        with self._lock:
+            job = self._jobs.get(key)
+            if job is None:
+                job = Job(key, stage)
+                job.future = self._pool.submit(self._run, job, compute)
+            self._jobs[key] = job
+        job.wanted_at = time.monotonic() if patience is not None else float("inf")
+        if job.cancelled:
+            raise Cancelled(key)
+        if not wait([job.future], timeout=patience).done:
+            raise Pending(job)
+        try:
+            return job.future.result()
+        except _Abandoned:
+            return self.result(key, stage, compute, 0)
+
+    def cancel(self, key: str) -> None:
+        with self._lock:
+            if job := self._jobs.get(key):
+                job.cancelled = True
+
+    def forget(self, key: str) -> None:
+        """Let a cancelled or failed job run again."""
+        with self._lock:
+            if (job := self._jobs.get(key)) and (job.cancelled or job.future.done()):
+                del self._jobs[key]
+
+    def stop(self) -> None:
+        with self._lock:
+            for job in self._jobs.values():
+                job.cancelled = True
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _run(self, job: Job, compute: Callable[[], Any]) -> Any:
+        try:
+            with progress.watching(job.watch):
+                job.watch(job.stage, 0.0)
+                result = compute()
+        except _Abandoned:
+            if not job.cancelled:
+                self._finish(job)
+            raise
+        self._finish(job)
+        return result
+
+    def _finish(self, job: Job) -> None:
+        with self._lock:
+            if self._jobs.get(job.key) is job:
+                del self._jobs[job.key]

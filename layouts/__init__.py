@@ -1,0 +1,1 @@
+"""Components only, a file per panel. Nothing here computes."""

@@ -1,0 +1,102 @@
+"""Cards for figures and tables, each with its explanation at hand."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dash_ag_grid as dag
+import plotly.graph_objects as go
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from layouts.controls import aria, data
+
+_GRAPH: Any = {
+    "displayModeBar": False,  # it would cover points; the page has one menu for all plots
+    "showSendToCloud": False,
+    "doubleClick": "reset",
+    "showTips": False,
+}
+ROW_HEIGHT = 28
+
+
+@dataclass(frozen=True)
+class Explanation:
+    plain: str  # for a reader who knows regression, but not the papers
+    formula: str
+    source: str
+
+
+def explain(explanation: Explanation) -> Component:
+    detail = [html.Summary("Formula and source"), html.Code(explanation.formula), html.P(explanation.source)]
+    body = html.Div([html.P(explanation.plain), html.Details(detail)], className="popover")
+    return html.Details([html.Summary("?", **aria(label="Explain")), body], className="explain")
+
+
+def card(
+    title: str, body: Any, explanation: Explanation | None = None, tools: Sequence[Any] = (), style: str = ""
+) -> Component:
+    heading = [html.H3(title, title=title), explain(explanation) if explanation else None]
+    header = html.Header([*heading, html.Div(list(tools), className="tools")])
+    return html.Section([header, *(body if isinstance(body, list) else [body])], className=f"card {style}")
+
+
+def figure_card(
+    name: str,
+    figure: go.Figure,
+    explanation: Explanation | None = None,
+    controls: Sequence[Any] = (),
+    height: int = 240,
+    style: str = "",
+    title: str | None = None,
+) -> Component:
+    """`name` is the graph's id. The title and caption are the figure's own."""
+    meta = figure.layout.meta
+    downloads = [
+        html.Button(kind.upper(), className="quiet", title=f"Download as {kind.upper()}", **data(export=kind))
+        for kind in ("svg", "png")
+    ]
+    graph = dcc.Graph(
+        id=name,
+        figure=figure,
+        config=_GRAPH,
+        responsive=True,
+        style={"height": height},
+    )
+    body = [
+        html.Div(list(controls), className="row card-controls") if controls else None,
+        html.Div(graph, role="img", **aria(label=meta["title"])),
+        html.P(meta["caption"], className="caption") if meta["caption"] else None,
+    ]
+    return card(title or meta["title"], body, explanation, downloads, f"figure {style}")
+
+
+def grid(name: str, columns: list[dict[str, Any]], version: str, rows: int, **options: Any) -> Component:
+    """A table paged from the server. Its rows carry "row", their position; a new `version` reloads them."""
+    table = dag.AgGrid(
+        id=name,
+        columnDefs=columns,
+        rowModelType="infinite",
+        getRowId="'' + params.data.row",
+        defaultColDef={"sortable": True, "resizable": True, "suppressMovable": True},
+        dashGridOptions={
+            "rowHeight": ROW_HEIGHT,
+            "headerHeight": 32,
+            "rowBuffer": 30,
+            "cacheBlockSize": 100,
+            "maxConcurrentDatasourceRequests": 1,  # Dash answers only the latest request
+            "suppressMultiSort": True,
+            "animateRows": False,
+            "tooltipShowDelay": 300,
+            "theme": {"function": "gridTheme(themeQuartz)"},
+        },
+        style={"height": 50 + ROW_HEIGHT * rows},
+        **options,
+    )
+    return html.Div(table, className="grid", **data(grid=name, version=json.dumps(version)))
+
+
+def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Component:
+    table = html.Table([html.Thead(list(head)), html.Tbody(list(rows))], className=f"plain {style}")
+    return html.Div(table, className="scrolls")

@@ -1,0 +1,46 @@
+"""The findings, with their case labels as buttons."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.phrases import counted
+from diagnostics.report.findings import CaseLink, Finding, Part, case_links
+from layouts.controls import case_button, data
+
+RowsOf = Callable[[Iterable[Hashable]], list[int]]
+
+
+def linked(parts: Iterable[Part], rows_of: RowsOf) -> list[Any]:
+    return [
+        case_button(part.text, rows_of(part.cases)) if isinstance(part, CaseLink) else part for part in parts
+    ]
+
+
+def sentences(findings: Sequence[Finding], rows_of: RowsOf, caveat: str = "") -> list[Component]:
+    first, *rest = [html.Span([*linked(finding.parts, rows_of), " "]) for finding in findings]
+    return [html.P(first, className="headline"), html.P([*rest, caveat])]
+
+
+def method(
+    line: str, set_aside: Mapping[str, pd.Index], notes: Sequence[str], doubts: int, rows_of: RowsOf
+) -> list[Any]:
+    """The line that is always present, and behind it each case set aside and each note."""
+    items = [
+        html.Li([f"Set aside ({why}): ", *linked(case_links(cases), rows_of)])
+        for why, cases in set_aside.items()
+    ]
+    items += [html.Li(note) for note in notes]
+    more = html.Span(counted(len(items), "note"), className="count warn" if notes else "count")
+    summary = html.Details([html.Summary([line, " ", more]), html.Ul(items)]) if items else html.P(line)
+    doubt = html.P(
+        [
+            f"The reader has {counted(doubts, 'question')} about this file. ",
+            html.Button("See the Data tab", className="link", **data(tab="data")),
+        ],
+        className="doubt",
+    )
+    return [summary, doubt if doubts else None]

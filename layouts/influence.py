@@ -1,0 +1,123 @@
+"""The Influence tab."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.influence.comparison import Comparison
+from diagnostics.phrases import counted, number, p_value
+from layouts import cards, controls
+from layouts.explanations import EXPLANATIONS
+from layouts.model import STANDARD_ERRORS
+
+CASE_GRID = "case-grid"
+MEASURES = {
+    "cook": "Cook's distance",
+    "cook_internal": "Internal distance",
+    "studentized": "Studentized residual",
+    "standardized": "Standardized residual",
+    "leverage": "Leverage",
+    "dffits": "DFFITS",
+    "covratio": "COVRATIO",
+    "completeness": "Completeness",
+}
+_KEY = {"complete": "case", "incomplete": "incomplete", "flagged": "flagged", "selected": "selected"}
+
+
+def key() -> Component:
+    return html.Ul([html.Li(title, className=kind) for kind, title in _KEY.items()], className="key")
+
+
+def toolbar(options: Sequence[Component]) -> Component:
+    return controls.form([*options, key()], style="row toolbar")
+
+
+def distances(
+    cook: go.Figure, other: go.Figure, measure: str, menu: Component, residuals: go.Figure
+) -> Component:
+    return html.Div(
+        [
+            cards.figure_card("cook-plot", cook, EXPLANATIONS["cook"], style="wide"),
+            cards.figure_card("leverage-plot", residuals, EXPLANATIONS["leverage"], height=272),
+            cards.figure_card("measure-plot", other, EXPLANATIONS[measure], [menu]),
+        ],
+        className="cards",
+    )
+
+
+def scatterplots(figures: Sequence[go.Figure], count: int) -> list[Any]:
+    more = f"The first {len(figures)} of {count} are shown; choose any other below."
+    return [
+        html.H2("Scatterplots"),
+        html.P(more, className="caption") if count > len(figures) else None,
+        html.Div(
+            [cards.figure_card(f"scatter-{j}", figure) for j, figure in enumerate(figures)], className="cards"
+        ),
+    ]
+
+
+def pair(figure: go.Figure, menus: Sequence[Component]) -> Component:
+    return cards.figure_card("pair-plot", figure, controls=menus, title="Any pair")
+
+
+def coefficients(
+    summary: pd.DataFrame, n: int, complete: tuple[Comparison, int] | str | None, se: str
+) -> Component:
+    """`complete` is the complete-case fit and its size, why there is none, or None if it is this fit."""
+    titles, groups = (
+        ["Estimate", "SE", "95% interval", "p"],
+        [html.Th(f"All {counted(n, 'case')}", colSpan=4)],
+    )
+    notes = [] if complete is None else [f"Standard errors with all cases: {STANDARD_ERRORS[se]}."]
+    if isinstance(complete, tuple):
+        titles += ["Estimate", "SE", "p"]
+        groups.append(html.Th(f"{counted(complete[1], 'complete case')} only", colSpan=3))
+        notes += complete[0].notes
+    elif complete:
+        notes.append(f"There is nothing to compare with: {complete}")
+    rows = []
+    for term, fitted in summary.iterrows():
+        if pd.isna(fitted.coef):
+            cells = [html.Td("aliased: see the notes above", colSpan=len(titles), className="absent")]
+        else:
+            interval = f"{number(fitted.lower)} to {number(fitted.upper)}"
+            texts = [number(fitted.coef, 4), number(fitted.se), interval, p_value(fitted.p)]
+            if isinstance(complete, tuple):
+                other = complete[0].after.loc[term]
+                texts += [number(other.coef, 4), number(other.se), p_value(other.p)]
+            cells = [html.Td(text, className="apart" if j == 4 else "") for j, text in enumerate(texts)]
+        rows.append(html.Tr([html.Th(term, scope="row"), *cells]))
+    head = [
+        html.Tr([html.Th(), *groups], className="groups"),
+        html.Tr([html.Th("Term"), *map(html.Th, titles)]),
+    ]
+    body = [cards.plain_table(head, rows), html.P(" ".join(notes), className="caption") if notes else None]
+    return cards.card("Coefficients", body, EXPLANATIONS["coefficients"], style="coefficients")
+
+
+def case_table(terms: Sequence[str], version: str) -> Component:
+    def numeric(field: str, title: str, width: int) -> dict[str, Any]:
+        order = {"sortingOrder": ["desc", "asc"], "headerTooltip": title, "tooltipField": "note"}
+        return {"field": field, "headerName": title, "type": "rightAligned", "width": width, **order}
+
+    marks = {
+        "flagged": "params.data && params.data.flagged",
+        "incomplete": "params.data && params.data.incomplete",
+    }
+    label = {"field": "label", "headerName": "Case", "pinned": "left", "width": 120, "cellClass": "case-cell"}
+    columns = [
+        label | {"cellClassRules": marks, "tooltipField": "label"},
+        *(numeric(name, title, 48 + 7 * len(title)) for name, title in MEASURES.items()),
+        *(
+            numeric(f"d{j}", f"DFBETAS, {term}", min(110 + 7 * len(term), 240))
+            for j, term in enumerate(terms)
+        ),
+        {"field": "method", "headerName": "Method", "width": 100},
+        {"field": "note", "headerName": "Note", "width": 420, "tooltipField": "note"},
+    ]
+    columns[1]["initialSort"] = "desc"
+    return cards.card("Cases", cards.grid(CASE_GRID, columns, version, rows=10))

@@ -1,0 +1,101 @@
+"""The frame: the start page, and the places that panels fill."""
+
+from collections.abc import Mapping, Sequence
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from layouts import start
+from layouts.controls import aria, data, select
+
+_DRAG_MODES = {"select": "Drag: box", "lasso": "Drag: lasso", "zoom": "Drag: zoom"}
+INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>
+{%metas%}
+<title>{%title%}</title>
+<link rel="icon" type="image/svg+xml" href="assets/logo.svg">
+{%css%}
+</head>
+<body>
+<input id="file-input" type="file" hidden>
+{%app_entry%}
+<footer>{%config%}{%scripts%}{%renderer%}</footer>
+</body>
+</html>"""
+
+
+def page(
+    rail: Sequence[str],
+    findings: Sequence[str],
+    tabs: Mapping[str, tuple[str, Sequence[str]]],
+    first_tab: str,
+    selection: Sequence[str],
+) -> Component:
+    """The arguments name the panels of each region; `tabs` gives each tab's title and panels."""
+    tab_list = [
+        html.Button(title, id=f"tab-{tab}", role="tab", **data(tab=tab), **aria(controls=f"page-{tab}"))
+        for tab, (title, _) in tabs.items()
+    ]
+    tab_pages = [
+        html.Div(
+            _places(panels),
+            id=f"page-{tab}",
+            role="tabpanel",
+            **data(page=tab),
+            **aria(labelledby=f"tab-{tab}"),
+        )
+        for tab, (_, panels) in tabs.items()
+    ]
+    drag = select("drag", _DRAG_MODES, "select", label="What dragging in a plot does")
+    centre = [
+        html.Section(_places(findings), className="findings", **aria(label="Findings", live="polite")),
+        html.Div([html.Nav(tab_list, role="tablist"), drag], className="tab-bar"),
+        *tab_pages,
+    ]
+    workbench = [
+        html.Aside([html.H2("Model"), *_places(rail)], className="rail", **aria(label="Model")),
+        html.Main(centre),
+        html.Aside(_places(selection), className="selection", **aria(label="Selection")),
+    ]
+    return html.Div(
+        [
+            # In session storage: they survive a reload, and each browser tab has its own.
+            dcc.Store("analysis", storage_type="session"),
+            dcc.Store("selection", storage_type="session"),
+            dcc.Store("tab", storage_type="session", data=first_tab),
+            dcc.Store("nothing"),
+            _header(),
+            start.open_problem(),
+            start.start_page(),
+            html.Div(workbench, className="workbench"),
+        ],
+        className="app",
+    )
+
+
+def _header() -> Component:
+    brand = html.Span([html.Img(src="assets/logo.svg", alt=""), "Stalactite"], className="brand")
+    return html.Header(
+        [
+            brand,
+            html.Span(id="file-name"),
+            html.Span(id="busy", role="status"),
+            html.Button("Start page", className="when-open", **data(view="start")),
+            html.Button("Back to the analysis", className="when-away", **data(view="analysis")),
+            html.Button("Open a file", className="when-open", **data(browse="true")),
+        ],
+        className="top",
+    )
+
+
+def _places(panels: Sequence[str]) -> list[Component]:
+    return [
+        component
+        for name in panels
+        for component in (
+            html.Div(id=name, className="panel"),
+            dcc.Store(f"{name}-poll"),
+            dcc.Store(f"{name}-shown"),
+        )
+    ]

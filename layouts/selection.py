@@ -1,0 +1,113 @@
+"""The selection panel."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.influence.comparison import Comparison
+from diagnostics.phrases import counted, listing, number
+from layouts import cards, controls
+
+
+def heading(labels: Sequence[str]) -> list[Any]:
+    if not labels:
+        hints = [
+            html.P("Click a case in any plot or table to see the fit without it."),
+            html.P("Drag a box or hold Shift for several. Esc clears.", className="caption"),
+        ]
+        return [html.H2("Selection"), html.Div(hints, className="empty")]
+    title = f"Case {labels[0]}" if len(labels) == 1 else counted(len(labels), "case")
+    clear = controls.case_button("Clear", [], style="quiet")
+    return [
+        html.Header([html.H2(title, className="chosen"), clear]),
+        html.P(listing(labels, most=12), className="caption") if len(labels) > 1 else None,
+    ]
+
+
+def standing(reasons: Sequence[str], others: Sequence[str]) -> list[Component]:
+    flagged = [html.P([html.Strong("Flagged. "), " ".join(reasons)], className="flag")] if reasons else []
+    return [*flagged, *(html.P(line) for line in others)]
+
+
+def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> list[Any]:
+    reversals = comparison.reversals()
+    callouts = [
+        html.P([html.Strong(term), f" {how}."], className="reversal") for term, how in reversals.items()
+    ]
+    rows = [
+        html.Tr(
+            [
+                html.Th(term, scope="row"),
+                _estimate(comparison.before.loc[term]),
+                _estimate(comparison.after.loc[term]),
+            ],
+            className="reversed" if term in reversals else "",
+        )
+        for term in comparison.before.index
+    ]
+    drawn = len(figure.data[0].x)
+    return [
+        html.H3("Exact refit, with 95% intervals"),
+        *(callouts or [html.P("No change of sign, or of significance at 5%.", className="caption")]),
+        cards.plain_table([html.Tr([html.Th("Term"), *map(html.Th, names)])], rows, "refit"),
+        *(html.P(note, className="caption") for note in comparison.notes),
+        cards.figure_card("refit-plot", figure, height=50 + 30 * drawn, title="Before and after")
+        if drawn
+        else None,
+    ]
+
+
+def _estimate(fitted: pd.Series) -> Component:
+    if pd.isna(fitted.coef):
+        return html.Td("undefined", className="absent")
+    return html.Td([number(fitted.coef), html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")])
+
+
+def values(
+    labels: Sequence[str],
+    observed: Mapping[str, Sequence[str]],
+    missing: Mapping[str, Sequence[bool]],
+    filled: Sequence[tuple[str, str, str]],
+    selected: int,
+) -> list[Any]:
+    rows = [
+        html.Tr(
+            [
+                html.Th(name, scope="row"),
+                *(
+                    html.Td(text, className="missing" if hole else "")
+                    for text, hole in zip(texts, missing[name], strict=True)
+                ),
+            ]
+        )
+        for name, texts in observed.items()
+    ]
+    fills = [
+        html.P(
+            f"Filled in{f' for {label}' if selected > 1 else ''}: {name} = {value} (95% range)",
+            className="filled",
+        )
+        for label, name, value in filled
+    ]
+    return [
+        html.H3("Values" if selected == len(labels) else f"Values of the first {len(labels)}"),
+        cards.plain_table([html.Tr([html.Th("Case"), *map(html.Th, labels)])], rows, "values"),
+        *fills,
+    ]
+
+
+def exclusion(included: Sequence[int], excluded: Sequence[int]) -> Component | None:
+    if included:
+        reason = controls.text_field(
+            "reason", placeholder="Reason, for the record", label="Reason for excluding"
+        )
+        return controls.form(
+            [reason, controls.button("Exclude", "exclude", list(included), "primary", id="exclude")]
+        )
+    if excluded:
+        return controls.form([controls.button("Undo the exclusion", "restore", list(excluded), id="restore")])
+    return None

@@ -1,0 +1,127 @@
+import threading
+
+import diagnostics as dx
+from diagnostics import progress
+from diagnostics.analysis import Analysis
+from diagnostics.phrases import number
+from tests.tables import CREATININE, example
+
+
+def formula(page):
+    return page.find("[name=formula]").get_attribute("value")
+
+
+def test_pickers_and_formula_stay_in_step(page):
+    page.example("creatinine")
+    page.choose("[aria-label='Transform of 140 - Age']", "as is")
+    page.click("[aria-label='Remove SC']")
+    assert formula(page) == "log(CR) ~ log(WT) + I(140 - Age)"
+    page.choose("[name=add-predictor]", "SC")
+    page.choose("[name=response]", "WT")
+    assert formula(page) == "WT ~ I(140 - Age) + SC"
+    page.expect("#method", "2 set aside (no response)")
+    page.type("[name=formula]", "sqrt(CR) ~ WT * Age")
+    assert page.text(".pick .name").split("\n") == ["WT", "Age", "WT × Age"]
+    assert page.find("[aria-label='Transform of CR']").get_attribute("value") == "sqrt"
+    page.expect(".coefficients", "WT:Age")
+
+
+def test_several_responses(page):
+    page.example("airquality")
+    page.choose("[name=add-response]", "Solar.R")
+    assert formula(page) == "log(Ozone) + Solar.R ~ Wind + Temp"
+    page.expect("#method", "151 cases")
+    fit = dx.fit(example("airquality"), formula(page))
+    leader = fit.influence().cook.idxmax()
+    page.click_case("cook-plot", leader)
+    page.expect("#selection-refit", number(fit.without([leader]).coef.loc["Wind", "Solar.R"]))
+    assert list(page.rings().values()) == [[leader - 1]] * 8
+    page.click("[aria-label='Remove Ozone']")
+    assert formula(page) == "Solar.R ~ Wind + Temp"
+
+
+def test_an_error_is_a_sentence_beside_its_control_and_no_old_result_stays(page):
+    page.example("creatinine")
+    for typed, message in [
+        ("CR ~ Agee", "no column 'Agee'. Did you mean 'Age'?"),
+        ("CR ~ log(Age - 16)", "no finite value for case 20"),
+        ("CR ~ log(", "ends too soon"),
+    ]:
+        page.type("[name=formula]", typed)
+        page.expect("#model-problem", message)
+        page.expect("#influence-distances", "Not computed")
+        assert formula(page) == typed
+        assert not page.all("main .js-plotly-plot")
+    page.type("[name=formula]", CREATININE)
+    page.expect("#findings", "Case 27 dominates")
+    assert page.text("#model-problem") == ""
+    page.type("[name=cook-cutoff]", "big")
+    page.expect("#influence-controls .error", "must be a number above 0, 4/n or blank, not 'big'")
+
+
+def test_options(page):
+    page.example("creatinine")
+    traces = "return document.querySelector('#cook-plot .js-plotly-plot').data.map(t => t.name)"
+    assert "One-step value" in page.run(traces)
+    page.type("[name=cook-cutoff]", "4/n")
+    page.expect("#findings", "Also flagged: cases 30 and 20")
+    page.choose("[name=method]", "one EM step")
+    page.expect("#findings", "Distances are from one EM step")
+    assert "One-step value" not in page.run(traces)
+    page.choose("[name=cook-axis]", "log")
+    page.expect(".card:has(#cook-plot)", "log axis")
+    page.choose("[name=pair-x]", "Fitted value")
+    page.expect("#pair-plot", "Fitted value")
+    page.click(".rail summary")
+    page.choose("[name=standard-errors]", "Little's approximation")
+    page.expect(".coefficients", "Little's approximation")
+
+
+def test_a_reload_keeps_everything(page):
+    page.example("duncan")
+    page.click("#findings .case")
+    page.click("#exclude")
+    page.click_case("cook-plot", "conductor")
+    page.visit()
+    page.expect(".exclusions", "Case minister")
+    page.expect("#selection-heading", "Case conductor")
+    page.until(lambda: page.rings().get("cook-plot") == [15], "the ring")
+    page.choose("[name=label]", "row number or name")
+    page.expect(".exclusions", "Case 6")
+
+
+def test_an_undefined_distance_shows_its_reason(page, tmp_path):
+    table = example("duncan")
+    table.loc[3, "type"] = "unique"
+    table.to_csv(tmp_path / "single.csv", index=False)
+    page.upload(tmp_path / "single.csv")
+    page.tab("influence")
+    page.expect("#findings", "Case architect has no distance. Leverage 1")
+    page.click_case("cook-plot", "architect")
+    page.expect("#selection-refit", "undefined")
+    page.type("[name=formula]", "I(2 * income) ~ income")
+    page.expect("#influence-distances", "perfect fit")
+    page.type("[name=formula]", "prestige ~ 1")
+    page.expect("#cook-plot", "Cook's distance")
+
+
+def test_slow_work_shows_progress_and_can_be_cancelled(page, monkeypatch):
+    page.example("stackloss")
+    release, fit = threading.Event(), Analysis.fit
+
+    def slow(analysis, table):
+        while not release.wait(0.02):
+            progress.report("Fitting slowly", 0.4)
+        return fit(analysis, table)
+
+    monkeypatch.setattr(Analysis, "fit", slow)
+    page.find("[aria-label='Remove Air.Flow']").click()
+    page.expect("#influence-distances", "Fitting slowly")
+    page.until(lambda: not page.all("main .js-plotly-plot"), "the old plots to go")
+    assert page.find("#findings progress").get_attribute("value") == "0.4"
+    page.click("#findings [data-action=cancel]")
+    page.expect("#influence-distances", "You cancelled this")
+    release.set()
+    page.click("#findings [data-action=resume]")
+    page.expect(".coefficients", "Water.Temp")
+    assert "Air.Flow" not in page.text(".coefficients")

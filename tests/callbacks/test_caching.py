@@ -1,0 +1,89 @@
+import os
+import time
+
+import pytest
+
+import app
+import diagnostics as dx
+from callbacks.services import folders
+from diagnostics.analysis import Analysis
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """The number of missing cells in each table that was really fitted."""
+    made, fit = [], Analysis.fit
+    monkeypatch.setattr(Analysis, "fit", lambda self, t: made.append(t.isna().sum().sum()) or fit(self, t))
+    return made
+
+
+def slope(visitor):
+    with visitor.session() as session:
+        return session.fit.coef["log(SC)"]
+
+
+def test_results_are_kept_per_mask_of_missing_cells(visitor, fits):
+    visitor.act("open-example", "creatinine")
+    cell, original = {"row": 26, "field": "c2"}, slope(visitor)
+    visitor.act("toggle-cell", value=cell)
+    marked = slope(visitor)
+    visitor.act("toggle-cell", value=cell)
+    assert slope(visitor) == original != marked
+    # The same mask, reached through a code.
+    visitor.act("add-codes", value={"column": "SC", "codes": "7.60001"})
+    assert slope(visitor) == marked
+    assert fits == [6, 7]
+
+
+def test_results_outlive_the_server_and_a_damaged_one_is_recomputed(visitor, fits, tmp_path):
+    visitor.act("open-example", "creatinine")
+    original = slope(visitor)
+    visitor.server = app.create_app(tmp_path).server
+    assert (slope(visitor), len(fits)) == (original, 1)
+    for path in (tmp_path / "results").iterdir():
+        path.write_bytes(path.read_bytes()[:200])
+    visitor.server = app.create_app(tmp_path).server
+    assert (slope(visitor), len(fits)) == (original, 2)
+
+
+def test_every_part_of_the_model_is_in_the_key(visitor):
+    visitor.act("open-example", "creatinine")
+    seen = set()
+    for action in [
+        ("label", None, ""),
+        ("exclude", [26], {}),
+        ("standard-errors", None, "little"),
+        ("remove-term", "log(WT)"),
+    ]:
+        assert visitor.act(*action) is None
+        with visitor.session() as session:
+            seen.add(session.fit.se["log(SC)"])
+    assert len(seen) == 4
+
+
+@pytest.mark.parametrize("source", ["../results", "/etc/passwd", "", "\0"])
+def test_a_forged_id_finds_nothing(visitor, source):
+    visitor.act("open-example", "creatinine")
+    visitor.analysis["source"] = source
+    with visitor.session() as session, pytest.raises(dx.ReadError, match="no longer has this file"):
+        session.table  # noqa: B018
+
+
+def test_another_browser_cannot_use_an_id(visitor):
+    visitor.act("open-example", "creatinine")
+    slope(visitor)
+    other = type(visitor)(visitor.server)
+    other.analysis = visitor.analysis
+    assert "no longer has this file" in other.act("add-predictor", value="Age")
+
+
+def test_folders_are_private_and_bounded(visitor, tmp_path):
+    assert {(tmp_path / name).stat().st_mode & 0o777 for name in ("uploads", "results")} == {0o700}
+    folder = tmp_path / "uploads"
+    for name, age in {"new": 0, "older": 10, "oldest": 20, "expired": folders.KEEP_SECONDS + 1}.items():
+        (folder / name).write_bytes(b"x" * 10)
+        os.utime(folder / name, (time.time() - age,) * 2)
+    folders.prune(folder, 1000)
+    assert {path.name for path in folder.iterdir()} == {"new", "older", "oldest"}
+    folders.prune(folder, 25)
+    assert {path.name for path in folder.iterdir()} == {"new", "older"}

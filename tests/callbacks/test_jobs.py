@@ -1,0 +1,54 @@
+import threading
+
+import pytest
+
+from callbacks.services import jobs
+from callbacks.services.jobs import Cancelled, Jobs, Pending
+from diagnostics import progress
+
+
+class Work:
+    def __init__(self):
+        self.runs, self.release, self.ended = 0, threading.Event(), threading.Event()
+
+    def __call__(self):
+        self.runs += 1
+        try:
+            while not self.release.wait(0.005):
+                progress.report("working", 0.5)
+        finally:
+            self.ended.set()
+        return 42
+
+
+def test_a_job_runs_once_for_all_who_ask():
+    pool, work = Jobs(), Work()
+    for _ in range(3):
+        with pytest.raises(Pending):
+            pool.result("key", "starting", work, 0.01)
+    threading.Timer(0.2, work.release.set).start()
+    assert (pool.result("key", "starting", work, None), work.runs) == (42, 1)
+
+
+def test_a_cancelled_job_stops_and_stays_cancelled_until_resumed():
+    pool, work = Jobs(), Work()
+    while not work.runs:
+        with pytest.raises(Pending):
+            pool.result("key", "starting", work, 0.01)
+    pool.cancel("key")
+    assert work.ended.wait(30)
+    with pytest.raises(Cancelled):
+        pool.result("key", "starting", work, None)
+    pool.forget("key")
+    work.release.set()
+    assert pool.result("key", "starting", work, None) == 42
+
+
+def test_a_job_that_nobody_waits_for_stops(monkeypatch):
+    monkeypatch.setattr(jobs, "_ABANDONED_AFTER", 0.5)
+    pool, work = Jobs(), Work()
+    with pytest.raises(Pending):
+        pool.result("key", "starting", work, 0.01)
+    assert work.ended.wait(30)
+    work.release.set()
+    assert pool.result("key", "starting", work, None) == 42
