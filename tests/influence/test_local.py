@@ -223,8 +223,11 @@ def test_the_default_curve_and_the_cache(creatinine, scheme):
     assert repr(local).splitlines()[5].startswith(str(local.total.idxmax()))
 
 
-def test_a_step_without_a_refit_says_why(creatinine, monkeypatch):
+def test_a_refit_falls_back_to_plain_em_and_then_says_why(creatinine, monkeypatch):
     local = dx.fit(creatinine, CREATININE).local_influence()
+    accelerated = local.displacement(0.5)
+    monkeypatch.setattr(displacement, "_MAX_ACCELERATED_STEPS", 1)
+    pd.testing.assert_frame_equal(local.displacement(0.5), accelerated, rtol=1e-8)
     monkeypatch.setattr(displacement, "_MAX_STEPS", 1)
     curve = local.displacement([-5, 0.5])
     assert curve.displacement.isna().all()
