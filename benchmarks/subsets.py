@@ -96,7 +96,7 @@ def fragility_accuracy() -> None:
         matches = found = 0
         for seed in range(TRIALS):
             fit = simulated(16, 2, missing, seed, t)
-            result = fit.fragility("x1", change)
+            result = fit.fragility("x1", change, max_share=0.2)
             found += result.cases is not None
             below = result.limit + 1 if result.cases is None else len(result.cases)
             matches += not smaller_set_exists(fit, change, below)

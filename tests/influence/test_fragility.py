@@ -225,3 +225,8 @@ def test_bad_options_are_named(arguments, message):
 def test_a_conclusion_that_does_not_exist_is_refused(y, change, message):
     with pytest.raises(dx.DataError, match=message):
         dx.fit(pd.DataFrame({"x": range(5), "y": y}), "y ~ x").fragility("x", change)
+
+
+def test_several_responses_are_refused():
+    with pytest.raises(dx.OptionError, match="one response"):
+        dx.fit(simulated(), "y + x3 ~ x1").fragility("x1")

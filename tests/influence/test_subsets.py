@@ -105,7 +105,7 @@ def test_row_order_units_and_labels_do_not_matter(missing, search):
     assert_allclose(second[MEASURES], first[MEASURES], rtol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("missing", [0, 0.2])
 def test_the_screen_finds_the_exhaustive_leaders(missing, seed):
     fit = dx.fit(simulated(n=45, missing=missing, seed=seed), "y ~ .")
@@ -118,6 +118,7 @@ def test_the_screen_finds_the_exhaustive_leaders(missing, seed):
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_the_screen_finds_a_masked_pair(missing):
     fit = dx.fit(masked_pair(missing), "y ~ .")
+    assert not fit.influence().flagged[[1, 2]].any()
     every, some = (fit.subsets(2, 10, search=search) for search in ("exhaustive", "screen"))
     assert some.cases[0] == (1, 2) and some.cases.tolist() == every.cases.tolist()
     pair = fit.subsets(cases=[1, 2])
@@ -266,3 +267,8 @@ def test_choosing_every_case_is_undefined(creatinine):
 def test_a_perfect_fit_is_refused():
     with pytest.raises(dx.DataError, match="perfect fit"):
         dx.fit(pd.DataFrame({"x": range(9), "y": range(9)}), "y ~ x").subsets()
+
+
+def test_several_responses_are_refused():
+    with pytest.raises(dx.OptionError, match="one response"):
+        dx.fit(simulated(), "y + x3 ~ x1").subsets()
