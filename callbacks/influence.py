@@ -17,7 +17,7 @@ from diagnostics.figures.influence import SCALES, index_plot, leverage_plot
 from diagnostics.figures.scatter import Variable
 from diagnostics.fitting import Fit
 from diagnostics.influence.comparison import Comparison, compare
-from diagnostics.phrases import number
+from diagnostics.phrases import number, term_title
 from layouts import influence
 
 SCALE = Choice("cook-axis", "Axis", SCALES)
@@ -49,7 +49,7 @@ def render_distances(session: Session) -> Any:
         **shared,
     )
     titles = {name: title for name, title in influence.MEASURES.items() if name != "cook"}
-    titles |= {f"dfbetas:{term}": f"DFBETAS, {term}" for term in found.dfbetas}
+    titles |= {f"dfbetas:{term}": f"DFBETAS, {term_title(term)}" for term in found.dfbetas}
     measure = MEASURE.value(session, titles)
     stepped = _measure(one_step, measure) if one_step else None
     values = _measure(found, measure)
@@ -117,8 +117,10 @@ def render_tables(session: Session) -> Any:
     )
     version = f"{session.fit_key}{deletion.settings(session)}"
     return [
-        influence.coefficients(fit.summary(), len(fit.cases), complete, session.analysis.se),
-        influence.case_table(list(found.dfbetas), version),
+        influence.coefficients(
+            fit.summary(), len(fit.cases), complete, session.analysis.se, fit._design.references
+        ),
+        influence.case_table(list(map(term_title, found.dfbetas)), version),
     ]
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterable
 
 from diagnostics.errors import OptionError
@@ -38,6 +39,13 @@ def suggestion(name: str, choices: Iterable[object]) -> str:
     near = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.5)
     near = near or [choice for choice in by_folded if folded and choice.startswith(folded)]
     return f" Did you mean '{by_folded[near[0]]}'?" if near else ""
+
+
+def term_title(term: str) -> str:
+    """A coefficient's name for reading: ``Sex[T.male]`` is ``Sex: male``, and backticks go."""
+    return re.sub(r"\[T\.(.*?)\](:|$)", lambda found: f": {found[1]}{found[2] and ' × '}", term).replace(
+        "`", ""
+    )
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -56,7 +56,7 @@ def table(frame: pd.DataFrame, marks: Marks, label: str | None, menu: Component,
                 "field": f"c{j}",  # AG Grid would read a dot in a real name as a path
                 "headerName": name,
                 "headerTooltip": f"{name}: {_kind(kind)}, {counted(int(holes[name].sum()), 'missing cell')}",
-                "minWidth": min(max(96, 36 + 7 * len(name)), 200),
+                "minWidth": min(max(96, 36 + 7 * len(name), _width(frame[name])), 240),
                 "flex": 1,
                 "cellClassRules": {"missing": f"params.data && params.data.missing.c{j}"},
                 **({"type": "rightAligned"} if kind.kind in "if" else {}),
@@ -80,6 +80,10 @@ def table(frame: pd.DataFrame, marks: Marks, label: str | None, menu: Component,
         tools=[menu],
         style="data",
     )
+
+
+def _width(column: pd.Series) -> int:
+    return 24 + 7 * max(map(len, map(str, column[:50]))) if column.dtype.kind == "O" else 0
 
 
 def _kind(kind: Any) -> str:

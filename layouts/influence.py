@@ -1,6 +1,6 @@
 """The Influence tab."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import counted, number, p_value
+from diagnostics.phrases import counted, number, p_value, term_title
 from layouts import cards, controls
 from layouts.explanations import EXPLANATIONS
 from layouts.model import STANDARD_ERRORS
@@ -65,7 +65,11 @@ def pair(figure: go.Figure, menus: Sequence[Component]) -> Component:
 
 
 def coefficients(
-    summary: pd.DataFrame, n: int, complete: tuple[Comparison, int] | str | None, se: str
+    summary: pd.DataFrame,
+    n: int,
+    complete: tuple[Comparison, int] | str | None,
+    se: str,
+    references: Mapping[str, str],
 ) -> Component:
     """`complete` is the complete-case fit and its size, why there is none, or None if it is this fit."""
     titles, groups = (
@@ -79,6 +83,7 @@ def coefficients(
         notes += complete[0].notes
     elif complete:
         notes.append(f"There is nothing to compare with: {complete}")
+    notes += [f"{term_title(factor)} is compared with {level}." for factor, level in references.items()]
     rows = []
     for term, fitted in summary.iterrows():
         if pd.isna(fitted.coef):
@@ -90,7 +95,7 @@ def coefficients(
                 other = complete[0].after.loc[term]
                 texts += [number(other.coef, 4), number(other.se), p_value(other.p)]
             cells = [html.Td(text, className="apart" if j == 4 else "") for j, text in enumerate(texts)]
-        rows.append(html.Tr([html.Th(term, scope="row"), *cells]))
+        rows.append(html.Tr([html.Th(term_title(term), scope="row"), *cells]))
     head = [
         html.Tr([html.Th(), *groups], className="groups"),
         html.Tr([html.Th("Term"), *map(html.Th, titles)]),

@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import counted, listing, number
+from diagnostics.phrases import counted, listing, number, term_title
 from layouts import cards, controls
 
 
@@ -36,12 +36,13 @@ def standing(reasons: Sequence[str], others: Sequence[str]) -> list[Component]:
 def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> list[Any]:
     reversals = comparison.reversals()
     callouts = [
-        html.P([html.Strong(term), f" {how}."], className="reversal") for term, how in reversals.items()
+        html.P([html.Strong(term_title(term)), f" {how}."], className="reversal")
+        for term, how in reversals.items()
     ]
     rows = [
         html.Tr(
             [
-                html.Th(term, scope="row"),
+                html.Th(term_title(term), scope="row"),
                 _estimate(comparison.before.loc[term]),
                 _estimate(comparison.after.loc[term]),
             ],

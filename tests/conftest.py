@@ -3,8 +3,12 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (loads its own BLAS, for the limit below)
+from threadpoolctl import threadpool_limits
 
 from tests.tables import example
+
+threadpool_limits(1)  # on small matrices, more threads only spin
 
 # Importing `app` makes its folders: keep them out of the user's cache.
 _CACHE = tempfile.TemporaryDirectory()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import flask
 import platformdirs
+from threadpoolctl import threadpool_limits
 
 import diagnostics as dx
 from callbacks.services.jobs import Jobs
@@ -38,6 +39,7 @@ class Workspace:
     def start(self) -> None:
         """Compile the kernels ahead of use, then expire old files. Not at import: a fork may follow."""
         if self._started.acquire(blocking=False):
+            threadpool_limits(1)  # jobs have their own threads; BLAS's would spin against them
             threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
 
     def _keep_house(self) -> None:

@@ -60,9 +60,10 @@ class Design:
 
     @property
     def references(self) -> dict[str, str]:
-        """Each factor's reference level."""
+        """The reference level of each factor that has one."""
         factors = {name: v for name, v in self.variables.items() if isinstance(v, pd.Categorical)}
-        return {name: level_name(factor.categories[0]) for name, factor in factors.items()}
+        contrasted = [name for name in factors if any(f"{name}[T." in column for column in self.names)]
+        return {name: level_name(factors[name].categories[0]) for name in contrasted}
 
     def subset(self, keep: Bools) -> Design:
         """Some of the cases, in the same coding."""

@@ -17,10 +17,11 @@ class Example:
     credit: str
     formula: str
     label: str | None = None
+    table: str | None = None  # the file, if it is another example's
 
     @property
     def path(self) -> Path:
-        return Path(__file__).with_name(f"{self.name}.csv")
+        return Path(__file__).with_name(f"{self.table or self.name}.csv")
 
 
 EXAMPLES = {
@@ -55,6 +56,36 @@ EXAMPLES = {
             "Twenty-one days of a chemical plant, and the best-known outliers in regression.",
             "Brownlee (1960)",
             "stack.loss ~ Air.Flow + Water.Temp + Acid.Conc.",
+        ),
+        Example(
+            "hbk",
+            "Outliers in hiding",
+            "Ten bad cases mask each other, and single deletion blames four good ones.",
+            "Hawkins, Bradu & Kass (1984)",
+            "Y ~ X1 + X2 + X3",
+        ),
+        Example(
+            "two_outliers",
+            "A pair of outliers",
+            "Two simulated cases that together turn a slope around.",
+            "Atkinson & Cheng (2000)",
+            "y ~ x1 + x2",
+            "case",
+        ),
+        Example(
+            "salinity",
+            "Salinity",
+            "One day of heavy river discharge makes the fit sensitive to small changes.",
+            "Ruppert & Carroll (1980)",
+            "Y ~ X1 + X2 + X3",
+        ),
+        Example(
+            "ozone_and_sunlight",
+            "Two responses",
+            "Ozone and sunlight together, keeping the days that lack one of them.",
+            "Chambers, Cleveland, Kleiner & Tukey (1983)",
+            "log(Ozone) + Solar.R ~ Wind + Temp",
+            table="airquality",
         ),
     )
 }

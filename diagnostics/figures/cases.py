@@ -99,7 +99,7 @@ def case_points(
                         ],
                         "hoverinfo": "text",
                         "unselected": {"marker": {"opacity": 1}},
-                        **_style(flagged, incomplete, small),
+                        **_style(flagged, incomplete, small and (len(group) > 100 or not incomplete)),
                     }
                 )
     traces += [_labels(cases, x, y, pixels, drawn, size), selection_rings()]

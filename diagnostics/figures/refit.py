@@ -5,9 +5,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.figures import theme
-from diagnostics.figures.theme import Spec, plain
+from diagnostics.figures.theme import Spec, plain, wrapped
 from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import number
+from diagnostics.phrases import number, term_title
 
 
 def refit_plot(comparison: Comparison, names: tuple[str, str], title: str) -> go.Figure:
@@ -63,7 +63,7 @@ def refit_plot(comparison: Comparison, names: tuple[str, str], title: str) -> go
         xaxis=theme.axis("Change, in standard errors", range=span, fixedrange=True),
         yaxis=theme.axis(
             tickvals=height,
-            ticktext=[plain(term, 18) for term in before.index],
+            ticktext=[wrapped(term_title(term), 20) for term in before.index],
             range=[0.4 - len(before), 0.6],
             showgrid=False,
             fixedrange=True,

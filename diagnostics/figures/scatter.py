@@ -14,7 +14,7 @@ from diagnostics.data.expressions import level_name
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, segments
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.phrases import number
+from diagnostics.phrases import number, term_title
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -54,7 +54,7 @@ class Variable:
 
 def response_variables(fit: Fit) -> list[Variable]:
     filled, sd = fit.filled_responses, fit.filled_responses_sd
-    return [Variable(name, filled[name].to_numpy(), sd[name].to_numpy()) for name in filled]
+    return [Variable(term_title(name), filled[name].to_numpy(), sd[name].to_numpy()) for name in filled]
 
 
 def fit_variables(fit: Fit) -> list[Variable]:
@@ -73,12 +73,12 @@ def predictor_variables(fit: Fit) -> list[Variable]:
     variables = []
     for name, values in design.variables.items():
         if isinstance(values, pd.Categorical):
-            variables.append(Variable.of_column(name, values))
+            variables.append(Variable.of_column(term_title(name), values))
         elif name in design.term_columns:  # a polynomial is shown by its first, linear column
             column = design.names[design.term_columns[name][0]]
-            variables.append(Variable(column, filled[column].to_numpy(), sd[column].to_numpy()))
+            variables.append(Variable(term_title(column), filled[column].to_numpy(), sd[column].to_numpy()))
         else:
-            variables.append(Variable(name, values if values.ndim == 1 else values[:, 0]))
+            variables.append(Variable(term_title(name), values if values.ndim == 1 else values[:, 0]))
     return variables
 
 

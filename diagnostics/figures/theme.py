@@ -1,6 +1,7 @@
 """The one look of every figure. It is safe for colour-blind readers, and its shapes work in grey."""
 
 import html
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,11 @@ def plain(text: object, most: int | None = None) -> str:
     if most is not None and len(words) > most:
         words = f"{words[: most - 1 - most // 3]}…{words[len(words) - most // 3 :]}"
     return html.escape(words, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def wrapped(text: str, width: int) -> str:
+    """A user's text on at most two lines."""
+    return "<br>".join(map(plain, textwrap.wrap(text, width, max_lines=2, placeholder="…")))
 
 
 def axis(title: str = "", **settings: Any) -> Spec:

@@ -12,7 +12,7 @@ import pandas as pd
 from diagnostics.data.design import INTERCEPT
 from diagnostics.errors import DiagnosticsError
 from diagnostics.influence.comparison import compare
-from diagnostics.phrases import counted, listing, number
+from diagnostics.phrases import counted, listing, number, term_title
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -128,9 +128,9 @@ def _effect(fit: Fit, case: Hashable) -> tuple[str, str]:
         return "", ""
     term = (slopes if len(slopes) else moved).idxmax()
     before, after = distinct_numbers(comparison.before.coef[term], comparison.after.coef[term])
-    changes = [f"{name} {how}" for name, how in comparison.reversals().items() if name in slopes]
+    changes = [f"{term_title(name)} {how}" for name, how in comparison.reversals().items() if name in slopes]
     reversal = f" Without it, {listing(changes, most=2)}." if changes else ""
-    return f": without it the {term} coefficient moves from {before} to {after}", reversal
+    return f": without it the {term_title(term)} coefficient moves from {before} to {after}", reversal
 
 
 def distinct_numbers(first: float, second: float) -> tuple[str, str]:

@@ -64,8 +64,8 @@ def test_suggestions_and_kinds(page, tmp_path):
     page.choose(".form:has(#set-kind) [name=column]", "site")
     page.click("#set-kind")
     page.tab("influence")
-    page.expect(".coefficients", "site[T.2]")
-    assert page.text(".coefficients").count("type[") == 2
+    page.expect(".coefficients", "site: 2")
+    assert page.text(".coefficients").count("type: ") == 2
     page.expect("#method", "1 of them incomplete")
 
 
