@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,10 @@ def planted(n: int, p: int, missing: float, share: float, seed: int = 0) -> pd.D
     x[: count // 2] += 3
     x[rng.random(x.shape) < missing] = np.nan
     return pd.DataFrame(x).add_prefix("x").assign(y=y)
+
+
+def fit_and_search(table: pd.DataFrame) -> object:
+    return dx.fit(table, "y ~ .").forward_search()
 
 
 def timed(name: str, work: Callable[[], object], repeats: int = 3) -> np.ndarray:
@@ -67,9 +72,7 @@ def speed() -> None:
     seconds = {}
     for n, p in [(200, 4), (1000, 10), (10_000, 10), (100_000, 10)]:
         large = planted(n, p, 0.1, 0.1)
-        seconds[n] = timed(
-            f"{n:,} x {p}, fit and search", lambda t=large: dx.fit(t, "y ~ .").forward_search()
-        )
+        seconds[n] = timed(f"{n:,} x {p}, fit and search", partial(fit_and_search, large))
     print(f"ten times the rows: {(seconds[100_000] / seconds[10_000])[1]:.1f} times the CPU (target 13)")
     if (peer := lts_seconds(planted(10_000, 10, 0, 0.1))) is None:
         print("ltsReg: not measured, for want of R or robustbase")

@@ -5,6 +5,8 @@ The mean of ((estimate - 1) / standard error)² over the four coefficients shoul
 """
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,8 @@ def squared_pivots(n: int, missing: float, run: int) -> dict[str, float]:
     y = 1 + x.sum(axis=1) + rng.normal(size=n)
     x[rng.random(x.shape) < missing] = np.nan
     table = pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(y=y)
-    estimators = {
+    fit: dx.Fit
+    estimators: dict[str, Callable[[], Any]] = {
         "observed": lambda: fit,
         "little": lambda: dx.fit(table, "y ~ .", se="little"),
         "published(5)": lambda: fit.impute(5, "published", seed=run),

@@ -62,7 +62,7 @@ def draw_designs(model: Model, m: int, proper: bool, seed: int) -> Draws:
     rate = max(model.convergence.missing_information, _MEMORY)
     needed = max(_FEWEST_STEPS, math.ceil(math.log(_MEMORY) / math.log(rate))) if proper else 0
     values, seeds = np.empty((m, len(rows))), np.random.SeedSequence(seed).spawn(m)
-    drawn = np.isnan(z).any(axis=0)
+    drawn = np.isin(np.arange(z.shape[1]), places)
 
     def work(block: slice) -> None:
         for index in range(block.start, block.stop):

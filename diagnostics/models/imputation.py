@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from diagnostics import progress
 from diagnostics.arrays import Floats
@@ -83,7 +83,8 @@ class Imputation:
         self._fit, self._draws, self._method = fit, draws, method
         model = fit._model
         aliased = dict.fromkeys(np.delete(np.arange(len(model.design.names)), model.kept).tolist(), "aliased")
-        estimates, roots = [], []
+        estimates: list[Floats] = []
+        roots = []
         for design in draws:
             progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
             completed = LeastSquares(design, aliased)
@@ -202,8 +203,8 @@ class Imputation:
         if model.sigma2 == 0:
             return np.full(len(shift), np.nan)
         roots = np.linalg.solve(model.root, self._roots)
-        estimates = np.linalg.solve(model.root, (self._estimates - model.coef).T).T
-        metric = np.linalg.inv(pool(estimates, roots @ roots.mT).covariance)
+        estimates = np.linalg.solve(model.root, (self._estimates - model.coef).T).T.astype(float)
+        metric = linalg.inv(pool(estimates, roots @ roots.mT).covariance)
         return np.einsum("ij,ij->i", shift @ metric, shift) / model.rank
 
     @property

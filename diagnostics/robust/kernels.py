@@ -194,19 +194,16 @@ def _impute(
 
 
 @kernel
-def _complete_variance(problem: Problem, coef: Floats) -> float:
-    """From the median residual of the complete cases, less the r that a fit can always pass through."""
-    z, r = problem.z, len(coef)
-    if problem.pattern[-1] == 0:
-        return 0.0
-    squares, count = np.empty(len(z)), 0
-    for i in range(len(z)):
-        residual = z[i, r]
+def _median_variance(rows: Floats, coef: Floats) -> float:
+    """From the median residual of the complete rows, less the r that a fit can pass through; else NaN."""
+    r, squares, count = len(coef), np.empty(len(rows)), 0
+    for i in range(len(rows)):
+        residual = rows[i, r]
         for j in range(r):
-            residual -= z[i, j] * coef[j]
+            residual -= rows[i, j] * coef[j]
         squares[count] = residual**2
         count += not np.isnan(residual)
-    return kth_smallest(squares[:count], (count + r + 1) // 2) / _MEDIAN_SQUARE if count > r else 0.0
+    return kth_smallest(squares[:count], (count + r + 1) // 2) / _MEDIAN_SQUARE if count > r else np.nan
 
 
 @kernel
@@ -235,7 +232,11 @@ def measure(problem: Problem, inside: Bools, moments: Floats, coef: Floats, meas
         # Trimming shrinks the residual variance but not that of the missing cells. Left so, incomplete
         # cases would crowd the complete ones out of the subset, and the variance would collapse.
         variance *= size / (size - r) / problem.shrinkage[size]
-        variance = max(variance, problem.guard * _complete_variance(problem, coef))
+        if problem.pattern[-1] > 0:
+            typical = _median_variance(problem.z, coef)
+            if np.isnan(typical):  # medians in the holes overstate it
+                typical = _median_variance(problem.plain, coef) / 2
+            variance = max(variance, problem.guard * typical)
     filled, completeness = fill_rows(problem.z, joint_precision(inverse, coef, variance))
     _add_residuals(filled, inverse, coef, size, 1.0, measures)
     if problem.likelihood:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,11 @@ def on_fit(
             "The table holds few complete cases per coefficient, so clean cases pass the cut-off more often "
             "than the usual 1.2%. Doubt a flag whose t is near it."
         )
+    if np.all(incomplete, where=final.inside):
+        yield (
+            "No case of the final fit is complete, so its residual variance is inferred from partial cases "
+            "alone. It is weakly determined, and may be near zero."
+        )
     if final.readmitted:
         yield (
             f"Warning: the final fit takes back {counted(final.readmitted, 'rejected case')}, or the "
@@ -67,7 +72,7 @@ def on_fit(
         )
 
 
-def on_outliers(outlier: Bools, h: int, x: Floats, names: Sequence[str]) -> Iterator[str]:
+def on_outliers(outlier: Bools, h: int, x: Floats, names: list[str]) -> Iterator[str]:
     if len(outlier) > h and outlier.sum() >= len(outlier) - h:
         yield "The outliers fill all the room that the coverage leaves. There may be more: try a lower one."
     dummies = np.flatnonzero(((x == 0) | (x == 1) | np.isnan(x)).all(axis=0) & (x == 0).any(axis=0))
@@ -79,7 +84,7 @@ def on_outliers(outlier: Bools, h: int, x: Floats, names: Sequence[str]) -> Iter
         )
 
 
-def on_distances(distances: Distances, names: Sequence[str], intercept: bool, robust: bool) -> Iterator[str]:
+def on_distances(distances: Distances, names: list[str], intercept: bool, robust: bool) -> Iterator[str]:
     unused = [names[j] for j in np.flatnonzero(~distances.columns) if j > 0 or not intercept]
     if not distances.count:
         yield "No predictor is continuous, so there are no distances and no leverage points."

@@ -49,12 +49,14 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
         np.empty((3, n)),
         moments.copy(),
     )
+    complete = ~np.isnan(problem.z).any(axis=1)
     for s, size in enumerate(sizes.tolist()):
         progress.report("Tracing the search", s / steps)
         selection.choose(problem.plain, keys, size, inside[s])
         if start is not None:
             replay_step(problem, inside[s], replayed, keys)
-            moments = replayed.copy()
+        if start is not None or size == n or not (inside[s] & complete).any():
+            moments = np.zeros((d, d))  # afresh: from a small residual variance EM can stall next to zero
         effort = CONVERGE if start is not None or size == n else _ON_GRID
         status = kernels.fit_subset(problem, inside[s], moments, effort)
         if not kernels.measure(problem, inside[s], moments, coef[s], measures):

@@ -72,7 +72,8 @@ def reweight(problem: Problem, trimmed: Candidate, calibration: Calibration) -> 
 
 def _fit(problem: Problem, trimmed: Candidate, trimmed_t: Floats, inside: Bools) -> Reweighted | None:
     n, r, size = len(inside), problem.z.shape[1] - 1, int(inside.sum())
-    moments, coef, measures = trimmed.moments.copy(), np.empty(r), np.empty((3, n))
+    # EM starts afresh: from the trimmed fit's small variance it can stall next to zero.
+    moments, coef, measures = np.zeros((r + 1, r + 1)), np.empty(r), np.empty((3, n))
     status = kernels.fit_subset(problem, inside, moments, CONVERGE)
     if status != CONVERGED or not kernels.measure(problem, inside, moments, coef, measures):
         return None

@@ -155,7 +155,7 @@ def _winners(
     near = [fit for fit in ranked if _is_near(fit, ranked[0], h)]
     others = [fit for fit in near if disagree(fit.t(calibration, h), leading)]
 
-    finalists = []
+    finalists: list[tuple[Candidate, Candidate]] = []
     for origin in _distinct(ranked)[:_FINALISTS] + _distinct(others)[:_FINALISTS]:
         progress.report("Refining the best fits", len(finalists) / (2 * _FINALISTS))
         if fit := origin if len(problem.z) <= SMALL else transfer(origin, problem, steps=8):

@@ -64,7 +64,7 @@ def choose(plain: Floats, keys: Floats, size: int, inside: Bools) -> None:
     """Mark the `size` cases with the smallest keys, exchanging the fewest needed for full rank."""
     n, r = len(plain), plain.shape[1] - 1
     mark_smallest(keys, size, inside)
-    basis, needed, rank = np.empty((r, r)), np.zeros(n), np.int64(0)
+    basis, needed, rank = np.empty((r, r)), np.zeros(n), int(np.int64(0))  # a literal would compile twice
     for i in range(n):
         if inside[i] and _raises_rank(plain, i, basis, rank):
             needed[i] = 1
@@ -72,7 +72,7 @@ def choose(plain: Floats, keys: Floats, size: int, inside: Bools) -> None:
             if rank == r:
                 return
     while rank < r:
-        enters, leaves = np.int64(-1), np.int64(-1)
+        enters, leaves = int(np.int64(-1)), int(np.int64(-1))
         for i in range(n):
             if inside[i]:
                 if needed[i] == 0 and (leaves < 0 or keys[i] > keys[leaves]):

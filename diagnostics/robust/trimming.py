@@ -119,7 +119,9 @@ def calibrate(problem: Problem, seed: np.random.SeedSequence) -> Calibration:
             clean = problem._replace(
                 z=z, plain=z, pattern=0 * problem.pattern, noise=problem.noise[:0], likelihood=True
             )
-            found, _, squares[index, sizes] = _search(clean, rng.random(n), sizes, stepwise=True)
+            found, _, squares[index, sizes] = _search(
+                clean, rng.random(size=z.shape[:1]), sizes, stepwise=True
+            )
             squares[index, -1] = min((fit.squares for fit in found), default=np.nan)
 
     progress.in_blocks(work, CALIBRATIONS, _BLOCK, "Calibrating")
@@ -154,7 +156,7 @@ def _random_keys(problem: Problem, index: int, rng: np.random.Generator) -> Floa
     """Complete cases come first. Where they are few they may all be bad, so every other start is free."""
     incomplete = np.isnan(problem.z).any(axis=1)
     free = index % 2 == 1 and (~incomplete).sum() < 4 * problem.z.shape[1]
-    return rng.random(len(incomplete)) + (0 if free else incomplete)
+    return rng.random(len(problem.z)) + (0 if free else incomplete)
 
 
 def _sizes(first: int, problem: Problem, stepwise: bool) -> Ints:

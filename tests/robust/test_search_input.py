@@ -123,7 +123,8 @@ def test_no_complete_row():
     for j in range(3):
         table.iloc[j::3, j] = np.nan
     result = search(table)
-    assert result.cases.incomplete.all()
+    assert noted(result, "No case of the final fit is complete")
+    assert result.sigma2 == pytest.approx(dx.fit(table.loc[6:], "y ~ .").sigma2, rel=0.3)
     assert result.cases.outlier.loc[:5].all()
     assert result.cases.outlier.loc[6:].mean() <= 0.03
 
