@@ -107,6 +107,12 @@ def detection() -> None:
         best += search.outliers.tolist() == ten
         rival += search.rival is not None and search.rival.outliers.tolist() == ten
     print(f"hbk, a tenth blank, 50 tables: the ten outliers in the best fit {best}, in its rival {rival}")
+    table, leaders = dx.example("creatinine"), 0
+    fit = dx.fit(table, table.attrs["formula"])
+    for seed in range(20):
+        t = fit.forward_search(0.9, criterion="published", seed=seed).cases.t
+        leaders += t.abs().nlargest(3).index.tolist() == [27, 28, 26]
+    print(f"creatinine, published criterion, 20 seeds: 27, 28 and 26 lead in {leaders}")
 
 
 if __name__ == "__main__":

@@ -42,15 +42,17 @@ class ForwardSearch:
     covered : int
         The number of cases in the criterion.
     trimmed_squares : float
-        The sum of their squared residuals, at the trimmed fit.
+        The sum of their squared residuals, at the trimmed fit; under the likelihood criterion, each
+        scaled to a complete case's variance.
     searches : DataFrame
-        By search: its ``score`` (lower is better), whether it ``reached`` this fit, and whether it
-        ``agrees`` with it on the far outliers.
+        By search: its ``score`` (lower is better; in a large table, on a sample), whether it
+        ``reached`` this fit, and whether it ``agrees`` with it on the far outliers.
     rival : ForwardSearch or None
         A fit with other outliers that is nearly as good.
     options : dict
         The arguments that reproduce the search.
     notes : list of str
+        The search's own, and then the fit's.
     """
 
     cases: pd.DataFrame

@@ -30,7 +30,7 @@ class Reweighted:
     coef: Floats
     variance: float  # allowing for the degrees of freedom and the truncation; 0 for an exact fit
     t: Floats
-    gaps: Floats  # |t|; past leverage 1, where a case would take the fit over, without that allowance
+    plausible: Bools  # cases that this fit would take back
     alone: Bools  # cases of leverage 1, which cannot be judged
     filled: Floats
     readmitted: int = 0  # rejected cases without which the likelihood has no maximum
@@ -63,7 +63,7 @@ def reweight(problem: Problem, trimmed: Candidate, calibration: Calibration) -> 
     if not problem.likelihood and np.isnan(problem.z).any():
         return replace(final, t=np.where(final.alone, 0, trimmed_t), readmitted=readmitted)
     for _ in range(_ROUNDS):
-        wider = final.inside | (final.gaps <= CUTOFF)
+        wider = final.inside | final.plausible
         if (wider == final.inside).all() or not (refit := _fit(problem, trimmed, trimmed_t, wider)):
             break
         final = refit
@@ -97,12 +97,14 @@ def _fit(problem: Problem, trimmed: Candidate, trimmed_t: Floats, inside: Bools)
 
     variance /= (1 - lost) * problem.shrinkage[size]
     t = studentised(measures, inside, np.sqrt(variance))
+    # Outside the fit t has Student's distribution. A case that would take the fit over gets no allowance.
+    limit = special.stdtrit(r / lost - r, special.ndtr(CUTOFF))
     gaps = np.where(measures[LEVERAGE] < 1, np.abs(t), np.abs(measures[RESIDUAL]) / np.sqrt(variance))
     if exact:
         t, variance = np.where(np.abs(t) > CUTOFF, np.copysign(np.inf, t), 0.0), 0.0
     alone = inside & (measures[LEVERAGE] > 1 - 1e-7)
     t[alone] = 0
-    return Reweighted(trimmed, trimmed_t, inside, moments, coef, variance, t, gaps, alone, filled)
+    return Reweighted(trimmed, trimmed_t, inside, moments, coef, variance, t, gaps <= limit, alone, filled)
 
 
 def _leverage(problem: Problem, inside: Bools, inverse: Floats, completeness: Floats) -> Floats:

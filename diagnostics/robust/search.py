@@ -134,8 +134,12 @@ def forward_search(
         )
         for origin, final in winners
     )
-    if h > np.ceil(coverage * n):
-        best.notes.append(f"The coverage was raised to {h} cases, the fewest that suit {r} coefficients.")
+    for result in (best, *rivals):
+        if h > np.ceil(coverage * n):
+            result.notes.append(
+                f"The coverage was raised to {h} cases, the fewest that suit {r} coefficients."
+            )
+        result.notes.extend(fit.notes)
     if not rivals:
         return best
     ratio = winners[1][1].trimmed.score / winners[0][1].trimmed.score
