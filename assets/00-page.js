@@ -66,6 +66,13 @@ window.stalactite = (() => {
       page.refresh();
       return analysis ? analysis.name : "";
     },
+
+    /** A tab's copy of the analysis. A closed tab is emptied when it goes stale, and then left alone. */
+    forTab(analysis, open, tab, held) {
+      const current = JSON.stringify(held) === JSON.stringify(analysis);
+      if (current || (open !== tab && !held)) return window.dash_clientside.no_update;
+      return open === tab ? analysis : null;
+    },
   };
 
   page.on("click", "button[data-tab]", (button) => page.store("tab", button.dataset.tab));

@@ -9,7 +9,8 @@
   page.post = async (route, body, type) => {
     try {
       const response = await fetch(route, { method: "POST", body, headers: { "Content-Type": type } });
-      return await response.json();
+      const ending = response.headers.get("X-Ending");
+      return ending ? { ending, file: await response.blob() } : await response.json();
     } catch {
       return { error: UNREACHABLE };
     }
@@ -65,7 +66,7 @@
     const fields = fieldsOf(button);
     const value = button.dataset.cell
       ? page.focusedCell(button.dataset.cell)
-      : Object.fromEntries(fields.map((field) => [field.name, field.value]));
+      : button.value || Object.fromEntries(fields.map((field) => [field.name, field.value]));
     const error = await page.actFrom(button, button.dataset.action, argumentOf(button), value);
     if (error) return;
     for (const field of fields) {
@@ -89,6 +90,19 @@
     if (field.dataset.action) send(field);
     else field.closest(".form")?.querySelector("button[data-action]")?.click();
   });
+
+  // A slider sets the option that has its id. While it is dragged, only its latest value is sent.
+  let latest = null;
+  window.dash_clientside.stalactite.slide = async (value, option) => {
+    const idle = latest === null;
+    latest = value;
+    while (idle && latest !== null) {
+      const sent = latest;
+      await page.act("option", option, sent);
+      await new Promise((resolve) => setTimeout(resolve, 120));
+      if (latest === sent) latest = null;
+    }
+  };
 
   // React leaves a native control's value alone, so it is set here whenever the server's changes.
   page.watch(() => {

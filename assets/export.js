@@ -1,4 +1,5 @@
-// Downloads a figure as it stands, with its title, legend and caption. The browser does all the work.
+// Downloads. The browser draws a figure as it stands, with its title, legend and caption;
+// the server makes every other file.
 "use strict";
 
 ((page) => {
@@ -44,6 +45,17 @@
     const words = `${stem} ${title}`.replace(/['’]/g, "").match(/[\p{L}\p{N}]+/gu) ?? ["figure"];
     return `${words.join("-").slice(0, 100)}.${ending}`;
   };
+
+  page.on("click", "[data-download]", async (button) => {
+    const name = button.dataset.download;
+    const { file, ending, error } = await page.inTurn("Making the file…", () =>
+      page.post("_download", JSON.stringify({ name, analysis: page.analysis }), "application/json"),
+    );
+    if (error) return page.showProblem(error);
+    const address = URL.createObjectURL(file);
+    page.download(address, page.fileName(name, ending));
+    setTimeout(() => URL.revokeObjectURL(address), 60000);
+  });
 
   page.on("click", "[data-export]", async (button) => {
     const plot = button.closest(".card").querySelector(".js-plotly-plot");

@@ -79,7 +79,7 @@
   function clicked(plot, { points, event }) {
     const { data, pointNumber } = points[0];
     const id = values(data.customdata)[pointNumber];
-    if (data.meta?.role === "cases") page.select([id], adds(event));
+    if (["cases", "cells"].includes(data.meta?.role)) page.select([id], adds(event));
     if (data.meta?.role === "groups") {
       page.select(withRole(plot, "groups").find((trace) => trace.meta.rows).meta.rows[id], adds(event));
     }

@@ -1,30 +1,57 @@
 """Joins the page to the library: a module per panel or tab, each with its PANELS, GRIDS and actions."""
 
-from dash import ClientsideFunction, Dash, Input, Output
+from dash import ClientsideFunction, Dash, Input, Output, State
 
-from callbacks import data, findings, influence, model, selection
+from callbacks import (
+    data,
+    findings,
+    groups,
+    influence,
+    joint_findings,
+    model,
+    outliers,
+    selection,
+    sensitivity,
+)
 from callbacks.grids import register_grid
 from callbacks.panels import register_panel
 from callbacks.routes import register_routes
 from layouts import page
 
-TABS = {"data": ("Data", data), "influence": ("Influence", influence)}
+TABS = {
+    "data": ("Data", data),
+    "influence": ("Influence", influence),
+    "outliers": ("Hidden outliers", outliers),
+    "groups": ("Groups", groups),
+    "sensitivity": ("Sensitivity", sensitivity),
+}
 FIRST_TAB = "influence"
+FINDINGS = (*findings.PANELS[:-1], joint_findings.PANEL, findings.PANELS[-1])
+SELECTION = (*selection.PANELS[:2], joint_findings.STANDING, groups.JOINT, *selection.PANELS[2:])
 
 
 def register(app: Dash) -> None:
     app.layout = page.page(
         rail=[panel.name for panel in model.PANELS],
-        findings=[panel.name for panel in findings.PANELS],
+        findings=[panel.name for panel in FINDINGS],
         tabs={tab: (title, [panel.name for panel in module.PANELS]) for tab, (title, module) in TABS.items()},
         first_tab=FIRST_TAB,
-        selection=[panel.name for panel in selection.PANELS],
+        selection=[panel.name for panel in SELECTION],
     )
-    for panel in (*model.PANELS, *findings.PANELS, *selection.PANELS):
+    for panel in (*model.PANELS, *FINDINGS, *SELECTION):
         register_panel(app, panel)
+    outliers.register(app)
     for tab, (_, module) in TABS.items():
+        app.clientside_callback(
+            ClientsideFunction("stalactite", "forTab"),
+            Output(f"{tab}-analysis", "data"),
+            Input("analysis", "data"),
+            Input("tab", "data"),
+            State(f"page-{tab}", "data-page"),
+            State(f"{tab}-analysis", "data"),
+        )
         for panel in module.PANELS:
-            register_panel(app, panel, tab)
+            register_panel(app, panel, f"{tab}-analysis")
         for name, rows in getattr(module, "GRIDS", {}).items():
             register_grid(app, name, rows)
     register_routes(app.server, app.config.routes_pathname_prefix)

@@ -12,11 +12,21 @@ from diagnostics.analysis import Analysis
 
 Action = Callable[[Session, Any, Any], Analysis]
 ACTIONS: dict[str, Action] = {}
+Download = Callable[[Session], tuple[bytes, str]]  # a file's content, and its ending
+DOWNLOADS: dict[str, Download] = {}
 
 
 def action(name: str) -> Callable[[Action], Action]:
     def register(function: Action) -> Action:
         ACTIONS[name] = function
+        return function
+
+    return register
+
+
+def download(name: str) -> Callable[[Download], Download]:
+    def register(function: Download) -> Download:
+        DOWNLOADS[name] = function
         return function
 
     return register

@@ -17,7 +17,7 @@ from layouts import controls
 _OPTIONS: dict[str, "Choice | Quantity"] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Choice:
     """One of some values, by their titles. The first is the default. The list may depend on the model."""
 
@@ -51,6 +51,7 @@ class Quantity:
     least: float = 0
     most: float = math.inf
     words: tuple[str, ...] = ()
+    whole: bool = False
 
     def __post_init__(self) -> None:
         _OPTIONS[self.name] = self
@@ -63,18 +64,24 @@ class Quantity:
             number = float(text.replace(",", "."))
         except ValueError:
             number = math.nan
-        if not (self.least < number <= self.most and math.isfinite(number)):
-            bounds = f"above {self.least:g}" + (f" and up to {self.most:g}" if self.most < math.inf else "")
-            allowed = listing([f"a number {bounds}", *self.words, "blank"], conjunction="or")
-            raise OptionError(f"{self.title} must be {allowed}, not '{typed}'.")
-        return number
+        if (
+            self.least < number <= self.most
+            and math.isfinite(number)
+            and (number.is_integer() or not self.whole)
+        ):
+            return int(number) if self.whole else number
+        wanted = f"a whole number from {self.least + 1:g}" if self.whole else f"a number above {self.least:g}"
+        if self.most < math.inf:
+            wanted += f" up to {self.most:,.12g}"
+        allowed = listing([wanted, *self.words, "blank"], conjunction="or")
+        raise OptionError(f"{self.title} must be {allowed}, not '{typed}'.")
 
     def value(self, session: Session) -> Any:
         return self.parse(session.option(self.name))
 
     def control(self, session: Session) -> Component:
         value = self.value(session)
-        text = f"{value:.12g}" if isinstance(value, float) else value or ""
+        text = f"{value:.12g}" if isinstance(value, int | float) else value or ""
         field = controls.text_field(self.name, text, "option", self.name, placeholder=self.placeholder)
         return controls.labelled(self.title, field)
 

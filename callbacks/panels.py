@@ -28,19 +28,21 @@ class Panel:
     quiet: bool = False  # shows nothing while it waits or fails, as a panel above it says why
 
 
-def register_panel(app: Dash, panel: Panel, tab: str | None = None) -> None:
+def register_panel(app: Dash, panel: Panel, store: str = "analysis") -> None:
+    """`store` holds the analysis: the page's own, or a tab's copy, which changes only while it is open."""
+    selection = [Input("selection", "data")] if panel.follows_selection else []
+
     @app.callback(
         Output(panel.name, "children"),
         Output(f"{panel.name}-shown", "data"),
-        Input("analysis", "data"),
-        (Input if panel.follows_selection else State)(
-            "selection" if panel.follows_selection else "nothing", "data"
-        ),
-        (Input if tab else State)("tab", "data"),
+        Input(store, "data"),
         Input(f"{panel.name}-poll", "data"),
+        *selection,
         State(f"{panel.name}-shown", "data"),
+        prevent_initial_call=store != "analysis",
     )
-    def draw(state: Any, selection: Any, open_tab: str, _poll: Any, shown: Any) -> tuple[Any, Any]:
+    def draw(state: Any, _poll: Any, *rest: Any) -> tuple[Any, Any]:
+        selection, shown = rest if panel.follows_selection else (None, *rest)
         if not state:
             return None, None
         try:
@@ -54,8 +56,6 @@ def register_panel(app: Dash, panel: Panel, tab: str | None = None) -> None:
             and all(options.get(k) == v for k, v in shown["options"].items())
         ):
             return no_update, no_update
-        if tab and tab != open_tab:
-            return None, None  # never left standing for a newer model
         polling = ctx.triggered_id == f"{panel.name}-poll"
         session = Session(analysis, _LATER_WAIT if polling else _FIRST_WAIT, selection or ())
         children, settled = attempt(panel.name, lambda: panel.render(session), panel.quiet)

@@ -1,13 +1,15 @@
 """The routes that the page's script calls. They are the page's own, not an interface for programs."""
 
 import logging
+from collections.abc import Callable, Container
 from typing import Any
 
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from callbacks.actions import ACTIONS
+from callbacks.actions import ACTIONS, DOWNLOADS
 from callbacks.panels import UNEXPECTED
+from callbacks.services.jobs import Cancelled
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
 from diagnostics.analysis import Analysis
@@ -25,6 +27,7 @@ def register_routes(server: flask.Flask, prefix: str) -> None:
     server.add_url_rule(f"{prefix}_upload", view_func=_upload, methods=["POST"])
     server.add_url_rule(f"{prefix}_action", view_func=_action, methods=["POST"])
     server.add_url_rule(f"{prefix}_offer/<secret>", view_func=_offer, methods=["POST"])
+    server.add_url_rule(f"{prefix}_download", view_func=_download, methods=["POST"])
     server.after_request(_protect)
 
 
@@ -47,21 +50,41 @@ def _offer(secret: str) -> Reply:
     return {"source": workspace().uploads.add(browser(), content), "name": name}, 200
 
 
-def _action() -> Reply:
+def _action() -> Reply | flask.Response:
+    def act(name: str, sent: dict[str, Any]) -> Reply:
+        opening = name.startswith("open-")  # must work whatever state the page is in
+        analysis = Analysis("", "") if opening else Analysis.from_dict(sent.get("analysis"))
+        return {
+            "analysis": ACTIONS[name](Session(analysis), sent.get("argument"), sent.get("value")).to_dict()
+        }, 200
+
+    return _answer(ACTIONS, act)
+
+
+def _download() -> Reply | flask.Response:
+    def send(name: str, sent: dict[str, Any]) -> flask.Response:
+        content, ending = DOWNLOADS[name](Session(Analysis.from_dict(sent.get("analysis"))))
+        return flask.Response(content, mimetype="application/octet-stream", headers={"X-Ending": ending})
+
+    return _answer(DOWNLOADS, send)
+
+
+def _answer(
+    offered: Container[str], respond: Callable[[str, dict[str, Any]], Reply | flask.Response]
+) -> Reply | flask.Response:
     sent = flask.request.get_json()
     try:
         name = sent.get("name") if isinstance(sent, dict) else None
-        if not isinstance(name, str) or name not in ACTIONS:
+        if not isinstance(name, str) or name not in offered:
             raise OptionError("The page asked for something that this server does not offer. Reload it.")
-        opening = name.startswith("open-")  # must work whatever state the page is in
-        analysis = Analysis("", "") if opening else Analysis.from_dict(sent.get("analysis"))
-        changed = ACTIONS[name](Session(analysis), sent.get("argument"), sent.get("value"))
+        return respond(name, sent)
     except DiagnosticsError as error:
         return {"error": str(error)}, 200
+    except Cancelled:
+        return {"error": "This needs a computation that you cancelled. Run it first."}, 200
     except Exception:
-        logging.getLogger(__name__).exception("An action failed.")
+        logging.getLogger(__name__).exception("A request failed.")
         return {"error": UNEXPECTED}, 500
-    return {"analysis": changed.to_dict()}, 200
 
 
 def _protect(response: flask.Response) -> flask.Response:

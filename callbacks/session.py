@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -12,11 +12,11 @@ import pandas as pd
 
 from callbacks.services.results import ABSENT, digest, table_digest
 from callbacks.services.workspace import browser, workspace
-from diagnostics.analysis import Analysis, Scalar
-from diagnostics.data.labels import case_labels
+from diagnostics.analysis import Analysis
 from diagnostics.data.reading import Reading, load
 from diagnostics.errors import OptionError
 from diagnostics.fitting import Fit
+from diagnostics.study import Study
 
 T = TypeVar("T")
 
@@ -27,19 +27,14 @@ class _Table:
     digest: str
 
 
-class Session:
+class Session(Study):
     """With `patience`, a result that takes longer than that many seconds raises `Pending`."""
 
     def __init__(self, analysis: Analysis, patience: float | None = None, selection: object = ()) -> None:
-        self.analysis = analysis
-        self.options_read: dict[str, Scalar] = {}
+        super().__init__(analysis)
         self._selection = selection
         self._deadline = None if patience is None else time.monotonic() + patience
         self._workspace, self._owner = workspace(), browser()
-
-    def option(self, name: str) -> Scalar:
-        """A stored option, or None. A panel is drawn again only if an option that it read has changed."""
-        return self.options_read.setdefault(name, dict(self.analysis.options).get(name))
 
     @cached_property
     def reading(self) -> Reading:
@@ -73,11 +68,6 @@ class Session:
         return self._table.frame
 
     @cached_property
-    def labels(self) -> pd.Index:
-        """The label of every row of the table, used or not."""
-        return case_labels(self.table, self.analysis.label)[0]
-
-    @cached_property
     def selection(self) -> list[int]:
         return self.rows(self._selection)
 
@@ -86,9 +76,6 @@ class Session:
         if not isinstance(sent, list | tuple) or not all(type(row) is int for row in sent):
             raise OptionError("The selection is not a list of rows.")
         return sorted({row for row in sent if 0 <= row < len(self.table)})
-
-    def rows_of(self, cases: Iterable[Hashable]) -> list[int]:
-        return self.labels.get_indexer(pd.Index(list(cases), dtype=object, tupleize_cols=False)).tolist()
 
     @property
     def fit_key(self) -> str:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import dash_ag_grid as dag
+import pandas as pd
 import plotly.graph_objects as go
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from diagnostics.phrases import counted, term_title
 from layouts.controls import aria, data
 
 _GRAPH: Any = {
@@ -100,3 +102,32 @@ def grid(name: str, columns: list[dict[str, Any]], version: str, rows: int, **op
 def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Component:
     table = html.Table([html.Thead(list(head)), html.Tbody(list(rows))], className=f"plain {style}")
     return html.Div(table, className="scrolls")
+
+
+def term_table(texts: pd.DataFrame) -> Component:
+    """A row per term, of values that are already text."""
+    rows = [
+        html.Tr([html.Th(term_title(term), scope="row"), *map(html.Td, row)])
+        for term, row in texts.iterrows()
+    ]
+    return plain_table([html.Tr([html.Th("Term"), *map(html.Th, texts.columns)])], rows)
+
+
+def key(flagged: str = "flagged") -> Component:
+    """The visual code of the plots."""
+    titles = {"complete": "case", "incomplete": "incomplete", "flagged": flagged, "selected": "selected"}
+    return html.Ul([html.Li(title, className=kind) for kind, title in titles.items()], className="key")
+
+
+def notes(lines: Sequence[str]) -> Component | None:
+    """Caveats, folded away behind their count."""
+    summary = html.Summary(counted(len(lines), "note"))
+    return html.Details([summary, html.Ul(list(map(html.Li, lines)))], className="notes") if lines else None
+
+
+def verdict(sentence: Sequence[Any], caveats: Sequence[str], control: Component | None = None) -> Component:
+    """What a tab has found, above its figures."""
+    return html.Div(
+        [html.P(list(sentence)), *(html.P(line, className="caption") for line in caveats), control],
+        className="verdict",
+    )

@@ -31,6 +31,11 @@ def button(
     return html.Button(text, className=style, type="button", title=label, **attributes)
 
 
+def download_button(text: str, name: str, style: str = "") -> Component:
+    """Saves the file that the download `name` makes (see `callbacks.actions`)."""
+    return html.Button(text, className=style, type="button", **data(download=name))
+
+
 def select(
     name: str,
     choices: Mapping[str, str],

@@ -64,7 +64,7 @@ def page(
             dcc.Store("analysis", storage_type="session"),
             dcc.Store("selection", storage_type="session"),
             dcc.Store("tab", storage_type="session", data=first_tab),
-            dcc.Store("nothing"),
+            *(dcc.Store(f"{tab}-analysis") for tab in tabs),
             _header(),
             start.open_problem(),
             start.start_page(),

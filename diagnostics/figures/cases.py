@@ -4,6 +4,7 @@ The page links figures through each trace's ``meta["role"]``:
 
 - "cases": points whose ``customdata`` is the row's position in the table, and whose ``text`` is its label;
 - "all-cases": the same for every case, never drawn; present when the drawn points are thinned;
+- "cells": points that select the row in their ``customdata``, but are never ringed;
 - "groups": points that stand for several rows, ``meta["rows"][customdata]``;
 - "selection": empty; the page fills it with a ring for each selected case on the same axes.
 """
@@ -11,7 +12,7 @@ The page links figures through each trace's ``meta["role"]``:
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,10 +53,20 @@ class Cases:
     @classmethod
     def of(cls, fit: Fit, flagged: pd.Series, importance: pd.Series, leaders: int = 2) -> Cases:
         """Label the flagged cases, and the `leaders` by importance whether flagged or not."""
-        flags, weight = flagged.to_numpy(dtype=bool), importance.to_numpy(dtype=float)
-        order = np.argsort(-weight, kind="stable")
-        named = order[flags[order] | ((np.arange(len(order)) < leaders) & ~np.isnan(weight[order]))]
-        return cls(fit._design.positions, fit.cases, flags, fit._model.incomplete, named[:_MOST_LABELS])
+        rows = fit._design.positions
+        cases = cls(rows, fit.cases, flagged.to_numpy(dtype=bool), fit._model.incomplete, rows[:0])
+        return cases.naming(importance.to_numpy(dtype=float), leaders)
+
+    def naming(self, importance: Floats, leaders: int) -> Cases:
+        """The same cases, labelled by another measure."""
+        order = np.argsort(-importance, kind="stable")
+        leading = (np.arange(len(order)) < leaders) & ~np.isnan(importance[order])
+        return replace(self, named=order[self.flagged[order] | leading][:_MOST_LABELS])
+
+
+def row_axis_title(cases: Cases) -> str:
+    """For an axis of row numbers, which may be the labels too."""
+    return "Case" if cases.labels.dtype.kind == "i" and (cases.labels == cases.rows + 1).all() else "Row"
 
 
 @dataclass(frozen=True)

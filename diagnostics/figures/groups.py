@@ -1,0 +1,71 @@
+"""Figures of groups of cases."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.figures import theme
+from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
+from diagnostics.influence.fragility import Fragility
+from diagnostics.phrases import number, p_value, term_title
+
+
+def recurrence_plot(cases: Cases, subsets: pd.DataFrame) -> go.Figure:
+    """How many of the leading sets each case belongs to."""
+    counts = Counter(case for members in subsets.cases for case in members)
+    y = np.array([counts.get(label, np.nan) for label in cases.labels], dtype=float)
+    x = cases.rows.astype(float) + 1
+    ranges = theme.padded_range(x, 0.04, 0.06), theme.padded_range(np.r_[y, 0], 0, 0.15)
+    points = case_points(cases.naming(y, 4), x, y, lambda i: f"In {y[i]:.0f} of {len(subsets)} sets", ranges)
+    stems = segments((x[points.drawn],) * 2, (0 * y[points.drawn], y[points.drawn]))
+    return theme.figure(
+        [stems, *points.traces],
+        "Cases that recur",
+        "A case in almost every set is influential alone; look at its commonest partners.",
+        xaxis=theme.axis(row_axis_title(cases), range=ranges[0], showgrid=False),
+        yaxis=theme.axis(f"Times in the {len(subsets)} leading sets", range=ranges[1]),
+    )
+
+
+def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
+    """A coefficient and its interval as cases leave. Each point is the case that has just left."""
+    path, title = fragility.path, term_title(fragility.term)
+    removed = path.index.to_numpy(dtype=float)
+    x, y, p = np.full((3, len(cases.labels)), np.nan)
+    leaving = cases.labels.get_indexer(pd.Index(path.case.iloc[1:].tolist(), dtype=object))
+    x[leaving], y[leaving], p[leaving] = removed[1:], path.coef.iloc[1:], path.p.iloc[1:]
+    ranges = theme.padded_range(removed, 0.04, 0.08), theme.padded_range(np.r_[path.lower, path.upper, 0])
+
+    def hover(i: int) -> str:
+        return f"With {x[i]:.0f} removed: {number(y[i])}, p {p_value(p[i])}"
+
+    points = case_points(cases.naming(-x, 6), x, y, hover, ranges)
+    band = {
+        "type": "scatter",
+        "mode": "none",
+        "name": f"{100 * (1 - fragility.alpha):g}% interval",
+        "x": np.r_[removed, removed[::-1]],
+        "y": np.r_[path.lower, path.upper[::-1]],
+        "fill": "toself",
+        "fillcolor": "rgba(59,116,163,0.14)",
+        "hoverinfo": "skip",
+    }
+    estimate = {
+        "type": "scatter",
+        "mode": "lines",
+        "name": "Estimate",
+        "x": removed,
+        "y": path.coef.to_numpy(),
+        "line": {"color": theme.CASE, "width": 1.5},
+        "hoverinfo": "skip",
+    }
+    return theme.figure(
+        [band, estimate, *points.traces],
+        f"{title} as cases are removed",
+        f"The band is the {band['name']}; each point is an exact refit.",
+        xaxis=theme.axis("Cases removed", range=ranges[0], **({"dtick": 1} if removed[-1] < 8 else {})),
+        yaxis=theme.axis(title, range=ranges[1]),
+        shapes=theme.rule(0, "y")[0],
+    )

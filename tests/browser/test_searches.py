@@ -1,0 +1,105 @@
+"""The Hidden outliers, Groups and Sensitivity tabs."""
+
+import numpy as np
+import pandas as pd
+from selenium.webdriver import Keys
+
+import diagnostics as dx
+from diagnostics.phrases import number
+from tests.tables import CREATININE
+
+FLAGGED = """
+return document.querySelector(`#${arguments[0]} .js-plotly-plot`).data
+  .filter(trace => trace.name?.startsWith("Flagged")).flatMap(trace => trace.text).map(Number);
+"""
+
+
+def test_the_search_unmasks_what_deletion_misses(page):
+    page.example("hbk")
+    page.expect("#joint-findings", "The forward search finds 10 outliers that single deletion misses")
+    page.tab("outliers")
+    page.expect(".verdict", "of 100 searches reached this fit")
+    for graph in ("stalactite-plot", "distance-plot", "outlier-scatter-0"):
+        assert sorted(page.run(FLAGGED, graph)) == list(range(1, 11))
+    page.click_case("stalactite-plot", 7)
+    page.expect("#selection-search", "bad leverage")
+    assert list(page.rings().values()) == [[6]] * 6
+
+    page.reveal("#search-step [role=slider]").send_keys(Keys.ARROW_LEFT)
+    page.expect("#outliers-distances", "subset of 75 cases")
+    page.driver.switch_to.active_element.send_keys(Keys.ARROW_LEFT)
+    page.expect("#outliers-distances", "subset of 74 cases")
+    page.until(lambda: page.rings()["distance-plot"] == [6], "the ring")
+
+    page.choose("[name=search-fit]", "the rival fit")
+    page.expect(".verdict", "This is the rival fit")
+    assert set(page.run(FLAGGED, "distance-plot")) >= {11, 12, 13, 14}
+
+
+def test_search_options_and_the_completed_tables(page, creatinine):
+    page.example("creatinine")
+    page.tab("outliers")
+    page.type("[name=coverage]", "90")
+    page.choose("[name=criterion]", "published")
+    fit = dx.fit(creatinine, CREATININE)
+    page.expect(".robust", number(fit.forward_search(0.9, criterion="published").coef["log(SC)"]))
+    page.type("[name=imputations]", "5")
+    page.expect(".pooled", number(fit.impute(5).coef["log(WT)"], 4))
+    tables = pd.read_csv(page.download("[data-download=completed-tables]"), index_col=[0, 1])
+    np.testing.assert_allclose(tables, fit.impute(5).stacked)
+
+
+def test_groups(page):
+    page.example("creatinine")
+    page.expect("#joint-findings", "removing 2 of 34 cases makes log(140 - Age) non-significant")
+    page.tab("groups")
+    page.choose("[name=set-size]", "3 cases")
+    page.expect("#groups-sets", "all 5,984")
+    page.click(".sets .case")
+    page.expect("#selection-heading", "16, 27 and 28")
+    page.expect("#selection-joint", "Together these 3 cases have a Cook's distance of 6.46")
+    assert page.text(".joint div").split() == [
+        "Distance",
+        "D",
+        "6.46",
+        "Residual",
+        "R",
+        "0.709",
+        "Volume",
+        "Q",
+        "0.0886",
+    ]
+    assert page.rings()["recurrence-plot"] == [15, 26, 27]
+    page.click(".card:has(#fragility-2) .case")
+    page.expect("#selection-refit .reversal", "log(140 - Age) is no longer significant")
+    page.choose("[name=fragility-change]", "sign")
+    page.expect(".card:has(#fragility-1)", "no set of up to 8 of 34 cases")
+
+
+def test_sensitivity(page, creatinine):
+    page.example("creatinine")
+    page.tab("sensitivity")
+    fit = dx.fit(creatinine, CREATININE)
+    page.expect(".verdict", f"curvature is {number(fit.local_influence().curvature)}. Case 27 carries")
+    page.choose("[name=scheme]", "predictor values")
+    page.expect(".card:has(#cell-map)", "is log(SC) of case 27")
+    page.click_case("cell-map", 27)
+    assert list(page.rings().values()) == [[26]] * 4
+    page.choose("[name=nudged]", "log(WT)")
+    page.choose("[name=parameters]", "log(SC)")
+    narrowed = fit.local_influence("predictors", ["log(SC)"], variables=["log(WT)"])
+    page.expect(".verdict", number(narrowed.curvature))
+    page.choose("[name=errors]", "t")
+    page.expect("#sensitivity", "only normal errors are offered")
+    page.choose("[name=local-cases]", "complete only")
+    page.expect(".verdict", "Only the 28 complete cases are used")
+
+
+def test_several_responses_on_every_tab(page):
+    page.example("ozone_and_sunlight")
+    page.expect("#joint-findings", "Not searched for hidden outliers or groups")
+    page.click("#joint-findings [data-tab]")
+    page.expect("#outliers-summary", "Not computed")
+    page.tab("sensitivity")
+    page.choose("[name=scheme]", "response values")
+    page.expect("#cell-map", "Solar.R")

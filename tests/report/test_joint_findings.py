@@ -1,0 +1,35 @@
+import pandas as pd
+
+import diagnostics as dx
+from diagnostics.report.findings import CaseLink
+from diagnostics.report.joint_findings import fragility_finding, search_findings, search_summary
+from diagnostics.report.tables import to_csv
+from tests.tables import AIRQUALITY, example, simulated
+
+
+def said(fit):
+    return search_findings(fit.forward_search(), fit.influence(), fit.se)
+
+
+def test_masked_outliers_are_reported_as_missed():
+    (found,) = said(dx.fit(example("hbk"), "Y ~ ."))
+    named = [case for part in found.parts if isinstance(part, CaseLink) for case in part.cases]
+    assert sorted(named) == list(range(1, 11))
+
+
+def test_clean_tables_seldom_get_a_sentence():
+    fits = [dx.fit(simulated(n=150, missing=0.05, seed=seed), "y ~ .") for seed in range(12)]
+    assert sum(bool(said(fit)) for fit in fits) <= 2
+    assert any("Clean data could give that" in str(search_summary(fit.forward_search())) for fit in fits)
+
+
+def test_the_fragile_set_is_a_link_in_the_results_own_sentence():
+    check = dx.fit(example("airquality"), AIRQUALITY).fragility("Wind")
+    found = fragility_finding(check)
+    assert str(found) == check.sentence
+    assert found.parts[1].cases == check.cases
+
+
+def test_csv_keeps_text_inert_and_numbers_numbers():
+    table = pd.DataFrame({"=x": [-1.5, 2.0]}, index=pd.Index(["=1+1", -3], name="case"))
+    assert to_csv(table).decode("utf-8-sig").split() == ["case,'=x", "'=1+1,-1.5", "-3,2.0"]
