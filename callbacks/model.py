@@ -11,8 +11,8 @@ from diagnostics.data.expressions import find_column
 from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
 from diagnostics.data.proposal import propose_formula
 from diagnostics.errors import DiagnosticsError, FormulaError, ReadError
-from diagnostics.fitting import STANDARD_ERRORS
 from diagnostics.phrases import require_choice
+from diagnostics.request import STANDARD_ERRORS
 from layouts import model
 
 

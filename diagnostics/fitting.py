@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from diagnostics.arrays import Floats
-from diagnostics.data.design import EXCLUDED, Design, build_design
-from diagnostics.data.formula import Formula, parse_formula
-from diagnostics.data.labels import case_labels, positions_of
+from diagnostics.data.design import EXCLUDED, Design
+from diagnostics.data.labels import positions_of
+from diagnostics.data.roles import ZERO_WEIGHT
 from diagnostics.errors import DataError, OptionError
 from diagnostics.influence import cutoffs, deletion
+from diagnostics.influence.contrasts import contrast
 from diagnostics.influence.fragility import fragility
 from diagnostics.influence.local import local_influence
 from diagnostics.influence.subsets import subsets
 from diagnostics.models.base import METHODS, Convergence, Deletion, Model
-from diagnostics.models.em import MAX_ITER, estimate
+from diagnostics.models.em import MAX_ITER
+from diagnostics.models.estimation import IMPUTATIONS
 from diagnostics.models.imputation import impute
-from diagnostics.models.support import UninformativeCase
 from diagnostics.phrases import require_choice
 from diagnostics.report.description import describe, set_aside_sentences
+from diagnostics.request import Cases, Request, checked_estimator, checked_request
 from diagnostics.robust.search import forward_search
-
-STANDARD_ERRORS = ("observed", "little")
-Cases = Hashable | Iterable[Hashable]
 
 
 def fit(
@@ -37,11 +35,21 @@ def fit(
     formula: str,
     label: str | None = None,
     exclude: Cases = (),
+    weights: Any = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    cluster: Any = None,
+    correlation: str = "exchangeable",
+    seed: int = 0,
     *,
+    time: Any = None,
+    offset: Any = None,
+    trials: Any = None,
+    imputations: int = IMPUTATIONS,
     se: str = "observed",
     max_iter: int = MAX_ITER,
 ) -> Fit:
-    """Fit a linear regression by maximum likelihood, keeping the cases that lack predictors.
+    """Fit a regression, keeping the cases that lack predictors.
 
     Parameters
     ----------
@@ -54,9 +62,23 @@ def fit(
         The column that names the cases. By default the index does.
     exclude : labels
         Cases to leave out.
+    weights : str or array, optional
+        Inverse relative variances: a column, an expression such as ``"1 / sd^2"``, or a value for each row.
+    family : {"gaussian", "binomial", "poisson", "gamma"}
+        A binomial response is 0 or 1, two categories, or successes of `trials`.
+    link : str, optional
+        "identity", "log", "logit", "probit", "cloglog", "inverse" or "sqrt". By default, as in R.
+    cluster : str or array, optional
+        The column that groups the cases. The model is then fitted by GEE.
+    correlation : {"exchangeable", "independence", "ar1"}
+        The working correlation within a cluster.
+    seed, imputations : int
+        Those models keep incomplete cases by this many proper imputations, drawn from this seed.
+    time, offset, trials : str or array, optional
+        Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
+        and ``cbind(successes, failures)`` in the formula serve too.
     se : {"observed", "little"}
-        With missing values, standard errors from the observed information or from Little's
-        approximation. On complete data both are the least-squares ones.
+        For the EM fit, standard errors from the observed information or from Little's approximation.
     max_iter : int
         The most EM steps to take.
 
@@ -77,52 +99,18 @@ def fit(
     >>> fit.influence().cook.nlargest(2).round(2).to_dict()
     {27: 3.26, 30: 0.2}
     """
-    if not isinstance(table, pd.DataFrame):
-        raise OptionError(
-            f"The table must be a pandas DataFrame, not {type(table).__name__}; see read_table."
-        )
-    require_choice("se", se, STANDARD_ERRORS)
-    if not isinstance(max_iter, int | np.integer) or max_iter < 1:
-        raise OptionError(f"max_iter must be a positive whole number, not {max_iter!r}.")
-    if table.empty:
-        raise DataError("The table has no rows." if len(table.columns) else "The table has no columns.")
-    labels, notes = case_labels(table, label)
-    parsed = parse_formula(formula, dot=[str(name) for name in table.columns if str(name) != str(label)])
-    excluded = dict.fromkeys(positions_of(() if exclude is None else exclude, labels).tolist(), EXCLUDED)
-    # A shallow copy is copy-on-write: later edits to the caller's table do not reach the fit.
-    return Fit(_Request(table.copy(deep=False), formula, parsed, labels, notes, excluded, se, int(max_iter)))
-
-
-@dataclass(frozen=True)
-class _Request:
-    table: pd.DataFrame
-    text: str
-    formula: Formula
-    labels: pd.Index
-    notes: list[str]
-    left_out: dict[int, str]  # the reason, by row position
-    se: str
-    max_iter: int
-
-    def estimate(self) -> Model:
-        left_out = dict(self.left_out)
-        while True:
-            try:
-                return estimate(build_design(self.table, self.formula, self.labels, left_out), self.max_iter)
-            except UninformativeCase as case:
-                left_out[case.position] = case.reason
-
-    def leaving_out(self, positions: Iterable[int], reason: str) -> _Request:
-        return replace(self, left_out=self.left_out | dict.fromkeys(positions, reason))
+    estimator = checked_estimator(family, link, correlation, imputations, seed, max_iter)
+    roles = {"weights": weights, "offset": offset, "trials": trials, "cluster": cluster, "time": time}
+    return Fit(checked_request(table, formula, label, exclude, se, estimator, **roles))
 
 
 class Fit:
     """A fitted regression. Made by `fit`; its results are indexed by case or by term."""
 
-    def __init__(self, request: _Request) -> None:
+    def __init__(self, request: Request, parent: Model | None = None) -> None:
         self._request = request
-        self._model = request.estimate()
-        self._deletions: dict[str, Deletion] = {}
+        self._model = request.estimate(parent)
+        self._deletions: dict[tuple[str, str], Deletion] = {}
 
     @property
     def _design(self) -> Design:
@@ -156,10 +144,28 @@ class Fit:
 
     @property
     def sigma2(self) -> float | pd.DataFrame:
-        """The ML estimate (divisor n) of the residual variance; for several responses, their covariance."""
+        """The ML estimate (divisor n) of the residual variance; for several responses, their covariance.
+
+        For a GLM or GEE it is the mean squared Pearson residual; see `dispersion`.
+        """
         if self._model.response_count == 1:
             return self._model.sigma2
         return pd.DataFrame(self._model.colouring.T @ self._model.colouring, self._responses, self._responses)
+
+    @property
+    def dispersion(self) -> float:
+        """The s² of the measures: Pearson's χ² over n - r, or 1 for a binomial or Poisson GLM."""
+        return self._model.s2
+
+    @property
+    def correlation(self) -> float:
+        """The estimated working correlation within a cluster; 0 without clusters."""
+        return self._model.correlation
+
+    @property
+    def clusters(self) -> pd.Series:
+        """The cluster of each case used."""
+        return pd.Series(self._design.cluster_labels[self._design.cluster_codes], self.cases)
 
     @property
     def cases(self) -> pd.Index:
@@ -196,12 +202,13 @@ class Fit:
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
         """The response less its fitted value, at the filled-in predictors; NaN for a missing response."""
-        return self._by_case(np.where(np.isnan(self._design.y), np.nan, self._model.residuals), "residual")
+        residuals = self._model.response_residuals
+        return self._by_case(np.where(np.isnan(self._design.y), np.nan, residuals), "residual")
 
     @property
     def fitted(self) -> pd.Series | pd.DataFrame:
         responses = self._filled_responses[0].reshape(self._design.y.shape)
-        return self._by_case(responses - self._model.residuals, "fitted")
+        return self._by_case(responses - self._model.response_residuals, "fitted")
 
     @property
     def filled(self) -> pd.DataFrame:
@@ -234,13 +241,14 @@ class Fit:
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The coefficient table: coef, se, t, p, lower, upper, from t on n - r degrees of freedom.
 
+        Binomial, Poisson and clustered models use the normal distribution, and imputed ones Barnard &
+        Rubin's degrees of freedom.
         With several responses a row is named ``"y1 ~ x"``, and n counts the cases that have that response.
         """
         if not isinstance(confidence, float) or not 0 < confidence < 1:
             raise OptionError(f"confidence must lie between 0 and 1, not {confidence!r}.")
         coef, se = self._by_coefficient(self._model.coef, "coef"), self._standard_errors
-        observed = (~np.isnan(self._design.y_columns)).sum(axis=0)
-        freedom = np.maximum(observed - self._model.rank, 1).repeat(len(self._design.names))
+        freedom = self._by_coefficient(self._model.freedom, "df")
         t = coef / se.where(se > 0)
         margin = special.stdtrit(freedom, (1 + confidence) / 2) * se
         p = 2 * special.stdtr(freedom, -t.abs())
@@ -249,8 +257,9 @@ class Fit:
         )
 
     def without(self, cases: Cases) -> Fit:
-        """The exact refit without these cases. Every other case keeps its label."""
-        return Fit(self._request.leaving_out(positions_of(cases, self._request.labels).tolist(), EXCLUDED))
+        """The exact refit without these cases. Every other case keeps its label, and its imputed values."""
+        positions = positions_of(cases, self._request.labels).tolist()
+        return Fit(self._request.leaving_out(positions, EXCLUDED), self._model)
 
     def complete_cases(self) -> Fit:
         """The fit that drops every incomplete case, as most software does."""
@@ -273,7 +282,8 @@ class Fit:
         ----------
         method : {"auto", "exact", "newton", "one-step"}
             "auto" is exact where that is quick, else Newton for all and exact for the leaders.
-        level : {"case"}
+            For a GLM or GEE, "one-step" and "newton" are the same scoring step.
+        level : {"case", "cluster"}
             What is deleted.
         cook_cutoff : float or "4/n", optional
             By default, a distance that about one clean table in ten would reach.
@@ -287,17 +297,27 @@ class Fit:
             flagged, method and note. An undefined value is NaN, and the note says why.
             ``attrs["cutoffs"]`` holds the cut-offs used. With several responses, standardized,
             studentized and dffits are Mahalanobis lengths, and so have no sign.
+
+            Weights add pearson, and a GLM or GEE deviance too: those residuals. Imputation adds cook_sd,
+            cook_min and cook_max, over the imputations. Clusters have a size, and no residual measures.
+            A case of weight zero is listed, with a note.
         """
-        limits = cutoffs.cutoffs(self._model, cook_cutoff, residual_cutoff)
-        table = deletion.influence_table(self._model, self._deletion(method, level), limits)
+        model, deleted = self._model, self._deletion(method, level)
+        limits = cutoffs.cutoffs(model, cook_cutoff, residual_cutoff, level)
+        if level == "cluster":
+            table = deletion.cluster_table(model, deleted, limits.cook)
+        else:
+            table = deletion.influence_table(model, deleted, limits)
         table.attrs["cutoffs"] = {"cook": limits.cook, "studentized": limits.residual}
-        return table
+        return self._with_weightless(table, level)
 
     def dfbeta(self, method: str = "auto", level: str = "case", scaled: bool = False) -> pd.DataFrame:
         """Full minus deleted coefficients, cases by the rows of `summary`; with `scaled`, DFBETAS."""
-        return deletion.coefficient_changes(self._model, self._deletion(method, level), scaled)
+        changes = deletion.coefficient_changes(self._model, self._deletion(method, level), scaled, level)
+        return self._with_weightless(changes, level)
 
     # These take the fit as their first argument, and are documented where they are written.
+    contrast = contrast
     forward_search = forward_search
     impute = impute
     subsets = subsets
@@ -306,10 +326,20 @@ class Fit:
 
     def _deletion(self, method: str, level: str = "case") -> Deletion:
         require_choice("method", method, METHODS)
-        require_choice("level", level, ("case",))
-        if method not in self._deletions:
-            self._deletions[method] = self._model.delete_each(method)
-        return self._deletions[method]
+        self._units(level)
+        if (method, level) not in self._deletions:
+            delete = self._model.delete_clusters if level == "cluster" else self._model.delete_each
+            self._deletions[method, level] = delete(method)
+        return self._deletions[method, level]
+
+    def _units(self, level: str) -> pd.Index:
+        require_choice("level", level, ("case", "cluster"))
+        return self._design.cluster_labels if level == "cluster" else self.cases
+
+    def _with_weightless(self, table: pd.DataFrame, level: str) -> pd.DataFrame:
+        reasons = self._design.set_aside
+        weightless = reasons.index[(reasons == ZERO_WEIGHT) & (level == "case")]
+        return deletion.with_weightless(table, self._request.labels, weightless)
 
     @property
     def _responses(self) -> pd.Index:

@@ -62,7 +62,7 @@ def test_a_fit_prints_as_a_table(creatinine):
     ("call", "message"),
     [
         (lambda fit: fit.influence("fast"), "method must be 'auto', 'exact', 'newton' or 'one-step'"),
-        (lambda fit: fit.dfbeta(level="cluster"), "level must be 'case'"),
+        (lambda fit: fit.dfbeta(level="cluster"), "has no clusters"),
         (lambda fit: fit.without([99]), "no case 99"),
         (lambda fit: fit.without(fit.influence().flagged), "not as a mask"),
         (lambda fit: fit.summary(95), "between 0 and 1"),

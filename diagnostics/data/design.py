@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.data.expressions import Evaluator, Values, find_column, level_name
 from diagnostics.data.formula import Formula, Term, display_name
 from diagnostics.data.syntax import Name, Node, columns_in
-from diagnostics.errors import DataError
+from diagnostics.errors import DataError, OptionError
 from diagnostics.phrases import quoted
 
 INTERCEPT = "Intercept"
@@ -41,6 +41,35 @@ class Design:
     term_columns: Mapping[str, tuple[int, ...]]  # a factor or a polynomial has several
     set_aside: pd.Series  # the reason, by case
     notes: tuple[str, ...]
+    # For each column and each of its variables: a level's code, a polynomial's degree less 1, or 0.
+    cells: tuple[Mapping[str, int], ...] = ()
+    # (n,) each, where the model has them: see `roles`.
+    weights: Floats | None = None
+    offset: Floats | None = None
+    trials: Floats | None = None  # y is then the proportion of successes
+    clusters: pd.Categorical | None = None
+    times: Floats | None = None
+
+    @property
+    def prior(self) -> Floats:
+        """Each case's weight, times its trials."""
+        given = [factor for factor in (self.weights, self.trials) if factor is not None]
+        return functools.reduce(np.multiply, given, np.ones(len(self.y)))
+
+    @functools.cached_property
+    def _clusters_used(self) -> pd.Categorical:
+        if self.clusters is None:
+            raise OptionError("This model has no clusters. Name the column that holds them, as cluster.")
+        return self.clusters.remove_unused_categories()
+
+    @property
+    def cluster_codes(self) -> Ints:
+        """(n,): each case's place in `cluster_labels`."""
+        return self._clusters_used.codes.astype(np.int64)
+
+    @property
+    def cluster_labels(self) -> pd.Index:
+        return pd.Index(self._clusters_used.categories.tolist(), name="cluster")
 
     @property
     def response(self) -> str:
@@ -65,8 +94,9 @@ class Design:
         contrasted = [name for name in factors if any(f"{name}[T." in column for column in self.names)]
         return {name: level_name(factors[name].categories[0]) for name in contrasted}
 
-    def subset(self, keep: Bools) -> Design:
+    def subset(self, keep: Bools | Ints) -> Design:
         """Some of the cases, in the same coding."""
+        roles = {role: getattr(self, role) for role in ("weights", "offset", "trials", "clusters", "times")}
         return replace(
             self,
             x=self.x[keep],
@@ -74,11 +104,16 @@ class Design:
             labels=self.labels[keep],
             positions=self.positions[keep],
             variables={name: values[keep] for name, values in self.variables.items()},
+            **{role: values[keep] for role, values in roles.items() if values is not None},
         )
 
 
 def build_design(
-    table: pd.DataFrame, formula: Formula, labels: pd.Index, left_out: Mapping[int, str]
+    table: pd.DataFrame,
+    formula: Formula,
+    labels: pd.Index,
+    left_out: Mapping[int, str],
+    read_response: Callable[[Evaluator, Node], Floats] = Evaluator.numeric,
 ) -> Design:
     """Code the model. `left_out` gives the reason, by row position, for rows that must not be used."""
     for name in formula.columns:
@@ -89,10 +124,10 @@ def build_design(
     used = responding & allowed
 
     evaluator = Evaluator(table, labels, used, pool=responding)
-    responses = [evaluator.numeric(node)[used] for node in formula.responses]
+    responses = [read_response(evaluator, node)[used] for node in formula.responses]
     y = np.column_stack(responses) if len(responses) > 1 else responses[0]
     variables = {node: _used_values(evaluator, node) for node in formula.variables}
-    x, names, term_columns = _code(formula, variables, len(y))
+    x, names, term_columns, cells = _code(formula, variables, len(y))
     if len(names) * len(responses) > MAX_COEFFICIENTS:
         raise DataError(
             f"With {len(responses)} responses the model has more than {MAX_COEFFICIENTS:,} coefficients."
@@ -109,6 +144,7 @@ def build_design(
         term_columns=term_columns,
         set_aside=_reasons(table, labels, used, left_out),
         notes=tuple(dict.fromkeys([*evaluator.notes, *_coding_notes(formula, variables)])),
+        cells=cells,
     )
 
 
@@ -152,8 +188,9 @@ def _used_values(evaluator: Evaluator, node: Node) -> Values:
 
 def _code(
     formula: Formula, variables: Mapping[Node, Values], n: int
-) -> tuple[Floats, tuple[str, ...], dict[str, tuple[int, ...]]]:
+) -> tuple[Floats, tuple[str, ...], dict[str, tuple[int, ...]], tuple[dict[str, int], ...]]:
     columns: list[tuple[str, Floats]] = [(INTERCEPT, np.ones(n))] if formula.intercept else []
+    cells: list[dict[str, int]] = [{}] if formula.intercept else []
     term_columns = {}
     spanned = {frozenset(term) for term in formula.terms}
     if formula.intercept:
@@ -167,8 +204,9 @@ def _code(
         if start + math.prod(map(len, coded)) > MAX_COLUMNS:
             raise DataError(f"With '{_term_name(term)}' the model has more than {MAX_COLUMNS} coefficients.")
         for backwards in itertools.product(*reversed(coded)):  # the first variable varies fastest, as in R
-            names, values = zip(*reversed(backwards), strict=True)
+            names, values, codes = zip(*reversed(backwards), strict=True)
             columns.append((":".join(names), functools.reduce(np.multiply, values)))
+            cells.append(dict(zip(map(display_name, term), codes, strict=True)))
         term_columns[_term_name(term)] = tuple(range(start, len(columns)))
 
     names = tuple(name for name, _ in columns)
@@ -178,26 +216,26 @@ def _code(
     x = np.empty((n, len(columns)), order="F")
     for j, (_, column) in enumerate(columns):
         x[:, j] = column
-    return x, names, term_columns
+    return x, names, term_columns, tuple(cells)
 
 
 def _term_name(term: Term) -> str:
     return ":".join(display_name(variable) for variable in term)
 
 
-def _columns(name: str, values: Values, contrasts: bool) -> list[tuple[str, Floats]]:
+def _columns(name: str, values: Values, contrasts: bool) -> list[tuple[str, Floats, int]]:
     if isinstance(values, pd.Categorical):
         # A missing category is missing in every dummy, never the reference level.
         dummies = [
-            (level_name(level), np.where(values.codes < 0, np.nan, values.codes == code))
+            (level_name(level), np.where(values.codes < 0, np.nan, values.codes == code), code)
             for code, level in enumerate(values.categories)
         ]
         if contrasts and len(dummies) > 1:
-            return [(f"{name}[T.{level}]", dummy) for level, dummy in dummies[1:]]
-        return [(f"{name}[{level}]", dummy) for level, dummy in dummies]
+            return [(f"{name}[T.{level}]", dummy, code) for level, dummy, code in dummies[1:]]
+        return [(f"{name}[{level}]", dummy, code) for level, dummy, code in dummies]
     if values.ndim == 2:
-        return [(f"{name}[{j + 1}]", values[:, j]) for j in range(values.shape[1])]
-    return [(name, values)]
+        return [(f"{name}[{j + 1}]", values[:, j], j) for j in range(values.shape[1])]
+    return [(name, values, 0)]
 
 
 def _coding_notes(formula: Formula, variables: Mapping[Node, Values]) -> list[str]:

@@ -23,12 +23,17 @@ class Cutoffs:
     leverage: float  # drawn for reference; leverage alone flags nothing
 
 
-def cutoffs(model: Model, cook: float | str | None = None, residual: float | None = None) -> Cutoffs:
+def cutoffs(
+    model: Model, cook: float | str | None = None, residual: float | None = None, level: str = "case"
+) -> Cutoffs:
     """The defaults, or the user's values. `cook` may also be "4/n", which for p responses is 4p/n."""
     n, r, p = model.n, model.rank, model.response_count
+    effective = round(model.effective_n)
+    if level == "cluster":  # clusters are the independent units
+        n = effective = len(model.design.cluster_labels)
     if cook is None:
         # Incomplete cases carry less weight, which leaves more leverage to the others.
-        cook_value, cook_name = size_adjusted_cook(round(model.effective_n), r, p), "size-adjusted"
+        cook_value, cook_name = size_adjusted_cook(effective, r, p), "size-adjusted"
     elif cook == "4/n":
         cook_value, cook_name = 4 * p / n, "4/n" if p == 1 else f"{4 * p}/n"
     else:

@@ -13,29 +13,57 @@ from diagnostics.models.base import METHODS, Deletion, Model
 
 
 def influence_table(model: Model, deletion: Deletion, cutoffs: Cutoffs) -> pd.DataFrame:
-    s2, unbiasing = model.s2 or np.nan, _unbiasing_without(model)
-    scaled = model.scaled_residuals()
+    s2, unbiasing = model.s2 or np.nan, model.unbiasing(deletion.sigma2)
     cook = cook_distance(model, deletion.shift)
     with np.errstate(divide="ignore", invalid="ignore"):  # infinite where the other cases fit exactly
-        studentized = model.in_deviations(scaled, deletion) / np.sqrt(unbiasing)
+        studentized = model.studentized(deletion)
         dffits = model.in_deviations(model.scaled_fit_changes(deletion.shift), deletion) / np.sqrt(unbiasing)
         covratio = np.exp(len(model.coef) * np.log(deletion.sigma2 * unbiasing / s2) - deletion.log_volume)
     return pd.DataFrame(
         {
             "cook": cook,
             "cook_internal": internal_distance(deletion.shift),
-            "leverage": np.where(model.indispensable, 1.0, model.leverage),
-            "standardized": model.in_deviations(scaled) * np.sqrt(1 - model.rank / model.n),
+            "leverage": np.where(model.indispensable, 1.0, model.hat_values),
+            "standardized": model.in_deviations(model.scaled_residuals()) * np.sqrt(model.sigma2 / s2),
             "studentized": studentized,
             "dffits": dffits,
             "covratio": covratio,
             "completeness": model.completeness,
+            **model.residual_kinds,
+            **_spread(model, deletion),
             "flagged": (cook > cutoffs.cook) | (np.abs(studentized) > cutoffs.residual),
             "method": pd.array(METHODS, dtype="str").take(deletion.method),
             "note": _notes(model, deletion),
         },
         index=model.design.labels,
     )
+
+
+def cluster_table(model: Model, deletion: Deletion, cutoff: float) -> pd.DataFrame:
+    """A cluster's leverage is the sum of its cases'. It has no single residual, so none is given."""
+    codes, cook = model.design.cluster_codes, cook_distance(model, deletion.shift)
+    return pd.DataFrame(
+        {
+            "cook": cook,
+            "cook_internal": internal_distance(deletion.shift),
+            "leverage": np.bincount(codes, model.hat_values),
+            "size": np.bincount(codes),
+            "completeness": np.bincount(codes, model.completeness) / np.bincount(codes),
+            **_spread(model, deletion),
+            "flagged": cook > cutoff,
+            "method": pd.array(METHODS, dtype="str").take(deletion.method),
+            "note": _notes(model, deletion),
+        },
+        index=model.design.cluster_labels,
+    )
+
+
+def _spread(model: Model, deletion: Deletion) -> dict[str, Floats]:
+    """How Cook's distance varies over the imputations, if there are any."""
+    if not deletion.parts:
+        return {}
+    each = np.array([cook_distance(model, part.shift) for part in deletion.parts])
+    return {"cook_sd": each.std(axis=0, ddof=1), "cook_min": each.min(axis=0), "cook_max": each.max(axis=0)}
 
 
 def cook_distance(model: Model, shift: Floats) -> Floats:
@@ -59,28 +87,45 @@ def internal_distance(shift: Floats) -> Floats:
     return distance
 
 
-def coefficient_changes(model: Model, deletion: Deletion, scaled: bool) -> pd.DataFrame:
+def coefficient_changes(model: Model, deletion: Deletion, scaled: bool, level: str) -> pd.DataFrame:
     """DFBETA, or DFBETAS: the change over s without the case and √(G⁻¹)_jj."""
     names = pd.Index(model.design.coefficient_names, name="term")
-    changes = np.full((model.n, len(names)), np.nan)
+    index, sizes = model.design.labels, np.ones(model.n, dtype=np.int64)
+    if level == "cluster":
+        index, sizes = model.design.cluster_labels, np.bincount(model.design.cluster_codes)
+    changes = np.full((len(index), len(names)), np.nan)
     changes[:, model.estimable] = deletion.shift @ model.root.T
     if scaled:
-        s_without = np.sqrt(model.variances_without(deletion) * _unbiasing_without(model))
+        s_without = np.sqrt(
+            model.variances_without(deletion) * model.unbiasing(deletion.sigma2, sizes)[:, None]
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             changes[:, model.estimable] /= s_without.repeat(model.rank, axis=1) * np.linalg.norm(
                 model.root, axis=1
             )
-    return pd.DataFrame(changes, index=model.design.labels, columns=names)
+    return pd.DataFrame(changes, index=index, columns=names)
 
 
-def _unbiasing_without(model: Model) -> float:
-    """From the ML variance without a case to the unbiased one; NaN if too few cases are left."""
-    freedom = model.n - 1 - model.rank
-    return (model.n - 1) / freedom if freedom >= model.response_count else np.nan
+def with_weightless(table: pd.DataFrame, labels: pd.Index, weightless: pd.Index) -> pd.DataFrame:
+    """Put the cases of weight zero in their places among `labels`. They move nothing."""
+    if weightless.empty:
+        return table
+    known: dict[str, object] = {
+        "flagged": False,
+        "method": "exact",
+        "note": "Zero weight: this case takes no part in the fit.",
+    }
+    known |= dict.fromkeys(["standardized", "studentized", "completeness"], np.nan) | {"covratio": 1.0}
+    if "method" not in table or table["method"].dtype.kind == "f":  # the columns are coefficients
+        known = dict.fromkeys(table.columns[table.isna().all()], np.nan)
+    added = pd.DataFrame({name: known.get(name, 0.0) for name in table}, weightless)
+    both = pd.concat([table, added.astype(table.dtypes)])
+    both.attrs = table.attrs
+    return both.iloc[np.argsort(labels.get_indexer(both.index))]
 
 
 def _notes(model: Model, deletion: Deletion) -> pd.api.extensions.ExtensionArray:
-    notes = np.full(model.n, "", dtype=object)
+    notes = np.full(len(deletion.shift), "", dtype=object)
     if model.sigma2 == 0:
         notes[:] = "A perfect fit has no residual variance to measure influence against."
     elif model.n == model.rank + model.response_count:

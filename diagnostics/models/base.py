@@ -10,18 +10,34 @@ import numpy as np
 
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.data.design import Design
+from diagnostics.errors import OptionError
 from diagnostics.phrases import quoted
 
 METHODS = ("auto", "exact", "newton", "one-step")
 NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
 LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
+T_TESTS = "Intervals and p use t on n − r degrees of freedom."
+NORMAL_TESTS = "Intervals and p use the normal distribution."
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What there is to say about a kind of model, so that no sentence or panel need ask which it is."""
+
+    method: str
+    metric: str = "G = X̂′ŴX̂, from the filled-in predictors X̂ and each case's completeness w."
+    errors: str = ""  # where the standard errors come from, if there is no choice
+    tests: str = T_TESTS
+    step: str = "one EM step"
+    scale: str = ""  # of the coefficients, if it is not the response's
+    imputations: int = 0
 
 
 @dataclass(frozen=True)
 class Convergence:
     """How the estimate was reached."""
 
-    method: str  # "QR" or "EM"
+    method: str  # "QR", "EM" or "Fisher scoring"
     converged: bool = True
     iterations: int = 0
     missing_information: float = 0.0  # the largest fraction over all parameters; EM's rate
@@ -38,6 +54,7 @@ class Deletion:
     notes: dict[int, str] = field(default_factory=dict)
     # With several responses, (n, p, p): F'F is the covariance without the case of the whitened residuals.
     spread: Floats = field(default_factory=lambda: np.empty((0, 1, 1)))
+    parts: tuple[Deletion, ...] = ()  # under imputation, the deletion in each completed table
 
 
 class Model(ABC):
@@ -59,6 +76,11 @@ class Model(ABC):
     completeness: Floats  # (n,): w
     convergence: Convergence
     notes: list[str]
+    plain = True  # normal errors of one variance, independent, and no offset
+
+    @abstractmethod
+    def without(self, keep: Bools) -> Model:
+        """The exact fit to the cases in `keep`, in the same coding. Its rank may be lower."""
 
     @abstractmethod
     def delete_each(self, method: str) -> Deletion:
@@ -71,6 +93,57 @@ class Model(ABC):
     @abstractmethod
     def filled(self) -> tuple[Floats, Floats]:
         """(n, k) twice: the design with missing cells filled in, and each cell's standard deviation."""
+
+    def delete_clusters(self, method: str) -> Deletion:
+        """As `delete_each`, with a row for each of the design's clusters."""
+        raise NotImplementedError
+
+    def require_plain(self, work: str, reason: str) -> None:
+        """Refuse `work` that is defined only for the plain linear model."""
+        if not self.plain:
+            raise OptionError(
+                f"{work} does not apply to this model: {reason} The model is: {self.wording.method}."
+            )
+
+    @property
+    def wording(self) -> Wording:
+        return Wording("Least squares")
+
+    @property
+    def dispersion_known(self) -> bool:
+        """Whether `s2` is 1 by the model's assumption."""
+        return False
+
+    @property
+    def correlation(self) -> float:
+        """The working correlation within clusters."""
+        return 0.0
+
+    @property
+    def freedom(self) -> Floats:
+        """(pr,): the degrees of freedom of each coefficient's test; infinite for a normal one."""
+        observed = (~np.isnan(self.design.y_columns)).sum(axis=0)
+        return np.maximum(observed - self.rank, 1.0).repeat(self.rank)
+
+    @property
+    def refit_cost(self) -> float:
+        """The work of one refit, in about microseconds. It is counted, so searches choose alike anywhere."""
+        return 700 + self.n * self.rank * (self.rank + 20) / 400
+
+    @property
+    def response_residuals(self) -> Floats:
+        """The response less its fitted mean."""
+        return self.residuals
+
+    @property
+    def residual_kinds(self) -> dict[str, Floats]:
+        """Those of "pearson" and "deviance" that differ from `response_residuals`."""
+        return {}
+
+    @property
+    def hat_values(self) -> Floats:
+        """The leverage to report. `leverage` is the squared length of each of `rows`."""
+        return self.leverage
 
     def filled_responses(self) -> tuple[Floats, Floats]:
         """(n, p) twice: the same for the responses."""
@@ -105,7 +178,22 @@ class Model(ABC):
 
     @property
     def s2(self) -> float:
-        return self.sigma2 * self.n / (self.n - self.rank)
+        return 1.0 if self.dispersion_known else self.sigma2 * self.n / (self.n - self.rank)
+
+    def unbiasing(self, sigma2: Floats, size: Ints | int = 1) -> Floats:
+        """From the `sigma2` of deletions of `size` cases to their s²; NaN if too few cases are left."""
+        if self.dispersion_known:
+            return 1 / np.where(sigma2 > 0, sigma2, np.nan)
+        freedom = np.full(len(sigma2), self.n - self.rank) - size
+        return (freedom + self.rank) / np.where(freedom >= self.response_count, freedom, np.nan)
+
+    def s2_without(self, sigma2: Floats, size: Ints | int = 1) -> Floats:
+        return sigma2 * self.unbiasing(sigma2, size)
+
+    def studentized(self, deletion: Deletion) -> Floats:
+        return self.in_deviations(self.scaled_residuals(), deletion) / np.sqrt(
+            self.unbiasing(deletion.sigma2)
+        )
 
     @cached_property
     def incomplete(self) -> Bools:

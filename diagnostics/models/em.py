@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from diagnostics import progress
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import ConvergenceError, DataError, DiagnosticsError
 from diagnostics.models import em_deletion, kernels
-from diagnostics.models.base import Convergence, Deletion, Model
+from diagnostics.models.base import Convergence, Deletion, Model, Wording
 from diagnostics.models.information import Information
 from diagnostics.models.least_squares import LeastSquares, SeveralLeastSquares
 from diagnostics.models.patterns import no_cases, pattern_runs, reduce_to_patterns
@@ -135,6 +135,15 @@ class JointNormal(Model):
             f"EM did not converge: {quoted(tied)} are almost exactly linearly related where observed, "
             "so the likelihood has no maximum. Take one of them out of the model."
         )
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(
+            f"Maximum likelihood by EM (converged in {counted(self.convergence.iterations, 'step')})"
+        )
+
+    def without(self, keep: Bools) -> Model:
+        return estimate(self.design.subset(keep), self.max_iter)
 
     def covariance(self, kind: str) -> Floats:
         if kind == "little":

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from diagnostics.arrays import Floats
+from diagnostics.arrays import Bools, Floats
 from diagnostics.data.design import Design
 from diagnostics.models.base import METHODS, NEARLY_ONE, Convergence, Deletion, Model
 from diagnostics.models.columns import (
@@ -23,7 +23,8 @@ class LeastSquares(Model):
     def __init__(self, design: Design, aliased: dict[int, str] | None = None) -> None:
         """`aliased` gives the notes of columns already known to be left out."""
         n, k = design.x.shape
-        columns, aliased = standardise(design), aliased or {}
+        columns, aliased = self._standardise(design), aliased or {}
+        self._aliased = aliased
         columns.values[:, list(aliased)] = 0
         qr = triangularise(columns.values, columns.noise)
         self.design = design
@@ -42,6 +43,12 @@ class LeastSquares(Model):
         self.completeness = np.ones(n)
         self.convergence = Convergence("QR")
         self._regress(columns, qr)
+
+    def _standardise(self, design: Design) -> Standardised:
+        return standardise(design)
+
+    def without(self, keep: Bools) -> Model:
+        return type(self)(self.design.subset(keep), self._aliased)
 
     def _regress(self, columns: Standardised, qr: Triangle) -> None:
         design, r = self.design, self.rank

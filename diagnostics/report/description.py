@@ -17,11 +17,14 @@ def describe(fit: Fit) -> str:
     used, incomplete = counted(len(fit.cases), "case"), len(fit.incomplete)
     if (responses := len(fit._design.responses)) > 1:
         used = f"{responses} responses of {used}"
-    if incomplete:
-        steps = counted(fit.convergence.iterations, "step")
-        line = f"Maximum likelihood by EM (converged in {steps}) on {used}, {incomplete:,} of them incomplete"
-    else:
-        line = f"Least squares on {used}, none incomplete"
+    model, wording = fit._model, fit._model.wording
+    if model.design.clusters is not None:
+        used += f" in {counted(len(model.design.cluster_labels), 'cluster')}"
+    line = f"{wording.method} on {used}, " + (
+        f"{incomplete:,} of them incomplete" if incomplete else "none incomplete"
+    )
+    if wording.imputations:
+        line += f" and kept by {wording.imputations:,} imputations, held fixed in deletion"
     reasons = fit.set_aside.value_counts(sort=False)
     if reasons.empty:
         return f"{line}; none set aside."
