@@ -68,11 +68,11 @@ def attempt(panel: str, render: Callable[[], Any], quiet: bool = False) -> tuple
         return render(), True
     except Pending as pending:
         stage = pending.stage
-        if not workspace().compiled.is_set():
-            stage = "Compiling the numerical routines. This happens once, after installation"
+        if not workspace().compiled.is_set() and not pending.share:
+            stage = f"{stage}: first compiling the numerical routines, as happens once after installation"
         return status.waiting(panel, stage, pending.share, pending.key, quiet), False
     except Cancelled as cancelled:
-        return status.cancelled(panel, cancelled.key, quiet), False
+        return status.cancelled(panel, cancelled.key, cancelled.reason, quiet), False
     except DiagnosticsError as error:
         return None if quiet else status.not_computed(str(error)), True
     except Exception:
@@ -82,11 +82,15 @@ def attempt(panel: str, render: Callable[[], Any], quiet: bool = False) -> tuple
 
 @action("cancel")
 def cancel(session: Session, key: str, _: object) -> Analysis:
-    workspace().jobs.cancel(key)
+    workspace().jobs.cancel(str(key))
+    if remote := workspace().remote:
+        remote.cancel(str(key))
     return session.analysis
 
 
 @action("resume")
 def resume(session: Session, key: str, _: object) -> Analysis:
-    workspace().jobs.forget(key)
+    workspace().jobs.forget(str(key))
+    if remote := workspace().remote:
+        remote.forget(str(key))
     return session.analysis

@@ -1,4 +1,4 @@
-"""The routes that the page's script calls. They are the page's own, not an interface for programs."""
+"""The health check, and the routes under ``/_`` that the page's own script calls."""
 
 import logging
 from collections.abc import Callable, Container
@@ -28,7 +28,15 @@ def register_routes(server: flask.Flask, prefix: str) -> None:
     server.add_url_rule(f"{prefix}_action", view_func=_action, methods=["POST"])
     server.add_url_rule(f"{prefix}_offer/<secret>", view_func=_offer, methods=["POST"])
     server.add_url_rule(f"{prefix}_download", view_func=_download, methods=["POST"])
+    server.add_url_rule(f"{prefix}health", view_func=_health)
     server.after_request(_protect)
+
+
+def _health() -> Reply:
+    parts = workspace().health()
+    return {"status": "ok" if all(parts.values()) else "failing", **parts}, 200 if all(
+        parts.values()
+    ) else 503
 
 
 def _upload() -> Reply:
@@ -80,8 +88,8 @@ def _answer(
         return respond(name, sent)
     except DiagnosticsError as error:
         return {"error": str(error)}, 200
-    except Cancelled:
-        return {"error": "This needs a computation that you cancelled. Run it first."}, 200
+    except Cancelled as cancelled:
+        return {"error": f"This needs a result that is not computed. {cancelled.reason}"}, 200
     except Exception:
         logging.getLogger(__name__).exception("A request failed.")
         return {"error": UNEXPECTED}, 500

@@ -5,14 +5,17 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
 
+# Not functools's: in Python 3.11 that locks across all instances, so one user's wait would stall the rest.
+from werkzeug.utils import cached_property
+
 from callbacks.services.results import ABSENT, digest, table_digest
-from callbacks.services.workspace import browser, workspace
+from callbacks.services.workspace import Workspace, browser, workspace
 from diagnostics.analysis import Analysis
+from diagnostics.data.labels import case_labels
 from diagnostics.data.reading import Reading, load
 from diagnostics.errors import OptionError
 from diagnostics.fitting import Fit
@@ -27,45 +30,105 @@ class _Table:
     digest: str
 
 
-class Session(Study):
-    """With `patience`, a result that takes longer than that many seconds raises `Pending`."""
+class _Stored(Study):
+    """A study whose file and results are in a workspace. What is not there yet is computed on the spot."""
 
-    def __init__(self, analysis: Analysis, patience: float | None = None, selection: object = ()) -> None:
+    def __init__(self, analysis: Analysis, stores: Workspace, owner: str) -> None:
         super().__init__(analysis)
-        self._selection = selection
-        self._deadline = None if patience is None else time.monotonic() + patience
-        self._workspace, self._owner = workspace(), browser()
+        self._workspace, self._owner = stores, owner
 
     @cached_property
     def reading(self) -> Reading:
-        analysis, results = self.analysis, self._workspace.results
-        path = self._workspace.uploads.find(self._owner, analysis.source)
+        analysis, stores, owner = self.analysis, self._workspace, self._owner
+        stores.uploads.require(owner, analysis.source)
+        key = digest(owner, "reading", analysis.source, analysis.reading)
 
-        def read(key: str) -> Reading:
-            content = path.read_bytes()
+        def read() -> Reading:
+            content = stores.uploads.content(owner, analysis.source)
             reading = load(content, analysis.name, analysis.reading)
-            results.remember(key, reading, 8 * len(content))
+            stores.results.remember(key, reading, 8 * len(content))
             return reading
 
-        return self._obtain(("reading", analysis.source, analysis.reading), "Reading the file", read)
+        return self._obtain(key, "Reading the file", read)
 
     @cached_property
     def _table(self) -> _Table:
         analysis, reading, results = self.analysis, self.reading, self._workspace.results
+        key = digest(self._owner, "table", analysis.source, analysis.reading, analysis.marks)
 
-        def mark(key: str) -> _Table:
+        def mark() -> _Table:
             frame = reading.table(analysis.marks)
             table = _Table(frame, table_digest(frame))
             results.remember(key, table, int(frame.memory_usage().sum()))
             return table
 
-        return self._obtain(
-            ("table", analysis.source, analysis.reading, analysis.marks), "Reading the file", mark
-        )
+        return self._obtain(key, "Reading the file", mark)
 
     @property
     def table(self) -> pd.DataFrame:
         return self._table.frame
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        table, label, results = self._table, self.analysis.label, self._workspace.results
+        key = digest(self._owner, "labels", table.digest, label)
+
+        def name() -> pd.Index:
+            labels = case_labels(table.frame, label)[0]
+            results.remember(key, labels, 64 * len(labels))
+            return labels
+
+        return self._obtain(key, "Reading the file", name)
+
+    @property
+    def fit_key(self) -> str:
+        return digest(self._owner, self._table.digest, self.analysis.model)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self._computed("Fitting the model", _Recipe(self.fit_key, self.analysis, self._owner))
+
+    def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
+        self.fit  # noqa: B018  (its progress and its errors come first)
+        key = digest(self.fit_key, function.__module__, function.__qualname__, arguments)
+        return self._computed(stage, _Recipe(key, self.analysis, self._owner, function, arguments))
+
+    def _computed(self, stage: str, recipe: _Recipe) -> Any:
+        return self._obtain(recipe.key, stage, lambda: recipe(self._workspace))
+
+    def _obtain(self, key: str, stage: str, compute: Callable[[], T]) -> T:
+        value = self._workspace.results.get(key)
+        return compute() if value is ABSENT else value
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """All that another thread or machine needs to compute and store a result; with no function, the fit."""
+
+    key: str
+    analysis: Analysis
+    owner: str
+    function: Callable[..., Any] | None = None
+    arguments: tuple[Any, ...] = ()
+
+    def __call__(self, stores: Workspace) -> Any:
+        value = stores.results.get(self.key)
+        if value is ABSENT:
+            study = _Stored(self.analysis, stores, self.owner)
+            value = (
+                self.function(study.fit, *self.arguments) if self.function else self.analysis.fit(study.table)
+            )
+        stores.results.put(self.key, value)  # also if only this process's memory still had it
+        return value
+
+
+class Session(_Stored):
+    """With `patience`, a result that takes longer than that many seconds raises `Pending`."""
+
+    def __init__(self, analysis: Analysis, patience: float | None = None, selection: object = ()) -> None:
+        super().__init__(analysis, workspace(), browser())
+        self._selection = selection
+        self._deadline = None if patience is None else time.monotonic() + patience
 
     @cached_property
     def selection(self) -> list[int]:
@@ -75,40 +138,26 @@ class Session(Study):
         """Row positions from a browser, less any that the table does not have."""
         if not isinstance(sent, list | tuple) or not all(type(row) is int for row in sent):
             raise OptionError("The selection is not a list of rows.")
-        return sorted({row for row in sent if 0 <= row < len(self.table)})
+        count = len(self.table)
+        return sorted({row for row in sent if 0 <= row < count})
 
-    @property
-    def fit_key(self) -> str:
-        return digest(self._table.digest, self.analysis.model)
-
-    @cached_property
-    def fit(self) -> Fit:
-        analysis, table = self.analysis, self.table
-        return self._cached(("fit", self.fit_key), "Fitting the model", lambda: analysis.fit(table))
-
-    def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
-        """``function(fit, *arguments)``, cached. The arguments' repr must say all about them."""
-        fit, name = self.fit, f"{function.__module__}.{function.__qualname__}"
-        return self._cached((name, self.fit_key, arguments), stage, lambda: function(fit, *arguments))
-
-    def _cached(self, parts: tuple[object, ...], stage: str, compute: Callable[[], T]) -> T:
-        results = self._workspace.results
-
-        def compute_and_store(key: str) -> T:
-            value = compute()
-            results.put(key, value)
-            return value
-
-        return self._obtain(parts, stage, compute_and_store)
-
-    def _obtain(self, parts: tuple[object, ...], stage: str, compute: Callable[[str], T]) -> T:
-        key, results = digest(self._owner, *parts), self._workspace.results
-
-        def unless_stored() -> T:  # a job may have finished between the look-up and the request
-            value = results.get(key)
-            return compute(key) if value is ABSENT else value
-
-        if (value := results.get(key)) is not ABSENT:
+    def _obtain(self, key: str, stage: str, compute: Callable[[], T]) -> T:
+        if (value := self._workspace.results.get(key)) is not ABSENT:
             return value
         patience = None if self._deadline is None else max(0.02, self._deadline - time.monotonic())
-        return self._workspace.jobs.result(key, stage, unless_stored, patience)
+        # The job looks again: another may have finished since the look above.
+        return self._workspace.jobs.result(
+            key, stage, lambda: _Stored._obtain(self, key, stage, compute), patience
+        )
+
+    def _computed(self, stage: str, recipe: _Recipe) -> Any:
+        remote, pause = self._workspace.remote, 0.01
+        if remote is None:
+            return super()._computed(stage, recipe)
+        while (value := self._workspace.results.get(recipe.key)) is ABSENT:
+            pending = remote.advance(recipe.key, stage, recipe)
+            if self._deadline is not None and time.monotonic() > self._deadline:
+                raise pending
+            time.sleep(pause)
+            pause = min(1.5 * pause, 0.2)
+        return value

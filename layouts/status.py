@@ -24,9 +24,9 @@ def waiting(panel: str, stage: str, share: float, job: str, quiet: bool) -> Comp
     )
 
 
-def cancelled(panel: str, job: str, quiet: bool) -> Component:
+def cancelled(panel: str, job: str, reason: str, quiet: bool) -> Component:
     children = [
-        html.Span([html.Strong("Not computed. "), "You cancelled this."]),
+        html.Span([html.Strong("Not computed. "), reason]),
         button("Run it", "resume", job),
     ]
     return html.Div(None if quiet else children, className="" if quiet else "status", **data(panel=panel))

@@ -13,6 +13,7 @@ threadpool_limits(1)  # on small matrices, more threads only spin
 # Importing `app` makes its folders: keep them out of the user's cache.
 _CACHE = tempfile.TemporaryDirectory()
 os.environ["STALACTITE_CACHE"] = _CACHE.name
+os.environ.pop("REDIS_URL", None)  # the tests start their own
 
 
 @pytest.fixture

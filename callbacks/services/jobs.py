@@ -11,26 +11,27 @@ from cachetools import TTLCache
 from diagnostics import progress
 
 _THREADS = 6
-_ABANDONED_AFTER = 20.0  # seconds in which no page has asked for the result
-_REMEMBERED_FOR = 3600.0  # how long an error or a cancellation stands
+_MOST_JOBS = 1024  # running, queued, or remembered as failed
+ABANDONED_AFTER = 20.0  # seconds in which no page has asked for the result
+REMEMBERED_FOR = 3600.0  # how long an error or a cancellation stands
 
 
 class Pending(Exception):
     """The result is not ready. Ask again."""
 
-    def __init__(self, job: "Job") -> None:
-        self.key, self.stage, self.share = job.key, job.stage, job.share
+    def __init__(self, key: str, stage: str, share: float) -> None:
+        self.key, self.stage, self.share = key, stage, share
 
 
 class Cancelled(Exception):
-    """The user stopped this computation."""
+    """This computation was stopped, by the user or for `reason`. It can be run again."""
 
-    def __init__(self, key: str) -> None:
-        self.key = key
+    def __init__(self, key: str, reason: str | None = None) -> None:
+        self.key, self.reason = key, reason or "You cancelled this."
 
 
-class _Abandoned(Exception):
-    pass
+class Abandoned(Exception):
+    """Raised inside a job, to end it."""
 
 
 class Job:
@@ -41,15 +42,15 @@ class Job:
         self.cancelled, self.wanted_at = False, time.monotonic()
 
     def watch(self, stage: str, share: float) -> None:
-        if self.cancelled or time.monotonic() > self.wanted_at + _ABANDONED_AFTER:
-            raise _Abandoned
+        if self.cancelled or time.monotonic() > self.wanted_at + ABANDONED_AFTER:
+            raise Abandoned
         self.stage, self.share = stage, share
 
 
 class Jobs:
     def __init__(self) -> None:
         self._pool = ThreadPoolExecutor(_THREADS, thread_name_prefix="job")
-        self._jobs: TTLCache[str, Job] = TTLCache(4096, _REMEMBERED_FOR)
+        self._jobs: TTLCache[str, Job] = TTLCache(_MOST_JOBS, REMEMBERED_FOR)
         self._lock = threading.Lock()
 
     def result(self, key: str, stage: str, compute: Callable[[], Any], patience: float | None) -> Any:
@@ -64,10 +65,10 @@ class Jobs:
         if job.cancelled:
             raise Cancelled(key)
         if not wait([job.future], timeout=patience).done:
-            raise Pending(job)
+            raise Pending(key, job.stage, job.share)
         try:
             return job.future.result()
-        except _Abandoned:
+        except Abandoned:
             return self.result(key, stage, compute, 0)
 
     def cancel(self, key: str) -> None:
@@ -92,7 +93,7 @@ class Jobs:
             with progress.watching(job.watch):
                 job.watch(job.stage, 0.0)
                 result = compute()
-        except _Abandoned:
+        except Abandoned:
             if not job.cancelled:
                 self._finish(job)
             raise

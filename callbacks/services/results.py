@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 import threading
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -41,19 +42,29 @@ def code_version() -> str:
 
 
 class Results:
-    def __init__(self, server: Flask, folder: Path) -> None:
-        self._folder, self._version = private_folder(folder), code_version()
-        # Its own pruning counts entries, not bytes, so it is switched off.
-        config = {"CACHE_TYPE": "FileSystemCache", "CACHE_DIR": str(folder), "CACHE_THRESHOLD": 0}
-        self._cache = Cache(server, config=config | {"CACHE_DEFAULT_TIMEOUT": KEEP_SECONDS})
+    def __init__(self, server: Flask, place: Path | str) -> None:
+        """`place` is a folder, or the URL of Redis."""
+        self._folder, self._version = place if isinstance(place, Path) else None, code_version()
+        config: dict[str, Any] = {"CACHE_TYPE": "RedisCache", "CACHE_REDIS_URL": place}
+        if self._folder:
+            # Its own pruning counts entries, not bytes, so it is switched off.
+            config = {"CACHE_TYPE": "FileSystemCache", "CACHE_DIR": str(private_folder(self._folder))}
+        config |= {
+            "CACHE_THRESHOLD": 0,
+            "CACHE_KEY_PREFIX": "stalactite:result:",
+            "CACHE_DEFAULT_TIMEOUT": KEEP_SECONDS,
+        }
+        self._cache = Cache(server, config=config)
         self._live: LRUCache[str, tuple[Any, int]] = LRUCache(
             MOST_MEMORY_BYTES, getsizeof=lambda entry: entry[1]
         )
         self._lock = threading.Lock()
+        self._written = 0
         self.prune()
 
     def prune(self) -> None:
-        prune(self._folder, MOST_DISK_BYTES)
+        if self._folder:
+            prune(private_folder(self._folder), MOST_DISK_BYTES)
 
     def get(self, key: str) -> Any:
         """The result, or ABSENT if it was never stored, was evicted, or is damaged."""
@@ -61,7 +72,9 @@ class Results:
             if key in self._live:
                 return self._live[key][0]
         try:
-            stored = self._cache.get(self._version + key)
+            checksum, stored = self._cache.get(self._version + key)
+            if zlib.crc32(stored) != checksum:  # a changed digit would still unpickle
+                return ABSENT
             value = pickle.loads(stored)
         except Exception:  # a damaged pickle can raise anything
             return ABSENT
@@ -71,8 +84,11 @@ class Results:
     def put(self, key: str, value: Any) -> None:
         stored = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         self.remember(key, value, len(stored))
-        self._cache.set(self._version + key, stored)
-        self.prune()
+        self._cache.set(self._version + key, (zlib.crc32(stored), stored))
+        self._written += len(stored)
+        if self._written > MOST_DISK_BYTES // 20:
+            self._written = 0
+            self.prune()
 
     def remember(self, key: str, value: Any, size: int) -> None:
         """Keep a value in memory only."""

@@ -1,17 +1,60 @@
 """Uploaded files, each under an unguessable id and readable only by the browser that sent it."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 import secrets
+from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
-from callbacks.services.folders import private_folder, prune
+from callbacks.services.folders import KEEP_SECONDS, private_folder, prune
 from diagnostics.errors import ReadError
 
+if TYPE_CHECKING:
+    from redis import Redis
+
 MOST_BYTES = 2 * 1024**3
+_GONE = (
+    "The server no longer has this file: uploads are kept for a day, and only for the browser "
+    "that sent them. Open the file again."
+)
 
 
-class Uploads:
+class Uploads(ABC):
+    def add(self, owner: str, content: bytes) -> str:
+        source = secrets.token_urlsafe(18)
+        self._write(_name(owner, source), content)
+        return source
+
+    def require(self, owner: str, source: str) -> None:
+        """Keep the file for another day, or say that it is gone."""
+        if not self._touch(_name(owner, source)):
+            raise ReadError(_GONE)
+
+    def content(self, owner: str, source: str) -> bytes:
+        content = self._read(_name(owner, source))
+        if content is None:
+            raise ReadError(_GONE)
+        return content
+
+    @abstractmethod
+    def _write(self, name: str, content: bytes) -> None: ...
+
+    @abstractmethod
+    def _touch(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def _read(self, name: str) -> bytes | None: ...
+
+
+def _name(owner: str, source: str) -> str:
+    # A digest, so that nothing a browser sends is ever part of a path or a key.
+    return hashlib.sha256(ascii((owner, source)).encode()).hexdigest()
+
+
+class FolderUploads(Uploads):
     def __init__(self, folder: Path) -> None:
         self._folder = private_folder(folder)
         self.prune()
@@ -19,24 +62,33 @@ class Uploads:
     def prune(self) -> None:
         prune(self._folder, MOST_BYTES)
 
-    def add(self, owner: str, content: bytes) -> str:
-        source = secrets.token_urlsafe(18)
-        self._path(owner, source).write_bytes(content)
+    def _write(self, name: str, content: bytes) -> None:
+        (private_folder(self._folder) / name).write_bytes(content)
         self.prune()
-        return source
 
-    def find(self, owner: str, source: str) -> Path:
-        """The file, which is then kept for another day."""
-        path = self._path(owner, source)
+    def _touch(self, name: str) -> bool:
         try:
-            os.utime(path)
+            os.utime(self._folder / name)
         except FileNotFoundError:
-            raise ReadError(
-                "The server no longer has this file: uploads are kept for a day, and only for the browser "
-                "that sent them. Open the file again."
-            ) from None
-        return path
+            return False
+        return True
 
-    def _path(self, owner: str, source: str) -> Path:
-        # A digest, so that nothing a browser sends is ever part of a path.
-        return self._folder / hashlib.sha256(repr((owner, source)).encode()).hexdigest()
+    def _read(self, name: str) -> bytes | None:
+        try:
+            return (self._folder / name).read_bytes()
+        except FileNotFoundError:
+            return None
+
+
+class RedisUploads(Uploads):
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+
+    def _write(self, name: str, content: bytes) -> None:
+        self._redis.set(f"stalactite:upload:{name}", content, ex=KEEP_SECONDS)
+
+    def _touch(self, name: str) -> bool:
+        return bool(self._redis.expire(f"stalactite:upload:{name}", KEEP_SECONDS))
+
+    def _read(self, name: str) -> bytes | None:
+        return cast("bytes | None", self._redis.get(f"stalactite:upload:{name}"))

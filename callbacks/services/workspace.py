@@ -1,4 +1,9 @@
-"""The server's stores, and the cookie that tells browsers apart."""
+"""The server's stores, and the cookie that tells browsers apart.
+
+Everything is embedded, unless REDIS_URL is set: then files and results are in Redis, and jobs go to workers.
+"""
+
+from __future__ import annotations
 
 import logging
 import os
@@ -7,6 +12,7 @@ import secrets
 import threading
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import flask
 import platformdirs
@@ -15,19 +21,34 @@ from threadpoolctl import threadpool_limits
 import diagnostics as dx
 from callbacks.services.jobs import Jobs
 from callbacks.services.results import Results
-from callbacks.services.uploads import Uploads
+from callbacks.services.uploads import FolderUploads, RedisUploads, Uploads
+
+if TYPE_CHECKING:
+    from callbacks.services.remote import RemoteJobs
 
 _COOKIE = "stalactite_browser"
 _PRUNE_EVERY = 600  # seconds
 
 
 class Workspace:
+    uploads: Uploads
+    remote: RemoteJobs | None = None
+
     def __init__(self, server: flask.Flask, folder: Path | None = None) -> None:
-        folder = folder or Path(
-            os.environ.get("STALACTITE_CACHE") or platformdirs.user_cache_dir("stalactite")
-        )
-        self.uploads = Uploads(folder / "uploads")
-        self.results = Results(server, folder / "results")
+        if url := os.environ.get("REDIS_URL"):
+            from callbacks.services import remote
+
+            self._redis = remote.connect(url)
+            self.uploads, self.results = RedisUploads(self._redis), Results(server, url)
+            self.remote = remote.RemoteJobs(url)
+        else:
+            folder = folder or Path(
+                os.environ.get("STALACTITE_CACHE") or platformdirs.user_cache_dir("stalactite")
+            )
+            self.uploads, self.results = (
+                FolderUploads(folder / "uploads"),
+                Results(server, folder / "results"),
+            )
         self.jobs = Jobs()
         self.offers: dict[str, tuple[str, bytes]] = {}  # files from the command line, by their secret
         self.compiled = threading.Event()
@@ -35,6 +56,17 @@ class Workspace:
         server.extensions["stalactite"] = self
         server.before_request(self.start)
         server.after_request(_set_cookie)
+
+    def health(self) -> dict[str, bool]:
+        """Whether each thing that the page needs is there."""
+        if self.remote is None:
+            return {"server": True}
+        from callbacks.services.remote import WORKERS
+
+        try:
+            return {"server": True, "redis": True, "workers": bool(self._redis.exists(WORKERS))}
+        except Exception:
+            return {"server": True, "redis": False, "workers": False}
 
     def start(self) -> None:
         """Compile the kernels ahead of use, then expire old files. Not at import: a fork may follow."""
@@ -44,17 +76,25 @@ class Workspace:
 
     def _keep_house(self) -> None:
         try:
-            table = dx.example("creatinine")
-            fit = dx.fit(table, table.attrs["formula"])
-            for method in ("exact", "one-step"):
-                fit.influence(method)
+            _compile_kernels()
         except Exception:
             logging.getLogger(__name__).exception("The kernels could not be compiled ahead of use.")
         self.compiled.set()
-        while True:
+        while isinstance(self.uploads, FolderUploads):  # Redis expires its own
             time.sleep(_PRUNE_EVERY)
             self.uploads.prune()
             self.results.prune()
+
+
+def _compile_kernels() -> None:
+    """In the order in which a first visit needs them."""
+    table = dx.example("creatinine")
+    fit = dx.fit(table, table.attrs["formula"])
+    for method in ("exact", "one-step"):
+        fit.influence(method)
+    fit.forward_search(searches=2)
+    fit.impute(m=2)
+    fit.local_influence().displacement(0.1)
 
 
 def workspace() -> Workspace:

@@ -1,6 +1,7 @@
 import os
 import time
 
+import numpy as np
 import pytest
 
 import app
@@ -41,7 +42,9 @@ def test_results_outlive_the_server_and_a_damaged_one_is_recomputed(visitor, fit
     visitor.server = app.create_app(tmp_path).server
     assert (slope(visitor), len(fits)) == (original, 1)
     for path in (tmp_path / "results").iterdir():
-        path.write_bytes(path.read_bytes()[:200])
+        content = path.read_bytes()
+        assert np.float64(original).tobytes() in content
+        path.write_bytes(content.replace(np.float64(original).tobytes(), np.float64(9).tobytes()))
     visitor.server = app.create_app(tmp_path).server
     assert (slope(visitor), len(fits)) == (original, 2)
 

@@ -45,7 +45,7 @@ def test_a_cancelled_job_stops_and_stays_cancelled_until_resumed():
 
 
 def test_a_job_that_nobody_waits_for_stops(monkeypatch):
-    monkeypatch.setattr(jobs, "_ABANDONED_AFTER", 0.5)
+    monkeypatch.setattr(jobs, "ABANDONED_AFTER", 0.5)
     pool, work = Jobs(), Work()
     with pytest.raises(Pending):
         pool.result("key", "starting", work, 0.01)
