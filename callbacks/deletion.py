@@ -7,6 +7,7 @@ import pandas as pd
 from callbacks.options import Choice, Quantity
 from callbacks.session import Session
 from diagnostics.figures.cases import Cases
+from diagnostics.figures.influence import SCALES
 from diagnostics.fitting import Fit
 from diagnostics.influence.cutoffs import Cutoffs, cutoffs
 
@@ -15,6 +16,7 @@ METHOD = Choice(
     "Deletion",
     {"auto": "automatic", "exact": "exact", "newton": "Newton step", "one-step": "one EM step"},
 )
+SCALE = Choice("cook-axis", "Axis", SCALES)
 COOK_CUTOFF = Quantity("cook-cutoff", "Cook's cut-off", "size-adjusted", words=("4/n",))
 RESIDUAL_CUTOFF = Quantity("residual-cutoff", "Residual cut-off", "Bonferroni")
 
@@ -27,14 +29,32 @@ class Diagnosis:
     cases: Cases
 
 
+@dataclass(frozen=True)
+class ClusterDiagnosis:
+    influence: pd.DataFrame
+    dfbetas: pd.DataFrame
+    cutoffs: Cutoffs
+
+
 def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> Diagnosis:
+    """For the cases in the fit: one of weight zero has no place in a plot."""
     influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
+    used = influence.index.isin(fit.cases)
+    influence = influence[used]
+    influence.attrs["step"] = fit._model.wording.step
     return Diagnosis(
         influence,
-        fit.dfbeta(method, scaled=True),
+        fit.dfbeta(method, scaled=True)[used],
         cutoffs(fit._model, cook, residual),
         Cases.of(fit, influence.flagged, influence.cook),
     )
+
+
+def diagnose_clusters(fit: Fit, method: str, cook: float | str | None) -> ClusterDiagnosis:
+    influence = fit.influence(method, "cluster", cook_cutoff=cook)
+    influence.attrs["step"] = fit._model.wording.step
+    limits = cutoffs(fit._model, cook, level="cluster")
+    return ClusterDiagnosis(influence, fit.dfbeta(method, "cluster", scaled=True), limits)
 
 
 def settings(session: Session) -> tuple[str, float | str | None, float | None]:
@@ -45,22 +65,30 @@ def diagnosis(session: Session) -> Diagnosis:
     return session.result("Deleting each case", diagnose, *settings(session))
 
 
+def cluster_diagnosis(session: Session) -> ClusterDiagnosis | None:
+    if session.fit._design.clusters is None:
+        return None
+    return session.result("Deleting each cluster", diagnose_clusters, *settings(session)[:2])
+
+
 def one_step_diagnosis(session: Session) -> Diagnosis | None:
-    """None where one step is all there is to show: on complete data, or when it is the chosen method."""
+    """None where one step is all there is to show: for least squares, or when it is the chosen method."""
     if METHOD.value(session) == "one-step" or session.fit.convergence.method == "QR":
         return None
     return session.result("Deleting each case", diagnose, "one-step", None, None)
 
 
-def exactness(influence: pd.DataFrame) -> str:
+def exactness(influence: pd.DataFrame, unit: str = "case") -> str:
     """How the distances were computed, to follow "Distances are"."""
     counts = influence.method.value_counts()
     exact = int(counts.pop("exact")) if "exact" in counts else 0
     if counts.empty:
         return "exact"
-    approximation = "one Newton step" if counts.index[0] == "newton" else "one EM step"
+    approximation = (
+        "one Newton step" if counts.index[0] == "newton" else influence.attrs.get("step", "one step")
+    )
     return (
-        f"exact for {exact:,} cases and from {approximation} for the rest"
+        f"exact for {exact:,} {unit}s and from {approximation} for the rest"
         if exact
         else f"from {approximation}"
     )

@@ -7,12 +7,15 @@ from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.fitting import Fit
 from diagnostics.report.description import describe
-from diagnostics.report.findings import Finding, deletion_findings
+from diagnostics.report.findings import Finding, cluster_findings, deletion_findings
 from layouts import findings
 
 
 def _findings(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> list[Finding]:
-    return deletion_findings(fit, fit.influence(method, cook_cutoff=cook, residual_cutoff=residual))
+    found = deletion_findings(fit, fit.influence(method, cook_cutoff=cook, residual_cutoff=residual))
+    if fit._design.clusters is not None:
+        found += cluster_findings(fit, fit.influence(method, "cluster", cook_cutoff=cook))
+    return found
 
 
 def render_findings(session: Session) -> Any:

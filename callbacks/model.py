@@ -3,21 +3,34 @@
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from callbacks.actions import action
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.analysis import Analysis
 from diagnostics.data.expressions import find_column
+from diagnostics.data.formula import parse_formula
 from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
 from diagnostics.data.proposal import propose_formula
+from diagnostics.data.roles import ROLES, Roles
+from diagnostics.data.syntax import columns_in
 from diagnostics.errors import DiagnosticsError, FormulaError, ReadError
+from diagnostics.models.em import MAX_ITER
+from diagnostics.models.families import Family
 from diagnostics.phrases import require_choice
-from diagnostics.request import STANDARD_ERRORS
-from layouts import model
+from diagnostics.request import STANDARD_ERRORS, checked_estimator
+from diagnostics.variant import Variant
+from layouts import model, variant
 
 
 def dot_columns(session: Session) -> list[str]:
-    return [name for name in session.table if name != session.analysis.label]
+    given = {role: value for role, value in session.analysis.variant.arguments.items() if role in ROLES}
+    try:
+        reserved = [session.analysis.label, *Roles.of(session.table, **given).columns]
+    except DiagnosticsError:
+        reserved = [session.analysis.label]
+    return [name for name in session.table if name not in reserved]
 
 
 def _picks(session: Session) -> Picks:
@@ -25,7 +38,16 @@ def _picks(session: Session) -> Picks:
 
 
 def _with(session: Session, **changes: Any) -> Analysis:
-    return replace(session.analysis, formula=replace(_picks(session), **changes).formula)
+    analysis, picks = session.analysis, replace(_picks(session), **changes)
+    left, _, right = picks.formula.partition(" ~ ")
+    counts = analysis.variant.family == "binomial" and analysis.formula.lstrip().startswith("cbind(")
+    if counts and len(picks.responses) == 2:  # successes and failures, not two responses
+        left = f"cbind({', '.join(pick.text for pick in picks.responses)})"
+    return replace(analysis, formula=f"{left} ~ {right}")
+
+
+def _is_binary_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "Ob" and column.nunique() == 2
 
 
 def render_pickers(session: Session) -> Any:
@@ -34,7 +56,8 @@ def render_pickers(session: Session) -> Any:
     except FormulaError:
         picks = None
     numeric = {name: kind.kind in "if" for name, kind in session.table.dtypes.items()}
-    return model.pickers(picks, numeric, session.analysis.label)
+    binary = [name for name, column in session.table.items() if _is_binary_text(column)]
+    return model.pickers(picks, numeric, session.analysis.label, binary)
 
 
 def render_formula(session: Session) -> Any:
@@ -57,7 +80,20 @@ def render_settings(session: Session) -> Any:
     for row, reason in analysis.exclusions:
         by_reason.setdefault(reason, []).append(row)
     groups = [(rows, [str(label) for label in session.labels[rows]], why) for why, rows in by_reason.items()]
-    return [model.exclusions(groups), model.settings(list(session.table), analysis.label, analysis.se)]
+    table = session.table
+    numbers = [name for name, kind in table.dtypes.items() if kind.kind in "if"]
+    more = variant.more(analysis.variant, analysis.se, list(table), numbers, _has_holes(session))
+    return [model.exclusions(groups), model.settings(list(table), analysis.label, more)]
+
+
+def _has_holes(session: Session) -> bool:
+    """Read from the table, so that the controls stay when the fit fails."""
+    try:
+        variables = parse_formula(session.analysis.formula, dot_columns(session)).variables
+    except FormulaError:
+        return False
+    names = {name for node in variables for name in columns_in(node)}
+    return any(column.hasnans for name, column in session.table.items() if name in names)
 
 
 PANELS = (
@@ -76,16 +112,19 @@ def set_formula(session: Session, _: object, text: str) -> Analysis:
 @action("response")
 def set_response(session: Session, replaced: str | None, column: str) -> Analysis:
     """Put `column` in the place of the response `replaced`, or with None add it to the others."""
-    find_column(session.table, column)
+    chosen = session.analysis.variant
+    if _is_binary_text(find_column(session.table, column)) and chosen.family != "binomial":
+        chosen = replace(chosen, family="binomial", link=None)
     try:
         picks = _picks(session)
     except FormulaError:
         formula = propose_formula(session.table, session.analysis.label, column)
-        return replace(session.analysis, formula=formula)
+        return replace(session.analysis, formula=formula, variant=chosen)
     new = Pick.of_column(column)
     responses = [new if pick.text == replaced else pick for pick in picks.responses]
     others = [pick for pick in picks.predictors if column not in (pick.title, *pick.title.split(" × "))]
-    return _with(session, responses=tuple(dict.fromkeys([*responses, new])), predictors=tuple(others))
+    analysis = _with(session, responses=tuple(dict.fromkeys([*responses, new])), predictors=tuple(others))
+    return replace(analysis, variant=chosen)
 
 
 @action("transform")
@@ -125,6 +164,23 @@ def set_label(session: Session, _: object, column: str) -> Analysis:
 def set_standard_errors(session: Session, _: object, kind: str) -> Analysis:
     require_choice("Standard errors", kind, STANDARD_ERRORS)
     return replace(session.analysis, se=kind)
+
+
+@action("variant")
+def set_variant(session: Session, name: str, typed: str) -> Analysis:
+    """One of the choices under "More". The fit checks the columns, and says what is wrong with them."""
+    old, text = session.analysis.variant, str(typed)
+    require_choice("The setting", name, vars(old))
+    changes: dict[str, Any] = {name: text or getattr(Variant(), name)}
+    if name in ("imputations", "seed") and text:
+        changes[name] = int(text) if text.strip().isdecimal() and len(text) < 10 else text
+    if name == "family" or (name == "link" and text == Family.named(old.family, None).link):
+        changes["link"] = None
+    new = vars(old) | changes
+    checked_estimator(
+        new["family"], new["link"], new["correlation"], new["imputations"], new["seed"], MAX_ITER
+    )
+    return replace(session.analysis, variant=Variant(**new))
 
 
 @action("restore")

@@ -1,11 +1,12 @@
 """The selection panel: the chosen cases, and the exact refit without them."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from callbacks import deletion
+from callbacks import deletion, target
 from callbacks.actions import action
 from callbacks.data import cell_text, model_columns
 from callbacks.panels import Panel
@@ -31,6 +32,20 @@ def _used(session: Session) -> pd.Index:
 
 def render_heading(session: Session) -> Any:
     return selection.heading([str(label) for label in session.labels[session.selection]])
+
+
+def render_cluster(session: Session) -> Any:
+    """Which cluster the selected cases are, or belong to."""
+    if not session.selection or (found := deletion.cluster_diagnosis(session)) is None:
+        return None
+    membership, used = session.fit.clusters, _used(session)
+    names = membership[used].unique().tolist()
+    if not names:
+        return None
+    rows = session.rows_of(membership.index[membership.isin(names)])
+    if len(rows) > len(used):
+        return selection.part_of_clusters(names, rows)
+    return selection.whole_clusters(found.influence, names)
 
 
 def render_standing(session: Session) -> Any:
@@ -68,7 +83,11 @@ def render_standing(session: Session) -> Any:
 
 
 def _refit(fit: Fit, cases: list[Hashable]) -> Comparison:
-    return compare(fit, fit.without(cases))
+    comparison = compare(fit, fit.without(cases))
+    if fit._model.wording.imputations:
+        held = "The imputations are held fixed here. Excluding the cases imputes afresh."
+        return replace(comparison, notes=(*comparison.notes, held))
+    return comparison
 
 
 def render_refit(session: Session) -> Any:
@@ -89,9 +108,10 @@ def render_values(session: Session) -> Any:
     rows, table = session.selection[:_MOST_DETAILED], session.table
     if not rows:
         return None
+    roles = [name for name in session.analysis.variant.columns if name in table]
     observed = {
         name: [cell_text(session, row, name, table[name].iloc[row]) for row in rows]
-        for name in model_columns(session) or list(table)[:12]
+        for name in [*(model_columns(session) or list(table)[:12]), *roles]
     }
     missing = {name: table[name].iloc[rows].isna().tolist() for name in observed}
     labels = session.labels[rows]
@@ -126,6 +146,8 @@ def render_exclusion(session: Session) -> Any:
 PANELS = (
     Panel("selection-heading", render_heading, follows_selection=True, quiet=True),
     Panel("selection-standing", render_standing, follows_selection=True, quiet=True),
+    Panel("selection-cluster", render_cluster, follows_selection=True, quiet=True),
+    target.SELECTED,
     Panel("selection-refit", render_refit, follows_selection=True),
     Panel("selection-values", render_values, follows_selection=True, quiet=True),
     Panel("selection-exclusion", render_exclusion, follows_selection=True, quiet=True),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from callbacks import target
 from callbacks.actions import action
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
@@ -12,6 +13,7 @@ from diagnostics.data.reading import ReadOptions
 from diagnostics.errors import OptionError
 from diagnostics.examples import EXAMPLES
 from diagnostics.phrases import require_choice
+from diagnostics.variant import Variant
 
 _WHOLE_NUMBERS = ("header_row", "first_row", "last_row")
 
@@ -21,7 +23,14 @@ def open_example(_: Session, name: str, __: object) -> Analysis:
     require_choice("The example", name, EXAMPLES)
     example = EXAMPLES[name]
     source = workspace().uploads.add(browser(), example.path.read_bytes())
-    return Analysis(source, example.path.name, formula=example.formula, label=example.label)
+    analysis = Analysis(
+        source,
+        example.path.name,
+        formula=example.formula,
+        label=example.label,
+        variant=Variant(**example.options),
+    )
+    return analysis.with_option(target.ON.name, f"term:{example.term}") if example.term else analysis
 
 
 @action("open-file")

@@ -11,6 +11,7 @@ from diagnostics.data.labels import case_labels
 from diagnostics.data.reading import Marks, ReadOptions
 from diagnostics.errors import OptionError
 from diagnostics.fitting import Fit, fit
+from diagnostics.variant import Variant
 
 Scalar = str | int | float | bool | None
 
@@ -27,6 +28,7 @@ class Analysis:
     # By row position, with the reason: a position outlives a change of the label column.
     exclusions: tuple[tuple[int, str], ...] = ()
     options: tuple[tuple[str, Scalar], ...] = ()  # of measures and figures; none changes the fit
+    variant: Variant = field(default_factory=Variant)
 
     @property
     def excluded_rows(self) -> tuple[int, ...]:
@@ -35,12 +37,12 @@ class Analysis:
     @property
     def model(self) -> tuple[object, ...]:
         """All that the fit depends on, besides the table."""
-        return (self.formula, self.label, self.se, self.excluded_rows)
+        return (self.formula, self.label, self.se, self.excluded_rows, self.variant.arguments)
 
     def fit(self, table: pd.DataFrame) -> Fit:
         labels, _ = case_labels(table, self.label)
         excluded = labels[[row for row in self.excluded_rows if row < len(labels)]]
-        return fit(table, self.formula, self.label, excluded, se=self.se)
+        return fit(table, self.formula, self.label, excluded, se=self.se, **self.variant.arguments)
 
     def excluding(self, rows: list[int], reason: str) -> Analysis:
         return replace(self, exclusions=tuple((dict(self.exclusions) | dict.fromkeys(rows, reason)).items()))
@@ -58,6 +60,7 @@ class Analysis:
             "marks": self.marks.to_dict(),
             "exclusions": [list(entry) for entry in self.exclusions],
             "options": dict(self.options),
+            "variant": dict(vars(self.variant)),
         }
 
     @classmethod
@@ -68,6 +71,7 @@ class Analysis:
                 "marks": Marks.from_dict(values["marks"]),
                 "exclusions": tuple((row, reason) for row, reason in values["exclusions"]),
                 "options": tuple(sorted(values["options"].items())),
+                "variant": Variant(**values.get("variant", {})),
             }
             analysis = cls(**(values | nested))
         except (TypeError, KeyError, AttributeError, ValueError) as error:

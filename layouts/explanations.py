@@ -1,5 +1,8 @@
 """Each deletion measure in plain words, with its formula and its source."""
 
+from dataclasses import replace
+
+from diagnostics.models.base import Wording
 from layouts.cards import Explanation
 
 _SHIH = "Shih & Weisberg (1986), Technometrics 28"
@@ -66,3 +69,84 @@ EXPLANATIONS = {
         "Intervals and p use t on n − r degrees of freedom.",
     ),
 }
+
+_MUNOZ = "Muñoz-Pichardo, Muñoz-García, Moreno-Rebollo & Pino-Mejías (1995), Sankhyā A 57"
+_CONTRASTS = {
+    "d": ("Cook's distance for the chosen functions alone.", "D = Δ′QΔ / (q s²)"),
+    "w": (
+        "How far the chosen functions move, against the variance without the case, so that an outlier "
+        "cannot hide by inflating it. For all coefficients it is DFFITS squared.",
+        "W = Δ′QΔ / s²₍ᵢ₎",
+    ),
+    "c": (
+        "W, scaled so that it does not shrink as cases are added: the modified Cook's distance, squared.",
+        "C = W (n − r) / r",
+    ),
+    "smed": (
+        "How much a case adds to the residual variance. Negative: the variance is larger without it.",
+        "SMED = s² − s²₍ᵢ₎",
+    ),
+    "bias": (
+        "The estimated conditional bias: the function with the case, less the function without it.",
+        "Δ = Λβ − Λβ₍ᵢ₎",
+    ),
+}
+
+
+def contrast_explanation(measure: str, wording: Wording) -> Explanation:
+    plain, formula = _CONTRASTS[measure]
+    source = (
+        f"Δ is the change in the q functions Λβ, and Q = (ΛG⁻Λ′)⁻¹. {wording.metric} {_MUNOZ}, section 3."
+    )
+    return Explanation(f"{plain} Colours show the flags of the fit as a whole.", formula, source)
+
+
+def cluster_explanation(wording: Wording) -> Explanation:
+    return Explanation(
+        "How far the coefficients move when all the cases of a cluster are left out. A cluster's leverage "
+        "is the sum of its cases'. The cut-off is a convention that takes no account of a cluster's size.",
+        "D = Δ′GΔ / (r s²);  in one step, Δ = G⁻¹D′(V − DG⁻¹D′)⁻¹e",
+        wording.metric,
+    )
+
+
+def explanations(wording: Wording, plain: bool) -> dict[str, Explanation]:
+    """The explanations that are true of a model; `plain` is whether it is the plain linear one."""
+    if plain:
+        return EXPLANATIONS
+    pearson = "e is the Pearson residual, and h the leverage."
+    formulas = {
+        "cook": ("D = Δ′GΔ / (r s²)", "Δ is the change in the r coefficients."),
+        "leverage": ("h = diag(X G⁻¹X′W)", "W holds the weights and any working correlation."),
+        "standardized": ("e / (s √(1 − h))", pearson),
+        "studentized": ("±√(d² + h e² / (1 − h)) / s₍ᵢ₎", f"d is the deviance residual, {pearson}"),
+        "dffits": ("x′Δ / (s₍ᵢ₎ √(x′G⁻¹x))", ""),
+        "covratio": (EXPLANATIONS["covratio"].formula, ""),
+        "dfbetas": (EXPLANATIONS["dfbetas"].formula, ""),
+    }
+    found = EXPLANATIONS | {
+        name: replace(EXPLANATIONS[name], formula=formula, source=f"{symbols} {wording.metric}".strip())
+        for name, (formula, symbols) in formulas.items()
+    }
+    cook = "How far all the coefficients move when a case is left out, relative to their uncertainty. "
+    fitted = f"{wording.method}. {wording.errors} {wording.scale}"
+    return found | {
+        "cook": replace(found["cook"], plain=f"{cook}The cut-off is a convention, not a test."),
+        "completeness": replace(found["completeness"], source="In the normal model that imputes."),
+        "pearson": Explanation(
+            "The residual, over the standard deviation that the model gives it at a dispersion of 1.",
+            "(y − μ) √(w / V(μ))",
+            "V is the family's variance function, and w the case's weight times its trials.",
+        ),
+        "deviance": Explanation(
+            "The root of a case's share of the deviance. For counts it is nearer normal than Pearson's.",
+            "±√(2 w (ℓ(y; y) − ℓ(μ; y)))",
+            "ℓ is the case's log-likelihood at a dispersion of 1.",
+        ),
+        "cook_sd": Explanation(
+            "How much a case's Cook's distance varies over the imputations, which are held fixed.",
+            "sd(Δₖ′GΔₖ / (r s²))",
+            f"Δₖ is the change in the coefficients of completed table k. {wording.metric}",
+        ),
+        "coefficients": Explanation(fitted, "Σ D′V⁻¹(y − μ) = 0", f"D = ∂μ/∂β. {wording.tests}"),
+    }

@@ -11,39 +11,41 @@ from dash.development.base_component import Component
 from diagnostics.influence.comparison import Comparison
 from diagnostics.phrases import counted, number, p_value, term_title
 from layouts import cards, controls
-from layouts.explanations import EXPLANATIONS
-from layouts.model import STANDARD_ERRORS
+from layouts.cards import Explanation
 
 CASE_GRID = "case-grid"
 MEASURES = {
     "cook": "Cook's distance",
+    "cook_sd": "SD over imputations",
     "cook_internal": "Internal distance",
     "studentized": "Studentized residual",
     "standardized": "Standardized residual",
+    "pearson": "Pearson residual",
+    "deviance": "Deviance residual",
     "leverage": "Leverage",
     "dffits": "DFFITS",
     "covratio": "COVRATIO",
     "completeness": "Completeness",
 }
-_KEY = {"complete": "case", "incomplete": "incomplete", "flagged": "flagged", "selected": "selected"}
-
-
-def key() -> Component:
-    return html.Ul([html.Li(title, className=kind) for kind, title in _KEY.items()], className="key")
 
 
 def toolbar(options: Sequence[Component]) -> Component:
-    return controls.form([*options, key()], style="row toolbar")
+    return controls.form([*options, cards.key()], style="row toolbar")
 
 
 def distances(
-    cook: go.Figure, other: go.Figure, measure: str, menu: Component, residuals: go.Figure
+    cook: go.Figure,
+    other: go.Figure,
+    measure: str,
+    menu: Component,
+    residuals: go.Figure,
+    explained: Mapping[str, Explanation],
 ) -> Component:
     return html.Div(
         [
-            cards.figure_card("cook-plot", cook, EXPLANATIONS["cook"], style="wide"),
-            cards.figure_card("leverage-plot", residuals, EXPLANATIONS["leverage"], height=272),
-            cards.figure_card("measure-plot", other, EXPLANATIONS[measure], [menu]),
+            cards.figure_card("cook-plot", cook, explained["cook"], style="wide"),
+            cards.figure_card("leverage-plot", residuals, explained["leverage"], height=272),
+            cards.figure_card("measure-plot", other, explained[measure], [menu]),
         ],
         className="cards",
     )
@@ -68,22 +70,21 @@ def coefficients(
     summary: pd.DataFrame,
     n: int,
     complete: tuple[Comparison, int] | str | None,
-    se: str,
-    references: Mapping[str, str],
+    remarks: Sequence[str],
+    explanation: Explanation,
 ) -> Component:
     """`complete` is the complete-case fit and its size, why there is none, or None if it is this fit."""
     titles, groups = (
         ["Estimate", "SE", "95% interval", "p"],
         [html.Th(f"All {counted(n, 'case')}", colSpan=4)],
     )
-    notes = [] if complete is None else [f"Standard errors with all cases: {STANDARD_ERRORS[se]}."]
+    notes = list(remarks)
     if isinstance(complete, tuple):
         titles += ["Estimate", "SE", "p"]
         groups.append(html.Th(f"{counted(complete[1], 'complete case')} only", colSpan=3))
         notes += complete[0].notes
     elif complete:
         notes.append(f"There is nothing to compare with: {complete}")
-    notes += [f"{term_title(factor)} is compared with {level}." for factor, level in references.items()]
     rows = []
     for term, fitted in summary.iterrows():
         if pd.isna(fitted.coef):
@@ -101,10 +102,10 @@ def coefficients(
         html.Tr([html.Th("Term"), *map(html.Th, titles)]),
     ]
     body = [cards.plain_table(head, rows), html.P(" ".join(notes), className="caption") if notes else None]
-    return cards.card("Coefficients", body, EXPLANATIONS["coefficients"], style="coefficients")
+    return cards.card("Coefficients", body, explanation, style="coefficients")
 
 
-def case_table(terms: Sequence[str], version: str) -> Component:
+def case_table(measures: Mapping[str, str], terms: Sequence[str], version: str) -> Component:
     def numeric(field: str, title: str, width: int) -> dict[str, Any]:
         order = {"sortingOrder": ["desc", "asc"], "headerTooltip": title, "tooltipField": "note"}
         return {"field": field, "headerName": title, "type": "rightAligned", "width": width, **order}
@@ -112,11 +113,12 @@ def case_table(terms: Sequence[str], version: str) -> Component:
     marks = {
         "flagged": "params.data && params.data.flagged",
         "incomplete": "params.data && params.data.incomplete",
+        "weightless": "params.data && params.data.weightless",
     }
     label = {"field": "label", "headerName": "Case", "pinned": "left", "width": 120, "cellClass": "case-cell"}
     columns = [
         label | {"cellClassRules": marks, "tooltipField": "label"},
-        *(numeric(name, title, 48 + 7 * len(title)) for name, title in MEASURES.items()),
+        *(numeric(name, title, 48 + 7 * len(title)) for name, title in measures.items()),
         *(
             numeric(f"d{j}", f"DFBETAS, {term}", min(110 + 7 * len(term), 240))
             for j, term in enumerate(terms)

@@ -9,16 +9,19 @@ from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
 from diagnostics.phrases import named_cases
 from layouts import controls
 
-STANDARD_ERRORS = {"observed": "observed information", "little": "Little's approximation"}
 
+def pickers(
+    picks: Picks | None, numeric: Mapping[str, bool], label: str | None, binary: Sequence[str]
+) -> Component:
+    """`numeric` says whether each column holds numbers, and `binary` lists those of two categories.
 
-def pickers(picks: Picks | None, numeric: Mapping[str, bool], label: str | None) -> Component:
-    """`numeric` says whether each column holds numbers; `picks` is None if the formula is unreadable."""
+    `picks` is None if the formula is unreadable.
+    """
     numbers = [name for name, is_number in numeric.items() if is_number]
     if picks is None:
         hint = html.P("Choose a response, or write the formula below.", className="caption")
         return controls.form(
-            [html.H3("Response"), _offer("response", "Choose…", numbers), hint], style="stack"
+            [html.H3("Response"), _offer("response", "Choose…", [*numbers, *binary]), hint], style="stack"
         )
     responding = {label, *(pick.title for pick in picks.responses)}
     taken = responding | {pick.title for pick in picks.predictors}
@@ -26,7 +29,10 @@ def pickers(picks: Picks | None, numeric: Mapping[str, bool], label: str | None)
     return controls.form(
         [
             html.H3("Responses" if several else "Response"),
-            *(_response(pick, others, several) for pick in picks.responses),
+            *(
+                _response(pick, others if several else [*others, *binary], several)
+                for pick in picks.responses
+            ),
             _offer("add-response", "Add a response…", others, action="response"),
             html.H3("Predictors"),
             *(_predictor(pick, numeric.get(pick.title, True)) for pick in picks.predictors),
@@ -100,10 +106,8 @@ def exclusions(groups: Sequence[tuple[list[int], list[str], str]]) -> Component 
     return controls.form([html.H3("Excluded"), html.Ul(items, className="exclusions")], style="stack")
 
 
-def settings(columns: Sequence[str], label: str | None, se: str) -> Component:
+def settings(columns: Sequence[str], label: str | None, more: Component) -> Component:
     labels = controls.select(
         "label", {"": "row number or name"} | {name: name for name in columns}, label or "", "label"
     )
-    errors = controls.select("standard-errors", STANDARD_ERRORS, se, "standard-errors")
-    more = html.Details([html.Summary("More"), controls.labelled("Standard errors", errors)])
     return controls.form([controls.labelled("Case labels", labels), more], style="stack")

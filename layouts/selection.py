@@ -33,6 +33,22 @@ def standing(reasons: Sequence[str], others: Sequence[str]) -> list[Component]:
     return [*flagged, *(html.P(line) for line in others)]
 
 
+def part_of_clusters(names: Sequence[object], rows: Sequence[int]) -> Component:
+    title = f"cluster {names[0]}" if len(names) == 1 else f"these {len(names):,} clusters"
+    return html.P(controls.case_button(f"Select all {len(rows):,} cases of {title}", rows))
+
+
+def whole_clusters(clusters: pd.DataFrame, names: Sequence[object]) -> Component:
+    """`clusters` is the influence table of all of them."""
+    if len(names) > 1:
+        return html.P([html.Strong(f"Clusters {listing(names, most=6)}"), ", each in full."])
+    found = clusters.loc[names[0]]
+    rank = int((clusters.cook > found.cook * (1 + 1e-8)).sum()) + 1  # clusters alike share a rank
+    words = found.note or f"Cook's distance {number(found.cook)}, ranked {rank:,} of {len(clusters):,}."
+    title = f"Cluster {names[0]}{', flagged' if found.flagged else ''}. "
+    return html.P([html.Strong(title), words], className="flag" if found.flagged else "")
+
+
 def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> list[Any]:
     reversals = comparison.reversals()
     callouts = [

@@ -94,6 +94,17 @@ class Design:
         contrasted = [name for name in factors if any(f"{name}[T." in column for column in self.names)]
         return {name: level_name(factors[name].categories[0]) for name in contrasted}
 
+    @property
+    def symbols(self) -> list[str]:
+        """What a contrast is most simply written in: numeric coefficients, and the levels of factors."""
+        found = []
+        for term, columns in self.term_columns.items():
+            if isinstance(values := self.variables.get(term), pd.Categorical):
+                found += [f"{term}[{level_name(level)}]" for level in values.categories]
+            else:
+                found += [self.names[j] for j in columns]
+        return found or list(self.names)
+
     def subset(self, keep: Bools | Ints) -> Design:
         """Some of the cases, in the same coding."""
         roles = {role: getattr(self, role) for role in ("weights", "offset", "trials", "clusters", "times")}

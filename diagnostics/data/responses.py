@@ -57,7 +57,7 @@ def checked_response(design: Design, family: str) -> Design:
     elif family == "binomial" and design.trials is not None:
         wrong = (y < 0) | (y > design.trials) | (y % 1 > 0)
         refuse(wrong, "successes must be whole numbers from 0 to the number of trials.")
-        return replace(design, y=y / design.trials)
+        return replace(design, y=y / design.trials, responses=(f"{name} / trials",))
     elif family == "binomial":
         refuse(
             (y < 0) | (y > 1) | ((y % 1 > 0) & (design.weights is None)),

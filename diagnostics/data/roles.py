@@ -19,6 +19,7 @@ from diagnostics.data.syntax import Call, Chain, Name, Node
 from diagnostics.errors import DataError, FormulaError, OptionError
 from diagnostics.phrases import named_cases
 
+ROLES = ("cluster", "time", "weights", "trials", "offset")
 ZERO_WEIGHT = "zero weight"
 Source: TypeAlias = Node | pd.Series  # an expression in the table's columns, or a value for each row
 _NOUNS = {"weights": "weight", "trials": "number of trials"}
@@ -26,7 +27,7 @@ _NOUNS = {"weights": "weight", "trials": "number of trials"}
 
 @dataclass(frozen=True)
 class Roles:
-    sources: Mapping[str, Source]  # by role: "weights", "offset", "trials", "cluster", "time"
+    sources: Mapping[str, Source]  # by role
 
     @classmethod
     def of(cls, table: pd.DataFrame, **given: Any) -> Roles:

@@ -1,7 +1,9 @@
 """Published tables that ship with the project, each with the model it is known for."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +20,8 @@ class Example:
     formula: str
     label: str | None = None
     table: str | None = None  # the file, if it is another example's
+    options: Mapping[str, Any] = field(default_factory=dict)  # further keywords of `fit`
+    term: str | None = None  # the one whose influence the page opens on
 
     @property
     def path(self) -> Path:
@@ -87,14 +91,45 @@ EXAMPLES = {
             "log(Ozone) + Solar.R ~ Wind + Temp",
             table="airquality",
         ),
+        Example(
+            "ancova",
+            "Analysis of covariance",
+            "Which occupations move the differences between their types, at equal income and education?",
+            "Duncan (1961)",
+            "prestige ~ type + income + education",
+            "occupation",
+            table="duncan",
+            term="type",
+        ),
+        Example(
+            "birthwt",
+            "Low birth weight",
+            "A logistic regression in which the effect of smoking is only just significant.",
+            "Hosmer & Lemeshow (1989)",
+            "low ~ age + lwt + smoke + ht",
+            options={"family": "binomial"},
+        ),
+        Example(
+            "ohio",
+            "Wheezing in children",
+            "Four yearly visits by each of 537 children, fitted by GEE: delete a visit, or a child.",
+            "Fitzmaurice & Laird (1993)",
+            "resp ~ age + smoke",
+            options={"family": "binomial", "cluster": "id"},
+        ),
     )
 }
 
 
 def example(name: str) -> pd.DataFrame:
-    """One of the shipped tables. ``attrs`` holds its usual "formula", its "label" and its "credit"."""
+    """One of the shipped tables.
+
+    ``attrs`` holds its usual "formula", its "label", any further "options" of `fit`, and its "credit".
+    """
     require_choice("name", name, EXAMPLES)
     chosen = EXAMPLES[name]
     table = read_table(chosen.path)
-    table.attrs.update(formula=chosen.formula, label=chosen.label, credit=chosen.credit)
+    table.attrs.update(
+        formula=chosen.formula, label=chosen.label, options=dict(chosen.options), credit=chosen.credit
+    )
     return table

@@ -28,18 +28,25 @@ def index_plot(
     rules: Sequence[tuple[float, str]] = (),
     scale: str = "linear",
     width: int = 300,
+    spread: tuple[pd.Series, pd.Series] | None = None,
+    title: str | None = None,
+    unit: str = "case",
 ) -> go.Figure:
-    """A measure by row. With `one_step`, each value is joined to its one-step approximation."""
+    """A measure by row. With `one_step`, each value is joined to its one-step approximation.
+
+    `spread` is the least and the greatest value over imputations. `unit` is what a point stands for.
+    """
     true = values.to_numpy(dtype=float)
     defined, x = np.isfinite(true), cases.rows.astype(float) + 1
     floor = np.max(true[defined], initial=1e-300) / 10**_LOG_DECADES
     y = _scaled(true, scale, floor)
     steps = y if one_step is None else _scaled(one_step.to_numpy(dtype=float), scale, floor)
     levels = _scaled(np.array([at for at, _ in rules], dtype=float), scale, floor)
+    ends = [_scaled(end.to_numpy(dtype=float), scale, floor) for end in spread or (values, values)]
     origin = [] if scale == "log" or name == "COVRATIO" else [0.0]
     ranges = (
         theme.padded_range(x, 0.03, 0.04),
-        theme.padded_range(np.r_[y, steps, levels, origin], 0.06, 0.14),
+        theme.padded_range(np.r_[y, steps, *ends, levels, origin], 0.06, 0.14),
     )
 
     def hover(i: int) -> str:
@@ -51,18 +58,30 @@ def index_plot(
     if one_step is not None:
         traces[:0] = _one_step_traces(x[points.drawn], y[points.drawn], steps[points.drawn])
         captions.insert(0, f"Points are {exactness}; a line joins each to its one-step value (×).")
+    if spread is not None:
+        at = x[points.drawn]
+        traces.insert(
+            0, segments((at, at), (ends[0][points.drawn], ends[1][points.drawn]), color=theme.FAINT)
+        )
+        captions.insert(
+            0, "Points are effects on the pooled estimate; bars span the imputations, held fixed."
+        )
     if not defined.all():
         traces.append(_undefined(cases, np.flatnonzero(~defined), ranges[1], notes))
-        captions.append(f"? marks {counted(int((~defined).sum()), 'case')} with no finite value.")
+        captions.append(f"? marks {counted(int((~defined).sum()), unit)} with no finite value.")
     if scale == "log" and (true < floor).any():
         captions.append(f"Values below {number(floor, 1)} are drawn there.")
     lines = [theme.rule(at, "y", text) for at, (_, text) in zip(levels, rules, strict=True)]
     numbered = cases.labels.dtype.kind == "i" and bool((cases.labels == x).all())
+    for trace in traces:
+        if unit != "case" and "hovertext" in trace:
+            trace["hovertext"] = [text.replace("Case", unit.capitalize(), 1) for text in trace["hovertext"]]
+    unnumbered = "Row" if unit == "case" else f"{unit.capitalize()}s, counted in sorted order"
     return theme.figure(
         traces,
-        f"{name} by case",
-        " ".join(filter(None, captions)),
-        xaxis=theme.axis("Case" if numbered else "Row", range=ranges[0], showgrid=False),
+        title or f"{name} by {unit}",
+        " ".join(filter(None, captions)).replace(" cases are drawn", f" {unit}s are drawn"),
+        xaxis=theme.axis(unit.capitalize() if numbered else unnumbered, range=ranges[0], showgrid=False),
         yaxis=theme.axis(
             name if scale == "linear" else f"{name} ({'√' if scale == 'sqrt' else 'log'} axis)",
             range=ranges[1],

@@ -110,6 +110,11 @@ class Estimator:
             f"Missing predictors are drawn by proper imputation (seed {self.seed}) from a normal model, "
             f"linear in {listing(given)}, assuming that they are missing at random. "
             f"The imputation model ignores {listing(name for name, does in ignored.items() if does)}."
+            + (
+                " For counts, that can bias a strong slope towards zero."
+                if self.family.name == "poisson"
+                else ""
+            )
         )
 
     def _hidden_separation(self, design: Design, member: Model) -> list[str]:

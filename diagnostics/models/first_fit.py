@@ -25,9 +25,9 @@ _filtering = threading.Lock()  # the filters of warnings are shared by all threa
 
 def fit_glm(equations: Equations) -> tuple[Floats, int]:
     """The coefficients, and the steps taken. Where statsmodels leaves the family's range, a flat start."""
-    with _quietly():
-        from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.genmod.generalized_linear_model import GLM
 
+    with _quietly():
         family = _family(equations.family)
         model = GLM(equations.y, equations.basis, family, equations.offset, var_weights=equations.prior)
         result = model.fit(maxiter=_MOST_STEPS)
@@ -38,11 +38,11 @@ def fit_glm(equations: Equations) -> tuple[Floats, int]:
 
 def fit_gee(equations: Equations, codes: Ints, start: Floats) -> tuple[Floats, int]:
     """The same for clusters, from the GLM's coefficients."""
+    from statsmodels.genmod.generalized_estimating_equations import GEE
+
     working = equations.working
     order = working.order if isinstance(working, Serial) else np.argsort(codes, kind="stable")
     with _quietly():
-        from statsmodels.genmod.generalized_estimating_equations import GEE
-
         model = GEE(
             equations.y[order],
             equations.basis[order],

@@ -63,10 +63,32 @@ def case_links(cases: Sequence[Hashable] | pd.Index) -> list[Part]:
 
 def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     """The findings of single-case deletion, most important first."""
+    influence = influence[influence.index.isin(fit.cases)]
     ranked = influence.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
-    if ranked.empty:
+    separating = influence.index[influence.note.str.contains("Separation:")]
+    if ranked.empty and separating.empty:
         return [finding(f"Influence is undefined. {influence.note.iloc[0]}")]
-    findings = [_leader(fit, ranked, influence.attrs["cutoffs"])]
+    findings = []
+    if len(separating):  # no distance is as large as the loss of the estimate
+        cause = influence.note[separating[0]].partition("Separation: ")[2].partition(" perfectly")[0]
+        which = ("case ", "it") if len(separating) == 1 else ("each of cases ", "the first")
+        findings.append(
+            finding(
+                f"The fit hangs on {which[0]}",
+                *case_links(separating),
+                f": without {which[1]} there is separation"
+                + (f", as {cause} perfectly." if "predict" in cause else "."),
+            )
+        )
+        influence, ranked = influence.drop(separating), ranked.drop(separating, errors="ignore")
+        if ranked.empty:
+            return findings
+    lead = _leader(fit, ranked, influence.attrs["cutoffs"])
+    if findings:
+        lead = finding(
+            f"Of the rest, {str(lead.parts[0])[0].lower()}{str(lead.parts[0])[1:]}", *lead.parts[1:]
+        )
+    findings.append(lead)
     others = ranked.iloc[1:]
     flagged = others.index[others.flagged]
     if len(flagged):
@@ -98,10 +120,42 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     return findings
 
 
+def cluster_findings(fit: Fit, clusters: pd.DataFrame) -> list[Finding]:
+    """The leading cluster, the others that are flagged, and those that the model needs."""
+    membership = fit.clusters
+
+    def links(names: pd.Index) -> list[Part]:
+        return [
+            CaseLink(part.text, tuple(membership.index[membership.isin(part.cases)]))
+            if isinstance(part, CaseLink)
+            else part
+            for part in case_links(names)
+        ]
+
+    ranked = clusters.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
+    findings = []
+    if len(ranked) and ranked.flagged.iloc[0]:
+        effect, reversal = _effect(fit, membership.index[membership == ranked.index[0]].tolist())
+        findings.append(
+            finding("Cluster ", *links(ranked.index[:1]), f" is the most influential{effect}.{reversal}")
+        )
+        if len(others := ranked.index[ranked.flagged][1:]):
+            findings.append(finding("Other flagged clusters: ", *links(others), "."))
+    elif len(ranked):
+        cook, cutoff = number(ranked.cook.iloc[0]), number(clusters.attrs["cutoffs"]["cook"])
+        tail = f" leads, with {cook} against a cut-off of {cutoff}."
+        findings.append(finding("No cluster passes its cut-off: cluster ", *links(ranked.index[:1]), tail))
+    needed = clusters.index[clusters.note.str.contains("this cluster")]
+    if len(needed):
+        start = "cluster " if len(needed) == 1 else "any one of clusters "
+        findings.append(finding(f"There is no comparable fit without {start}", *links(needed), "."))
+    return findings
+
+
 def _leader(fit: Fit, ranked: pd.DataFrame, cutoffs: dict[str, float]) -> Finding:
     case, cook = ranked.index[0], ranked.cook.iloc[0]
     incomplete = ", which is incomplete," if case in fit.incomplete else ""
-    effect, reversal = _effect(fit, case)
+    effect, reversal = _effect(fit, [case])
     if ranked.flagged.iloc[0]:
         dominant = cook > max(cutoffs["cook"], 0.5) and (len(ranked) == 1 or cook > 3 * ranked.cook.iloc[1])
         verb = "dominates the fit" if dominant else "is the most influential"
@@ -116,10 +170,10 @@ def _leader(fit: Fit, ranked: pd.DataFrame, cutoffs: dict[str, float]) -> Findin
     )
 
 
-def _effect(fit: Fit, case: Hashable) -> tuple[str, str]:
-    """The largest move that deleting a case causes, and any conclusions that it changes."""
+def _effect(fit: Fit, cases: list[Hashable]) -> tuple[str, str]:
+    """The largest move that deleting a case or a cluster causes, and any conclusions that it changes."""
     try:
-        comparison = compare(fit, fit.without([case]))
+        comparison = compare(fit, fit.without(cases))
     except DiagnosticsError:
         return "", ""
     moved = comparison.moved.abs().dropna()

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import diagnostics as dx
+from diagnostics.models import first_fit
 from tests.tables import example, reference
 
 STRUCTURES = ["independence", "exchangeable", "ar1"]
@@ -107,6 +108,24 @@ def test_ar1_recovers_its_correlation_across_gaps(alpha):
     table = pd.DataFrame({"id": np.arange(3000) // 10, "t": np.arange(3000) % 10, "y": errors.ravel()})
     fit = dx.fit(table.sample(frac=0.6, random_state=0), "y ~ t", cluster="id", correlation="ar1", time="t")
     assert fit.correlation == pytest.approx(alpha, abs=0.06)
+
+
+@pytest.mark.parametrize("correlation", STRUCTURES)
+def test_statsmodels_reaches_the_estimate_by_itself(correlation):
+    model = fit_of(visits(), correlation, weights="w")._model
+    start, glm_steps = first_fit.fit_glm(model.equations.independent())
+    beta, gee_steps = first_fit.fit_gee(model.equations, model.codes, start)
+    assert glm_steps and gee_steps
+    assert_allclose(beta, model.state.beta, atol=1e-5)
+
+
+def test_ar1_at_uneven_times():
+    rng = np.random.default_rng(3)
+    times = rng.uniform(0.5, 1.5, (400, 4)).cumsum(axis=1)
+    errors = [linalg.cholesky(0.6 ** np.abs(t - t[:, None]), lower=True) @ rng.normal(size=4) for t in times]
+    table = pd.DataFrame({"id": np.arange(1600) // 4, "t": times.ravel(), "y": np.ravel(errors)})
+    fit = dx.fit(table, "y ~ t", cluster="id", correlation="ar1", time="t")
+    assert fit.correlation == pytest.approx(0.6, abs=0.05) and "apart in time" in fit.notes[0]
 
 
 def test_gaussian_independence_is_least_squares():

@@ -1,0 +1,68 @@
+"""The figures of docs/other-models.md: times, flags on clean data, and coverage under imputation."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import diagnostics as dx
+
+MODELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "weighted": ("normal", {"weights": "w"}),
+    "logistic": ("event", {"family": "binomial"}),
+    "Poisson": ("count", {"family": "poisson"}),
+    "gamma": ("cost", {"family": "gamma", "link": "log"}),
+    "logistic GEE": ("shared", {"family": "binomial", "cluster": "id"}),
+}
+SLOPE = 0.5
+
+
+def simulated(n: int, seed: int, missing: float = 0.0) -> pd.DataFrame:
+    """Three normal predictors, each with the same slope; clusters of four; holes in x1 that depend on x2."""
+    rng = np.random.default_rng(seed)
+    x, w, ids = rng.normal(size=(n, 3)), rng.uniform(0.5, 2, n), np.arange(n) // 4
+    eta = SLOPE * x.sum(axis=1)
+    uniform = special.ndtr((rng.normal(size=n) + rng.normal(size=n)[ids]) / np.sqrt(2))
+    x[rng.random(n) < 2 * missing * special.ndtr(x[:, 1]), 0] = np.nan
+    return pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(
+        w=w,
+        id=ids,
+        normal=eta + rng.normal(size=n) / np.sqrt(w),
+        event=1 * (rng.random(n) < special.expit(eta)),
+        count=rng.poisson(np.exp(eta)),
+        cost=rng.gamma(4, np.exp(eta) / 4),
+        shared=1 * (uniform < special.expit(eta)),
+    )
+
+
+def fitted(name: str, table: pd.DataFrame) -> dx.Fit:
+    response, options = MODELS[name]
+    return dx.fit(table, f"{response} ~ x1 + x2 + x3", **options)
+
+
+def seconds(name: str, table: pd.DataFrame) -> str:
+    start = time.perf_counter()
+    fitted(name, table).influence()
+    return f"{time.perf_counter() - start:.2f}"
+
+
+def main() -> None:
+    fitted("logistic GEE", simulated(200, 0, 0.3))  # imports and compiles
+    for name in MODELS:
+        times = [seconds(name, simulated(10_000, 0, missing)) for missing in (0, 0.3)]
+        flags = [
+            fitted(name, simulated(200, seed)).influence("one-step").flagged.sum() for seed in range(200)
+        ]
+        slopes = pd.DataFrame(
+            fitted(name, simulated(200, seed, 0.3)).summary().loc["x1"] for seed in range(200)
+        )
+        covered = ((slopes.lower < SLOPE) & (slopes.upper > SLOPE)).mean()
+        print(
+            name, *times, f"flags {np.mean(flags):.2f} slope {slopes.coef.mean():.3f} covered {covered:.1%}"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""A measure by cluster. A click selects the cluster's cases, and selected cases ring their cluster."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.arrays import Ints
+from diagnostics.figures.cases import Cases
+from diagnostics.figures.influence import index_plot
+
+
+def cluster_plot(
+    clusters: pd.DataFrame,
+    values: pd.Series,
+    name: str,
+    cases: Cases,
+    codes: Ints,
+    *,
+    rules: tuple[tuple[float, str], ...] = (),
+    scale: str = "linear",
+    width: int = 300,
+    title: str | None = None,
+) -> go.Figure:
+    """`clusters` is their influence table, and `codes` gives each case's place in it."""
+    places, holed = np.arange(len(clusters)), np.bincount(codes, cases.incomplete) > 0
+    units = Cases(places, clusters.index, clusters.flagged.to_numpy(), holed, places[:0])
+    units = units.naming(np.abs(values.to_numpy()), 2)
+    figure = index_plot(
+        units,
+        values,
+        name,
+        notes=clusters.note,
+        rules=rules,
+        scale=scale,
+        width=width,
+        title=title,
+        unit="cluster",
+    )
+    heights = np.full(len(clusters), np.nan)
+    for trace in figure.data:
+        role = (trace.meta or {}).get("role")
+        if role in ("cases", "all-cases"):
+            heights[np.asarray(trace.customdata)] = trace.y
+            trace.meta = {"role": "groups" if role == "cases" else "all-clusters"}
+        elif role == "labels":
+            trace.customdata = []  # they are places, which the page would take for rows
+    members = np.split(cases.rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+    first = next(trace for trace in figure.data if (trace.meta or {}).get("role") == "groups")
+    first.meta = {"role": "groups", "rows": [rows.tolist() for rows in members]}
+    everyone = {"x": codes + 1.0, "y": heights[codes], "customdata": cases.rows}
+    return figure.add_scatter(visible=False, meta={"role": "all-cases"}, **everyone)

@@ -1,0 +1,67 @@
+"""The choice of what influence is measured on, and its plot."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.models.base import Wording
+from diagnostics.phrases import listing, number, term_title
+from diagnostics.report.findings import Finding
+from layouts import cards, controls
+from layouts.explanations import contrast_explanation
+from layouts.findings import RowsOf, linked
+
+MEASURES = {"d": "D distance", "w": "W distance", "c": "C distance", "smed": "SMED"}
+
+
+def bare_controls(menu: Component) -> Component:
+    return controls.form([menu])
+
+
+def term_controls(menu: Component, terms: Sequence[str], ticked: Sequence[str]) -> Component:
+    buttons = [
+        controls.button(
+            term_title(term), "tick-term", term, **controls.aria(pressed=str(term in ticked).lower())
+        )
+        for term in terms
+    ]
+    hint = None if ticked else html.P("Choose the terms to measure together.", className="caption")
+    return controls.form([menu, *buttons, hint])
+
+
+def contrast_controls(menu: Component, text: str, names: Sequence[str]) -> Component:
+    example = " - ".join(names[-2:])
+    field = controls.text_field("contrast", text, "contrast", placeholder=example, label="Contrast")
+    hint = f"Combine {listing(names, most=12)} with + − * / and press Enter. Commas separate several."
+    return controls.form([menu, field, html.P(hint, className="caption")])
+
+
+def plot(
+    figure: go.Figure,
+    measure: str,
+    menu: Component | None,
+    found: Finding,
+    notes: Sequence[str],
+    wording: Wording,
+    rows_of: RowsOf,
+) -> Component:
+    sentence = html.P([*linked(found.parts, rows_of), " ", html.Span(" ".join(notes), className="caption")])
+    explanation = contrast_explanation(measure.partition(":")[0], wording)
+    return cards.figure_card("target-plot", figure, explanation, [sentence, menu], height=210)
+
+
+def selected(title: str, found: pd.Series, measures: Mapping[str, str]) -> list[Any]:
+    figures = [
+        html.Div([html.Small(name.removesuffix(" distance")), number(found[column])])
+        for column, name in measures.items()
+        if not pd.isna(found[column])
+    ]
+    return [
+        html.H3(f"Influence on {title}"),
+        html.Div(figures, className="joint") if figures else None,
+        html.P(found.note, className="caption") if found.note else None,
+    ]
