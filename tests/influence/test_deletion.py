@@ -29,6 +29,8 @@ def test_table_2_of_shih_and_weisberg(creatinine):
     assert [float(f"{value:.3g}") for value in theirs[cases[:3]]] == [0.197, 0.148, 4.79]
     assert_allclose(theirs[cases], [0.20, 0.15, 4.76, 0.004, 0.29], rtol=0.02, atol=5e-4)
     assert theirs.drop(cases).max() < 0.11
+    without = dx.fit(creatinine, CREATININE, exclude=[27]).influence("exact").cook * (4 / 3) * (32 / 29)
+    assert list(without[[20, 22, 28, 30]].round(2)) == [0.32, 0.06, 0.41, 0.49]
 
 
 def test_one_step_misses_the_leader_once_case_27_is_gone(creatinine):
