@@ -34,6 +34,9 @@ def deleter_of(fit: Fit, measure: str) -> Deleter:
 
 def hidden_outliers(fit: Fit) -> tuple[Ints, list[str]]:
     """The forward search's outliers, or none and a note. Kept, for every size and term asks for them."""
+    if not fit._model.plain:
+        note = "The forward search does not apply to this model, so cases that mask each other may be missed."
+        return np.empty(0, np.int64), [note]
     if fit not in _outliers:
         try:
             flags = fit.forward_search().cases.outlier

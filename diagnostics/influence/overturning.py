@@ -32,7 +32,7 @@ Removal = tuple[int, ...]  # rows of the full model, in the order in which they 
 class Estimate(NamedTuple):
     coef: float
     se: float
-    freedom: int
+    freedom: float  # infinite for a normal test
 
     @property
     def p(self) -> float:
@@ -55,7 +55,7 @@ class Goal:
         sign = math.copysign(1, self.start.coef)
         return [sign, -sign] if self.change == "significance" and not self.significant else [-sign]
 
-    def critical(self, freedom: int) -> float:
+    def critical(self, freedom: float) -> float:
         return float(-special.stdtrit(freedom, self.alpha / 2))
 
     def met(self, estimate: Estimate | None) -> bool:
@@ -65,7 +65,7 @@ class Goal:
             return self.sides[0] * estimate.coef > ZERO * self.start.se
         return (estimate.p < self.alpha) != self.significant
 
-    def gap(self, coef: Floats | float, se: Floats | float, freedom: int, side: float) -> Floats:
+    def gap(self, coef: Floats | float, se: Floats | float, freedom: float, side: float) -> Floats:
         """How far the coefficient, or the end of its interval that matters, is from crossing zero."""
         if self.change == "sign":
             return np.asarray(-side * coef)
@@ -184,12 +184,12 @@ class Search:
             singles = model.delete_each("newton")
         root = model.root[self.column]
         # The variance s² (G⁻¹)_jj changes in both factors; the second by Sherman and Morrison.
-        s2_ratio = singles.sigma2 * (model.n - 1) / (now.freedom - 1) / model.s2
+        s2_ratio = model.s2_without(singles.sigma2) / model.s2
         inflation = 1 + (model.rows @ root) ** 2 / (model.slack * (root @ root))
         coef, se = now.coef - singles.shift @ root, now.se * np.sqrt(s2_ratio * inflation)
         left = np.ones(len(gaps), dtype=bool)
         left[list(removal)] = False
-        gaps[left] = self.goal.gap(coef, se, now.freedom - 1, side)
+        gaps[left] = self.goal.gap(coef, se, max(now.freedom - 1, 1), side)
         return gaps
 
     def _refit(self, removal: Removal) -> Model | None:
@@ -212,7 +212,9 @@ class Search:
 
     def _read(self, model: Model) -> Estimate:
         variance = model.covariance(self.se_kind)[self.column, self.column]
-        return Estimate(float(model.coef[self.column]), math.sqrt(variance), model.n - model.rank)
+        return Estimate(
+            float(model.coef[self.column]), math.sqrt(variance), float(model.freedom[self.column])
+        )
 
 
 def _key(removal: Removal) -> bytes:

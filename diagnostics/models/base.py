@@ -101,9 +101,7 @@ class Model(ABC):
     def require_plain(self, work: str, reason: str) -> None:
         """Refuse `work` that is defined only for the plain linear model."""
         if not self.plain:
-            raise OptionError(
-                f"{work} does not apply to this model: {reason} The model is: {self.wording.method}."
-            )
+            raise OptionError(f"{work} does not apply to this model, as {reason}.")
 
     @property
     def wording(self) -> Wording:

@@ -59,6 +59,9 @@ def impute(fit: Fit, m: int = 20, method: str = "proper", seed: int = 0) -> Impu
     ['log(CR)', 'log(WT)', 'log(SC)']
     """
     require_one_response(fit, "Multiple imputation")
+    fit._model.require_plain(
+        "A separate imputation", "the fit itself imputes any missing predictors, and pools the estimates"
+    )
     require_whole("m", m, 2, MAX_IMPUTATIONS)
     require_choice("method", method, METHODS)
     require_whole("seed", seed, 0)

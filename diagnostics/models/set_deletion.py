@@ -45,14 +45,13 @@ class SetDeletion:
         self.shift[rows], self.sigma2[rows], self.log_volume[rows] = part.shift, part.sigma2, part.log_volume
 
 
-def deleter_for(model: Model, refit: Refit, max_iter: int = em.MAX_ITER) -> Deleter:
+def deleter_for(model: Model, refit: Refit) -> Deleter:
     """The quickest exact way to delete sets from this model. `refit` fits it without some cases."""
-    # Exact types: a subclass may weight its cases, and then these formulas would be wrong.
-    if type(model) is LeastSquares:
-        return _ClosedForm(model, refit, max_iter)
+    if isinstance(model, LeastSquares):  # with weights too: its rows and residuals carry them
+        return _ClosedForm(model, refit)
     if type(model) is em.JointNormal:
-        return _PatternEM(model, refit, model.max_iter)
-    return Deleter(model, refit)
+        return _PatternEM(model, refit)
+    return Deleter(model, refit) if model.plain else _Continued(model, refit)
 
 
 class Deleter:
@@ -108,6 +107,17 @@ class Deleter:
         return self._refit(cases)
 
 
+class _Continued(Deleter):
+    """Continues from the full fit, in its coding and with its imputations."""
+
+    @property
+    def refit_cost(self) -> float:
+        return 2 * self.model.refit_cost
+
+    def _estimate(self, cases: Ints) -> Model:
+        return self.model.without(~np.isin(np.arange(self.model.n), cases))
+
+
 class _Downdater(Deleter, ABC):
     """Subtracts a set from the full fit, unless the set holds nearly all of some direction in the data.
 
@@ -116,9 +126,8 @@ class _Downdater(Deleter, ABC):
     without the core tells which, and serves every set that contains it.
     """
 
-    def __init__(self, model: Model, refit: Refit, max_iter: int) -> None:
+    def __init__(self, model: Model, refit: Refit) -> None:
         super().__init__(model, refit)
-        self._max_iter = max_iter
         self._without_core: dict[tuple[int, ...], Deleter | None] = {}
 
     @abstractmethod
@@ -132,7 +141,7 @@ class _Downdater(Deleter, ABC):
     def _estimate(self, cases: Ints) -> Model:
         keep = np.ones(self.model.n, dtype=bool)
         keep[cases] = False
-        return em.estimate(self.model.design.subset(keep), self._max_iter)
+        return self.model.without(keep)
 
     def delete(self, sets: Ints) -> SetDeletion:
         if sets.shape[1] > _LARGEST_DOWNDATE:
@@ -162,7 +171,6 @@ class _Downdater(Deleter, ABC):
                 self._without_core[core] = deleter_for(
                     self.refit(np.array(core)),
                     lambda cases: self.refit(np.append(core, rest[cases])),
-                    self._max_iter,
                 )
             except DiagnosticsError:
                 self._without_core[core] = None
@@ -198,7 +206,7 @@ def _suspects(sets: Ints, leverage: Floats) -> Ints:
 class _ClosedForm(_Downdater):
     @property
     def refit_cost(self) -> float:
-        return 700 + self.model.n * self.model.rank * (self.model.rank + 20) / 400
+        return self.model.refit_cost
 
     def set_cost(self, size: int) -> float:
         return self.refit_cost if size > _LARGEST_DOWNDATE else 0.5 + size**2 * (self.model.rank + 20) / 200

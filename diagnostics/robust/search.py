@@ -99,6 +99,7 @@ def forward_search(
     [1, 3, 4, 21]
     """
     require_one_response(fit, "The forward search")
+    fit._model.require_plain("The forward search", "it trims independent normal errors of one variance")
     require_choice("criterion", criterion, CRITERIA)
     require_choice("imputation", imputation, IMPUTATIONS)
     require_whole("searches", searches, 1, MAX_SEARCHES)

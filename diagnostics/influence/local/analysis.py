@@ -79,6 +79,7 @@ def local_influence(
     27
     """
     model = fit._model
+    model.require_plain("Local influence", "it perturbs the likelihood of the unweighted linear model")
     frame = frame_of(model)
     perturbation = choose_scheme(model, frame, scheme, variables, scale)
     interest = choose_interest(model, parameters)
