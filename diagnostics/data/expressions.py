@@ -108,7 +108,7 @@ class Evaluator:
         column = find_column(self.table, node.name)
         if column.dtype == object:
             column = column.infer_objects()
-        if column[self.used].isna().all():
+        if not (column.notna().to_numpy() & self.used).any():
             where = "" if column.isna().all() else " among the cases used"
             raise DataError(f"The column '{node.name}' is empty{where}. Take it out of the model.")
         if isinstance(column.dtype, pd.CategoricalDtype):

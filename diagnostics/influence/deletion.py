@@ -11,6 +11,8 @@ from diagnostics.arrays import Floats
 from diagnostics.influence.cutoffs import Cutoffs
 from diagnostics.models.base import METHODS, Deletion, Model
 
+_BLOCK = 8192  # rows that stay in the processor's cache
+
 
 def influence_table(model: Model, deletion: Deletion, cutoffs: Cutoffs) -> pd.DataFrame:
     s2, unbiasing = model.s2 or np.nan, model.unbiasing(deletion.sigma2)
@@ -73,6 +75,17 @@ def cook_distance(model: Model, shift: Floats) -> Floats:
 
 def internal_distance(shift: Floats) -> Floats:
     """Shih & Weisberg's (5.5): Δ'(ΣΔΔ')⁻Δ, which is each row's leverage in the matrix of changes."""
+    gram = shift.T @ shift
+    if np.isfinite(gram).all():
+        spread, axes = linalg.eigh(gram)
+        if (
+            spread[0] > 1e-4 * spread[-1]
+        ):  # the usual case, in which the cross-products lose no digit that shows
+            distance, whitener = np.empty(len(shift)), axes / np.sqrt(spread)
+            for start in range(0, len(shift), _BLOCK):
+                block = shift[start : start + _BLOCK] @ whitener
+                distance[start : start + _BLOCK] = np.einsum("ij,ij->i", block, block)
+            return distance
     lengths = np.linalg.norm(shift, axis=1)
     defined, distance = ~np.isnan(lengths), np.full(len(shift), np.nan)
     if not (lengths > 0).any():
@@ -93,8 +106,9 @@ def coefficient_changes(model: Model, deletion: Deletion, scaled: bool, level: s
     index, sizes = model.design.labels, np.ones(model.n, dtype=np.int64)
     if level == "cluster":
         index, sizes = model.design.cluster_labels, np.bincount(model.design.cluster_codes)
-    changes = np.full((len(index), len(names)), np.nan)
-    changes[:, model.estimable] = deletion.shift @ model.root.T
+    root = np.full((len(names), len(model.root)), np.nan)  # an aliased column has no change
+    root[model.estimable] = model.root
+    changes = deletion.shift @ root.T
     if scaled:
         s_without = np.sqrt(
             model.variances_without(deletion) * model.unbiasing(deletion.sigma2, sizes)[:, None]
@@ -103,7 +117,7 @@ def coefficient_changes(model: Model, deletion: Deletion, scaled: bool, level: s
             changes[:, model.estimable] /= s_without.repeat(model.rank, axis=1) * np.linalg.norm(
                 model.root, axis=1
             )
-    return pd.DataFrame(changes, index=index, columns=names)
+    return pd.DataFrame(changes, index=index, columns=names, copy=False)
 
 
 def with_weightless(table: pd.DataFrame, labels: pd.Index, weightless: pd.Index) -> pd.DataFrame:
@@ -125,12 +139,13 @@ def with_weightless(table: pd.DataFrame, labels: pd.Index, weightless: pd.Index)
 
 
 def _notes(model: Model, deletion: Deletion) -> pd.api.extensions.ExtensionArray:
-    notes = np.full(len(deletion.shift), "", dtype=object)
+    texts = ["", "The other cases fit exactly, so its studentized residual is infinite."]
     if model.sigma2 == 0:
-        notes[:] = "A perfect fit has no residual variance to measure influence against."
+        texts = ["A perfect fit has no residual variance to measure influence against."] * 2
     elif model.n == model.rank + model.response_count:
-        notes[:] = "Without a case no residual variance is left, so the measures that need it are undefined."
-    else:
-        notes[deletion.sigma2 == 0] = "The other cases fit exactly, so its studentized residual is infinite."
-    notes[list(deletion.notes)] = list(deletion.notes.values())
-    return pd.array(notes, dtype="str")
+        texts = [
+            "Without a case no residual variance is left, so the measures that need it are undefined."
+        ] * 2
+    which = (deletion.sigma2 == 0).astype(np.int64)
+    which[list(deletion.notes)] = 2 + np.arange(len(deletion.notes))
+    return pd.array([*texts, *deletion.notes.values()], dtype="str").take(which)

@@ -10,6 +10,7 @@ from scipy import linalg
 from diagnostics.arrays import Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import DataError
+from diagnostics.models.tall import tall_qr
 from diagnostics.phrases import counted, quoted
 
 # A column is aliased when what is left of it is within rounding: that of the stored values (relative
@@ -47,11 +48,14 @@ def standardise(design: Design) -> Standardised:
     values = np.empty((len(design.y), len(columns)), order="F")
     centre, scale = np.zeros(len(columns)), np.ones(len(columns))
     for j, column in enumerate(columns):
-        seen = column[~np.isnan(column)]
+        missing, out = np.isnan(column), values[:, j]
+        seen = column[~missing] if missing.any() else column
         if len(seen):
             centre[j] = seen.mean() if design.intercept and j > 0 else 0.0
-            scale[j] = linalg.norm(seen - centre[j], check_finite=False) / np.sqrt(len(seen)) or 1.0
-        values[:, j] = (column - centre[j]) / scale[j]
+            spread = linalg.norm(np.subtract(seen, centre[j], out=out[: len(seen)]), check_finite=False)
+            scale[j] = spread / np.sqrt(len(seen)) or 1.0
+        np.subtract(column, centre[j], out=out)
+        out /= scale[j]
     return Standardised(values, centre, scale, _QR_ERROR + _STORED_ERROR * (1 + np.abs(centre) / scale))
 
 
@@ -68,7 +72,7 @@ class Triangle:
 def triangularise(matrix: Floats, noise: Floats) -> Triangle:
     """QR with R's limited pivoting: a column that the earlier ones explain is passed over."""
     n, k = matrix.shape
-    q, r = linalg.qr(matrix, mode="economic", check_finite=False)
+    q, r = tall_qr(matrix)
     floor = noise * np.sqrt(n)
     basis, triangle = np.zeros((len(r), k)), np.zeros((k, k))
     kept: list[int] = []

@@ -17,6 +17,7 @@ from diagnostics.models.information import Information
 from diagnostics.models.least_squares import LeastSquares, SeveralLeastSquares
 from diagnostics.models.patterns import no_cases, pattern_runs, reduce_to_patterns
 from diagnostics.models.support import Support, find_support, perfect_fit
+from diagnostics.models.tall import tall_qr
 from diagnostics.phrases import counted, quoted
 
 MAX_ITER = 5000
@@ -80,8 +81,8 @@ class JointNormal(Model):
 
         filled, self.completeness = kernels.fill_rows(self.z, self.precision)
         self.residuals = filled @ np.append(-self.slopes, 1) * self.unit
-        weighted = filled[:, :r] * np.sqrt(self.completeness)[:, None]
-        self.rows, self.metric_root = linalg.qr(weighted, mode="economic", check_finite=False)
+        weighted = np.multiply(filled[:, :r], np.sqrt(self.completeness)[:, None], order="F")
+        self.rows, self.metric_root = tall_qr(weighted)
         self.root = self.to_coefficients @ linalg.solve_triangular(self.metric_root, np.eye(r))
 
     def _require_size(self) -> None:

@@ -46,8 +46,8 @@ def delete_each(model: JointNormal, method: str, estimate: Estimator) -> Deletio
         exact = np.isnan(result.sigma2)  # the step left the definite matrices
     if method == "auto":
         distance = np.nan_to_num(np.einsum("ij,ij->i", result.shift, result.shift))
-        exact[np.argsort(-distance)[:_LEADERS]] = True
-        exact[np.argsort(result.sigma2)[:_LEADERS]] = True
+        exact[_least(-distance)] = True
+        exact[_least(result.sigma2)] = True
         exact |= fragile
 
     model.record_refits(np.flatnonzero(exact & possible & ~fragile), result)
@@ -59,6 +59,10 @@ def delete_each(model: JointNormal, method: str, estimate: Estimator) -> Deletio
     undefined = list(result.notes)
     result.shift[undefined] = result.sigma2[undefined] = result.log_volume[undefined] = np.nan
     return result
+
+
+def _least(values: Floats) -> Ints:
+    return np.argpartition(values, min(_LEADERS, len(values) - 1))[:_LEADERS]
 
 
 def step_cost(model: JointNormal) -> float:

@@ -16,7 +16,8 @@ def pattern_runs(missing: Bools) -> tuple[Ints, Ints]:
             codes = 2 * codes + missing[:, j]
         codes = pd.factorize(codes)[0]
     starts = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-    return np.argsort(codes, kind="stable").astype(np.int64), starts.astype(np.int64)
+    narrow = codes.astype(np.min_scalar_type(len(starts)))  # up to 16 bits, NumPy sorts in linear time
+    return np.argsort(narrow, kind="stable").astype(np.int64), starts.astype(np.int64)
 
 
 def reduce_to_patterns(z: Floats) -> kernels.Patterns:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
+from diagnostics.models.tall import tall_qr
 
 
 def test_longley_to_ten_digits(public):
@@ -36,3 +37,13 @@ def test_collinear_columns_to_ten_digits_of_exact_arithmetic():
         system[k] = pivot
     fit = dx.fit(pd.DataFrame(x, columns=list("abcd")).assign(y=y), "y ~ .")
     assert_allclose(fit.coef, system[:, -1].astype(float), rtol=1e-10)
+
+
+@pytest.mark.parametrize("closeness", [1, 1e-2, 1e-4, 1e-8])
+def test_a_long_matrix_is_factored_as_accurately_as_by_householder(closeness):
+    matrix = np.random.default_rng(0).normal(size=(30_000, 4))
+    matrix[:, 1] = matrix[:, 0] + closeness * matrix[:, 1]
+    q, r = tall_qr(matrix)
+    assert_allclose(q.T @ q, np.eye(4), atol=1e-13)
+    assert_allclose(q @ r, matrix, rtol=0, atol=1e-13)
+    assert_allclose(np.abs(r), np.abs(np.linalg.qr(matrix, mode="r")), rtol=1e-14 / closeness, atol=1e-11)
