@@ -98,6 +98,12 @@ window.stalactite = (() => {
     }
   });
 
+  // Resuming a job changes no state, so the panels that stand in for it are asked again.
+  page.askAgain = () => {
+    for (const standIn of page.all("[data-panel]")) page.store(`${standIn.dataset.panel}-poll`, Date.now());
+  };
+  page.on("click", "[data-action=resume]", () => setTimeout(() => page.inTurn("", page.askAgain)));
+
   new MutationObserver(page.refresh).observe(document.documentElement, {
     subtree: true,
     childList: true,

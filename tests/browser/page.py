@@ -21,9 +21,8 @@ return [box.left + xaxis._offset + xaxis.d2p(trace.x[i]), box.top + yaxis._offse
 """
 _RINGS = """
 return Object.fromEntries([...document.querySelectorAll("main .js-plotly-plot")]
-  .filter(plot => plot.offsetParent && plot.data?.some(t => t.meta?.role === "selection"))
-  .map(plot => [plot.closest(".dash-graph").id,
-                [...plot.data.find(t => t.meta?.role === "selection").customdata ?? []]]));
+  .filter(plot => plot.offsetParent && plot.querySelector(".rings"))
+  .map(plot => [plot.closest(".dash-graph").id, plot.rings.points.flatMap(point => [...point.rows])]));
 """
 _SETTLED = """
 return Boolean(window.stalactite?.ready) && !document.getElementById("busy").textContent

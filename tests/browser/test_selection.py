@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from selenium.webdriver import Keys
 
 import diagnostics as dx
@@ -15,6 +16,9 @@ def test_plots_table_and_findings_share_one_selection(page):
     page.example("creatinine")
     page.click("#findings .case[data-rows='[29]']")
     assert ringed(page) == [29]
+    x, y = page.point("scatter-0", 30)
+    ring = page.run("return document.querySelector('#scatter-0 .rings path').getBoundingClientRect()")
+    assert (ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2) == pytest.approx((x, y), abs=1)
     page.expect("#selection-values", "Filled in: log(WT) = 3.8")
     page.expect("#selection-standing", "ranked 2 of 34")
 

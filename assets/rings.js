@@ -1,0 +1,106 @@
+// Rings around the selected cases. They are drawn over the plot, since asking plotly to redraw every
+// figure takes ten times as long. The figure's own "selection" trace is kept in step, for exports.
+"use strict";
+
+((page) => {
+  const MOST_NAMED = 6;
+  const MANY = 50;
+  const ARRAYS = {
+    f8: Float64Array, f4: Float32Array, i4: Int32Array, u4: Uint32Array,
+    i2: Int16Array, u2: Uint16Array, i1: Int8Array, u1: Uint8Array,
+  };
+  const decoded = new WeakMap();
+
+  /** A trace's array; plotly.py sends them as base64. */
+  page.values = (array) => {
+    if (!array?.bdata) return array ?? [];
+    if (!decoded.has(array)) {
+      const text = atob(array.bdata);
+      const bytes = new Uint8Array(text.length);
+      for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+      decoded.set(array, new ARRAYS[array.dtype](bytes.buffer));
+    }
+    return decoded.get(array);
+  };
+
+  /** Traces say what they hold in meta.role: see diagnostics/figures/cases.py. */
+  page.withRole = (plot, role) => plot.data.filter((trace) => trace.meta?.role === role);
+
+  /** Call `visit(row, x, y, label)` for every case of a plot, drawn or thinned away. */
+  page.eachCase = (plot, visit) => {
+    for (const trace of [...page.withRole(plot, "cases"), ...page.withRole(plot, "all-cases")]) {
+      const [rows, x, y] = [trace.customdata, trace.x, trace.y].map(page.values);
+      for (let i = 0; i < rows.length; i++) visit(rows[i], x[i], y[i], trace.text?.[i]);
+    }
+  };
+
+  function element(name, attributes, text) {
+    const made = document.createElementNS("http://www.w3.org/2000/svg", name);
+    for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
+    if (text) made.textContent = text;
+    return made;
+  }
+
+  const unescaped = (markup) => new DOMParser().parseFromString(markup, "text/html").body.textContent;
+
+  /** The selected cases in view, with their pixels. Rings that would coincide are drawn once. */
+  function ringed(plot, selected) {
+    const { xaxis, yaxis } = plot._fullLayout;
+    const cell = selected.size > 1000 ? 6 : 1;
+    const found = new Map();
+    page.eachCase(plot, (row, x, y, label) => {
+      if (!selected.has(row)) return;
+      const [left, top] = [xaxis.l2p(x), yaxis.l2p(y)];
+      if (!(left > -1 && left < xaxis._length + 1 && top > -1 && top < yaxis._length + 1)) return;
+      const place = Math.round(left / cell) * 8192 + Math.round(top / cell);
+      if (!found.has(place)) found.set(place, { rows: new Set(), x, y, label, left: left + xaxis._offset, top: top + yaxis._offset });
+      found.get(place).rows.add(row);
+    });
+    return [...found.values()];
+  }
+
+  /** Name the few selected cases that the figure has not labelled, where there is room. */
+  function name(plot, points) {
+    const labelled = new Set(page.withRole(plot, "labels").flatMap((trace) => [...page.values(trace.customdata)]));
+    const isLabelled = (point) => [...point.rows].some((row) => labelled.has(row));
+    const taken = points.filter(isLabelled);
+    for (const point of points) {
+      const width = (other) => 3.5 * ((other.label?.length ?? 0) + point.label.length);
+      const crowded = (other) => Math.abs(other.left - point.left) < width(other) + 2 && Math.abs(other.top - point.top) < 13;
+      if (!point.label || isLabelled(point) || taken.some(crowded)) continue;
+      point.text = point.label;
+      taken.push(point);
+    }
+  }
+
+  page.drawRings = (plot, selected) => {
+    const [trace] = page.withRole(plot, "selection");
+    const { xaxis, yaxis } = plot._fullLayout;
+    if (!trace || !xaxis?._length) return;
+    const view = [xaxis, yaxis].map((axis) => [axis.range, axis._offset, axis._length]).join();
+    const drawn = plot.rings;
+    if (drawn?.layer.isConnected && drawn.trace === trace && drawn.selected === selected && drawn.view === view) return;
+
+    const points = selected.size ? ringed(plot, selected) : [];
+    if (points.length <= MOST_NAMED && trace.mode.includes("text")) name(plot, points);
+    const [radius, width] = points.length > MANY ? [5, 1] : [8.5, 2];
+    const circle = ({ left, top }) =>
+      `M${(left - radius).toFixed(1)},${top.toFixed(1)}a${radius},${radius} 0 1 0 ${2 * radius},0a${radius},${radius} 0 1 0 ${-2 * radius},0`;
+    const layer = element("g", { class: "rings" });
+    layer.append(element("path", { d: points.map(circle).join(""), "stroke-width": width }));
+    for (const point of points) {
+      if (point.text) layer.append(element("text", { x: point.left, y: point.top - 13 }, unescaped(point.text)));
+    }
+    drawn?.layer.remove();
+    plot.querySelector(".main-svg").append(layer);
+    plot.rings = { layer, trace, selected, view, points };
+    Object.assign(trace, {
+      uid: "rings", // cards.css hides plotly's own drawing of it
+      x: points.map((point) => point.x),
+      y: points.map((point) => point.y),
+      text: points.map((point) => point.text ?? ""),
+      customdata: points.map((point) => point.rows.values().next().value),
+      marker: { ...trace.marker, size: 2 * radius, line: { width } },
+    });
+  };
+})(window.stalactite);
