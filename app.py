@@ -6,8 +6,9 @@ import secrets
 import sys
 import threading
 import webbrowser
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import waitress
 from dash import Dash
@@ -15,7 +16,12 @@ from dash import Dash
 import callbacks
 from callbacks.services.workspace import Workspace
 from diagnostics import DiagnosticsError, __version__
+from diagnostics.command import report
+from diagnostics.command.parser import Parser, complain
+from diagnostics.command.reading import add_reading_flags, reading_keywords
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, read_content
+from diagnostics.export import saved
+from diagnostics.opening import open_study, with_proposal
 from layouts.page import INDEX
 
 __all__ = ["create_app", "main", "server"]
@@ -41,11 +47,18 @@ server = create_app().server
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if arguments[:1] == ["report"]:
+        return report.main(arguments[1:])
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    reading = reading_keywords(options)
+    if reading and options.file is None:
+        parser.error("the options for reading need a FILE")
     logging.basicConfig(format="%(levelname)s: %(message)s")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page asks for all its panels at once
     try:
-        path = "" if options.file is None else _offer(options.file)
+        path = "" if options.file is None else _offer(options.file, reading)
         listener = waitress.create_server(
             server,
             host=options.host,
@@ -54,12 +67,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             max_request_body_size=2 * MAX_UPLOAD_BYTES,
         )
     except DiagnosticsError as error:
-        print(f"stalactite: {error}", file=sys.stderr)
-        return 1
+        return complain(error)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        print(f"stalactite: cannot listen on {options.host}:{options.port}: {cause}", file=sys.stderr)
-        return 1
+        return complain(f"cannot listen on {options.host}:{options.port}: {cause}")
 
     port = getattr(listener, "effective_port", None) or listener.effective_listen[0][1]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(options.host, options.host)
@@ -77,14 +88,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="stalactite", description="See which cases drive a regression when the data has missing values."
+    parser = Parser(
+        prog="stalactite",
+        usage='%(prog)s [FILE] [options]\n       %(prog)s report FILE ["FORMULA"] [options]',
+        description="See which cases drive a regression when the data has missing values.\n\n"
+        "This opens the dashboard. For results with no browser, see: stalactite report --help",
     )
-    parser.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a table to open")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", type=Path, help="a table or a saved analysis to open"
+    )
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     parser.add_argument("--port", default=8050, type=_port, help="0 picks a free one (default: %(default)s)")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    add_reading_flags(parser)
     return parser
 
 
@@ -94,10 +111,15 @@ def _port(text: str) -> int:
     return int(text)
 
 
-def _offer(file: Path) -> str:
+def _offer(file: Path, reading: Mapping[str, Any]) -> str:
     """The query that opens a file, for whoever has the address printed at start-up and no other visitor."""
     secret = secrets.token_urlsafe(16)
-    server.extensions["stalactite"].offers[secret] = (file.name, read_content(file))
+    if reading:  # a saved analysis carries the options to the page
+        study, _ = open_study(file, reading)
+        content = saved.pack(study.under(with_proposal(study)), study.content)
+    else:
+        content = read_content(file)
+    server.extensions["stalactite"].offers[secret] = (file.name, content)
     return f"?open={secret}"
 
 

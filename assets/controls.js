@@ -42,7 +42,8 @@
       if (otherRows) page.select([]);
       if (name.startsWith("open-")) {
         page.closeProblem();
-        page.store("tab", name === "open-file" ? "data" : "influence");
+        const fresh = name === "open-file" && !/\.stalactite$/i.test(argument.name);
+        page.store("tab", fresh ? "data" : "influence");
         page.show("analysis");
         document.querySelector("main").scrollTop = 0;
       }

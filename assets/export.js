@@ -1,69 +1,74 @@
-// Downloads. The browser draws a figure as it stands, with its title, legend and caption;
-// the server makes every other file.
+// Downloads. The server makes every file; while that takes time it answers with its progress,
+// and is asked again. Nothing here waits in the queue of actions, so the page stays usable.
 "use strict";
 
 ((page) => {
-  const WIDTH = 720;
-  const PNG_SCALE = 300 / 96;
-  const LINE = 15;
+  const making = new Set();
+  let selection = [];
 
-  // As theme.plain does in Python: the title and caption hold the user's names.
-  const plain = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
-  const wrapped = (text, width) => text.match(new RegExp(`\\S.{0,${width}}(?=\\s|$)|\\S+`, "g")) ?? [];
-
-  function standalone(plot) {
-    const layout = JSON.parse(JSON.stringify(plot.layout));
-    const title = wrapped(layout.meta.title, 78).map(plain);
-    const caption = wrapped(layout.meta.caption, 120).map(plain);
-    const top = 24 + 20 * title.length + LINE * caption.length;
-    const height = Math.max(plot.clientHeight, plot.layout.dragmode === false ? 160 : 360) + top + 40;
-    Object.assign(layout, {
-      font: { ...layout.font, size: 12 },
-      title: {
-        text: title.join("<br>"),
-        subtitle: { text: caption.join("<br>"), font: { size: 11 } },
-        font: { size: 15, color: "#1c2530" },
-        x: 16 / WIDTH,
-        y: 1 - 26 / height,
-        yanchor: "bottom",
-      },
-      showlegend: true,
-      legend: { orientation: "h", x: 0.5, xanchor: "center", y: 0.01, yref: "container", yanchor: "bottom" },
-      margin: { ...layout.margin, t: top + layout.margin.t, r: 24, l: 64, b: 84 },
-    });
-    const data = plot.data.filter((trace) => trace.visible !== false).map((trace) => ({ ...trace }));
-    return { figure: { data, layout }, height };
+  function showProgress() {
+    const bar = document.getElementById("making");
+    const [first] = making;
+    bar.toggleAttribute("data-shown", Boolean(first));
+    if (!first) return;
+    const others = making.size > 1 ? ` (and ${making.size - 1} more)` : "";
+    bar.querySelector("span").textContent = `${first.stage}…${others}`;
+    if (first.share) bar.querySelector("progress").value = first.share;
+    else bar.querySelector("progress").removeAttribute("value");
   }
 
-  page.download = (address, name) => {
-    const link = Object.assign(document.createElement("a"), { href: address, download: name });
-    link.click();
-  };
+  // As `file_stem` does in Python: the report's script names the saved analysis.
+  function stem(words) {
+    const kept = words.replace(/['’]/g, "").match(/[\p{L}\p{N}]+/gu) ?? [];
+    return [...kept.join("-")].slice(0, 60).join("").replace(/-$/, "");
+  }
 
-  page.fileName = (title, ending) => {
-    const stem = page.analysis.name.replace(/\.[^.]*$/, "");
-    const words = `${stem} ${title}`.replace(/['’]/g, "").match(/[\p{L}\p{N}]+/gu) ?? ["figure"];
-    return `${words.join("-").slice(0, 100)}.${ending}`;
-  };
-
-  page.on("click", "[data-download]", async (button) => {
-    const name = button.dataset.download;
-    const { file, ending, error } = await page.inTurn("Making the file…", () =>
-      page.post("_download", JSON.stringify({ name, analysis: page.analysis }), "application/json"),
-    );
-    if (error) return page.showProblem(error);
+  function save(file, name) {
     const address = URL.createObjectURL(file);
-    page.download(address, page.fileName(name, ending));
+    Object.assign(document.createElement("a"), { href: address, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60000);
+  }
+
+  async function make(name, argument, title) {
+    await page.inTurn("", () => {}); // after any edit that the same click has just sent
+    const { analysis } = page;
+    const body = JSON.stringify({ name, argument, analysis, selection });
+    if ([...making].some((job) => job.body === body)) return;
+    const job = { body, stage: "Making the file" };
+    making.add(job);
+    let reply = job;
+    while (reply.stage && making.has(job)) {
+      Object.assign(job, reply);
+      showProgress();
+      reply = await page.post("_file", body, "application/json");
+    }
+    const wanted = making.delete(job);
+    showProgress();
+    if (!wanted) return;
+    if (reply.error) return page.showProblem(reply.error);
+    const stems = [stem(analysis.name.replace(/(.)\.[^.]*$/, "$1")) || "figure", stem(title)];
+    save(reply.file, `${stems.filter(Boolean).join("-")}.${reply.ending}`);
+  }
+
+  page.on("click", "#making [data-stop]", () => {
+    making.clear();
+    showProgress();
   });
 
-  page.on("click", "[data-export]", async (button) => {
-    const plot = button.closest(".card").querySelector(".js-plotly-plot");
-    if (!plot?.data) return;
-    const format = button.dataset.export;
-    const { figure, height } = standalone(plot);
-    const scale = format === "png" ? PNG_SCALE : 1;
-    const image = await window.Plotly.toImage(figure, { format, width: WIDTH, height, scale });
-    page.download(image, page.fileName(plot.layout.meta.title, format));
+  page.on("click", "[data-download]", ({ dataset }) =>
+    make(dataset.download, JSON.parse(dataset.argument ?? "null"), dataset.title ?? dataset.download),
+  );
+
+  page.on("click", "[data-export]", (button) => {
+    const graph = button.closest(".card").querySelector(".dash-graph");
+    const layout = graph?.querySelector(".js-plotly-plot")?.layout;
+    if (!layout) return;
+    const zoom = (axis) => (layout[axis].fixedrange ? undefined : layout[axis].range);
+    const asked = { name: graph.id, kind: button.dataset.export, xaxis: zoom("xaxis"), yaxis: zoom("yaxis") };
+    make("figure", asked, layout.meta.title);
   });
+
+  window.dash_clientside.stalactite.noteSelection = (rows) => {
+    selection = rows ?? [];
+  };
 })(window.stalactite);

@@ -21,7 +21,7 @@
     for (const field of page.all("[name]", problem())) field.value = "";
     const upload = { source: reply.source, name: reply.name ?? name };
     const error = await page.act("open-file", upload, null);
-    if (error) page.showProblem(error, upload);
+    if (error) page.showProblem(error, /\.stalactite$/i.test(upload.name) ? null : upload);
   }
 
   function upload(file, name) {

@@ -7,12 +7,13 @@ from callbacks import (
     findings,
     groups,
     influence,
-    joint_findings,
     model,
     outliers,
+    report,
     selection,
     sensitivity,
 )
+from callbacks.downloads import register_downloads
 from callbacks.grids import register_grid
 from callbacks.panels import register_panel
 from callbacks.routes import register_routes
@@ -24,21 +25,21 @@ TABS = {
     "outliers": ("Hidden outliers", outliers),
     "groups": ("Groups", groups),
     "sensitivity": ("Sensitivity", sensitivity),
+    "report": ("Report", report),
 }
 FIRST_TAB = "influence"
-FINDINGS = (*findings.PANELS[:-1], joint_findings.PANEL, findings.PANELS[-1])
-SELECTION = (*selection.PANELS[:2], joint_findings.STANDING, groups.JOINT, *selection.PANELS[2:])
+SELECTION = (*selection.PANELS[:2], outliers.STANDING, groups.JOINT, *selection.PANELS[2:])
 
 
 def register(app: Dash) -> None:
     app.layout = page.page(
         rail=[panel.name for panel in model.PANELS],
-        findings=[panel.name for panel in FINDINGS],
+        findings=[panel.name for panel in findings.PANELS],
         tabs={tab: (title, [panel.name for panel in module.PANELS]) for tab, (title, module) in TABS.items()},
         first_tab=FIRST_TAB,
         selection=[panel.name for panel in SELECTION],
     )
-    for panel in (*model.PANELS, *FINDINGS, *SELECTION):
+    for panel in (*model.PANELS, *findings.PANELS, *SELECTION):
         register_panel(app, panel)
     outliers.register(app)
     for tab, (_, module) in TABS.items():
@@ -54,6 +55,7 @@ def register(app: Dash) -> None:
             register_panel(app, panel, f"{tab}-analysis")
         for name, rows in getattr(module, "GRIDS", {}).items():
             register_grid(app, name, rows)
+    register_downloads(app)
     register_routes(app.server, app.config.routes_pathname_prefix)
     app.clientside_callback(
         ClientsideFunction("stalactite", "follow"),

@@ -12,7 +12,7 @@ from diagnostics.analysis import Analysis
 
 Action = Callable[[Session, Any, Any], Analysis]
 ACTIONS: dict[str, Action] = {}
-Download = Callable[[Session], tuple[bytes, str]]  # a file's content, and its ending
+Download = Callable[..., tuple[bytes, str]]  # from a session and an argument to a file's content and ending
 DOWNLOADS: dict[str, Download] = {}
 
 

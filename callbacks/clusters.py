@@ -1,46 +1,27 @@
 """Deletion of whole clusters, on the Influence tab."""
 
+from contextlib import suppress
 from typing import Any
 
-from callbacks import deletion, target
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.errors import DiagnosticsError
-from diagnostics.figures.clusters import cluster_plot
-from diagnostics.phrases import number
+from diagnostics.views import clusters as view
+from diagnostics.views import deletion
 from layouts import clusters
 
 _LISTED = 8
-_WIDE = 660
 
 
 def render(session: Session) -> Any:
-    if (found := deletion.cluster_diagnosis(session)) is None:
+    if not deletion.clustered(session):
         return None
+    found, offered = deletion.cluster_diagnosis(session), view.figures(session)
     fit, table, cases = session.fit, found.influence, deletion.diagnosis(session).cases
-    codes, scale = fit._design.cluster_codes, deletion.SCALE.value(session)
-    shown = (cases, codes)
-    rule = (found.cutoffs.cook, f"cut-off {number(found.cutoffs.cook)}, {found.cutoffs.cook_name}")
-    figures = {
-        "cluster-plot": cluster_plot(
-            table, table.cook, "Cook's distance", *shown, rules=(rule,), scale=scale, width=_WIDE
-        )
-    }
-    try:
-        if on := target.chosen(session):
-            measured = target.measured(session, on, "cluster")
-            name, titles = target.measure(session, on, measured)
-            title = f"Influence on {on.title}, by cluster"
-            figures["cluster-target-plot"] = cluster_plot(
-                table.assign(note=measured.note),
-                measured[name],
-                titles[name],
-                *shown,
-                width=_WIDE,
-                title=title,
-            )
-    except DiagnosticsError:
-        pass  # the panel of the contrast says why
+    codes, figures = fit._design.cluster_codes, {}
+    for name in offered:
+        with suppress(DiagnosticsError):  # the panel of the contrast says why
+            figures[name] = offered[name]
     leaders = table.sort_values("cook", ascending=False, na_position="first", kind="stable").head(_LISTED)
     rows = [cases.rows[codes == place].tolist() for place in table.index.get_indexer(leaders.index)]
     exactness = deletion.exactness(table, "cluster")

@@ -9,30 +9,17 @@ import pandas as pd
 
 from callbacks.actions import action
 from callbacks.grids import RowRequest
-from callbacks.model import dot_columns
-from callbacks.options import Choice
+from callbacks.options import control
 from callbacks.panels import Panel
 from callbacks.services.results import digest
 from callbacks.session import Session
-from callbacks.start import read_options, with_proposal
+from callbacks.start import read_options
 from diagnostics.analysis import Analysis
-from diagnostics.data.formula import parse_formula
 from diagnostics.data.reading import Marks
-from diagnostics.errors import FormulaError, OptionError
-from diagnostics.figures.patterns import pattern_plot
+from diagnostics.errors import OptionError
+from diagnostics.opening import with_proposal
+from diagnostics.views.data import ROWS, SCOPE, figures
 from layouts import data, reading
-
-SCOPE = Choice("pattern-columns", "Columns", {"model": "in the model", "all": "all"})
-ROWS = Choice("data-rows", "Show", {"all": "all rows", "incomplete": "rows with missing cells"})
-
-
-def model_columns(session: Session) -> list[str]:
-    """The columns that the formula reads, as far as it can be made out."""
-    try:
-        named = parse_formula(session.analysis.formula, dot_columns(session)).columns
-    except FormulaError:
-        return []
-    return [name for name in named if name in session.table]
 
 
 def render_reading(session: Session) -> Any:
@@ -47,12 +34,11 @@ def render_reading(session: Session) -> Any:
 def render_table(session: Session) -> Any:
     table, analysis = session.table, session.analysis
     version = digest(replace(analysis, formula="", options=()), ROWS.value(session))
-    return data.table(table, analysis.marks, analysis.label, ROWS.control(session), version)
+    return data.table(table, analysis.marks, analysis.label, control(session, ROWS), version)
 
 
 def render_patterns(session: Session) -> Any:
-    columns = model_columns(session) if SCOPE.value(session) == "model" else []
-    return data.patterns(pattern_plot(session.table[columns or list(session.table)]), SCOPE.control(session))
+    return data.patterns(figures(session)["pattern-plot"], control(session, SCOPE))
 
 
 def table_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
@@ -144,4 +130,4 @@ def read_again(session: Session, _: object, form: dict[str, str]) -> Analysis:
             "Read that way, the table has other rows or columns, and your marks and exclusions "
             "would point at the wrong ones. Undo them first, or open the file again."
         )
-    return new if list(fresh.table) == list(session.table) else with_proposal(new)
+    return new if list(fresh.table) == list(session.table) else with_proposal(Session(new))

@@ -2,27 +2,25 @@
 
 from typing import Any
 
-from callbacks import deletion
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.fitting import Fit
 from diagnostics.report.description import describe
-from diagnostics.report.findings import Finding, cluster_findings, deletion_findings
+from diagnostics.views import findings as view
 from layouts import findings
 
 
-def _findings(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> list[Finding]:
-    found = deletion_findings(fit, fit.influence(method, cook_cutoff=cook, residual_cutoff=residual))
-    if fit._design.clusters is not None:
-        found += cluster_findings(fit, fit.influence(method, "cluster", cook_cutoff=cook))
-    return found
+def render_first(session: Session) -> Any:
+    found = view.first_findings(session)
+    return findings.sentences(found.sentences, session.rows_of, found.approximation)
 
 
 def render_findings(session: Session) -> Any:
-    exactness = deletion.exactness(deletion.diagnosis(session).influence)
-    sentences = session.result("Refitting without the leading case", _findings, *deletion.settings(session))
-    caveat = "" if exactness == "exact" else f"Distances are {exactness}."
-    return findings.sentences(sentences, session.rows_of, caveat)
+    found = view.findings(session)
+    return [
+        *findings.sentences(found.sentences, session.rows_of, found.approximation),
+        findings.not_searched(found.unchecked, next(iter(found.refused))) if found.refused else None,
+        findings.on_request(view.ON_REQUEST, view.SEARCH_ANYWAY.name) if found.on_request else None,
+    ]
 
 
 def render_method(session: Session) -> Any:
@@ -33,4 +31,8 @@ def render_method(session: Session) -> Any:
     return findings.method(describe(fit), set_aside, fit._caveats, doubts, session.rows_of)
 
 
-PANELS = (Panel("findings", render_findings), Panel("method", render_method, quiet=True))
+PANELS = (
+    Panel("first-findings", render_first, quiet=True),  # seen only until the next one is ready
+    Panel("findings", render_findings),
+    Panel("method", render_method, quiet=True),
+)

@@ -13,7 +13,6 @@ from diagnostics.data.expressions import find_column
 from diagnostics.data.formula import parse_formula
 from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
 from diagnostics.data.proposal import propose_formula
-from diagnostics.data.roles import ROLES, Roles
 from diagnostics.data.syntax import columns_in
 from diagnostics.errors import DiagnosticsError, FormulaError, ReadError
 from diagnostics.models.em import MAX_ITER
@@ -21,16 +20,8 @@ from diagnostics.models.families import Family
 from diagnostics.phrases import require_choice
 from diagnostics.request import STANDARD_ERRORS, checked_estimator
 from diagnostics.variant import Variant
+from diagnostics.views.data import dot_columns
 from layouts import model, variant
-
-
-def dot_columns(session: Session) -> list[str]:
-    given = {role: value for role, value in session.analysis.variant.arguments.items() if role in ROLES}
-    try:
-        reserved = [session.analysis.label, *Roles.of(session.table, **given).columns]
-    except DiagnosticsError:
-        reserved = [session.analysis.label]
-    return [name for name in session.table if name not in reserved]
 
 
 def _picks(session: Session) -> Picks:

@@ -1,33 +1,25 @@
 """The selection panel: the chosen cases, and the exact refit without them."""
 
-from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from callbacks import deletion, target
+from callbacks import target
 from callbacks.actions import action
-from callbacks.data import cell_text, model_columns
+from callbacks.data import cell_text
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.analysis import Analysis
 from diagnostics.errors import DiagnosticsError, OptionError
 from diagnostics.figures import scatter
-from diagnostics.figures.refit import refit_plot
-from diagnostics.fitting import Fit
-from diagnostics.influence.comparison import Comparison, compare
-from diagnostics.phrases import counted, listing, number
+from diagnostics.phrases import listing, number
 from diagnostics.report.findings import flag_reasons
+from diagnostics.views import deletion
+from diagnostics.views import selection as view
+from diagnostics.views.data import model_columns
 from layouts import selection
 
 _MOST_DETAILED = 4
-
-
-def _used(session: Session) -> pd.Index:
-    """The selected cases that the fit uses."""
-    labels = session.labels[session.selection]
-    return labels[labels.isin(session.fit.cases)]
 
 
 def render_heading(session: Session) -> Any:
@@ -36,23 +28,23 @@ def render_heading(session: Session) -> Any:
 
 def render_cluster(session: Session) -> Any:
     """Which cluster the selected cases are, or belong to."""
-    if not session.selection or (found := deletion.cluster_diagnosis(session)) is None:
+    if not session.selection or not deletion.clustered(session):
         return None
-    membership, used = session.fit.clusters, _used(session)
+    membership, used = session.fit.clusters, view.used(session, session.selection)
     names = membership[used].unique().tolist()
     if not names:
         return None
     rows = session.rows_of(membership.index[membership.isin(names)])
     if len(rows) > len(used):
         return selection.part_of_clusters(names, rows)
-    return selection.whole_clusters(found.influence, names)
+    return selection.whole_clusters(deletion.cluster_diagnosis(session).influence, names)
 
 
 def render_standing(session: Session) -> Any:
     """Why the cases are flagged, or not used."""
     if not session.selection:
         return None
-    labels, used, lines = session.labels[session.selection], _used(session), []
+    labels, used, lines = session.labels[session.selection], view.used(session, session.selection), []
     aside = session.fit.set_aside.reindex(labels).dropna()
     for reason, cases in aside.groupby(aside, sort=False):
         lines.append(
@@ -82,26 +74,15 @@ def render_standing(session: Session) -> Any:
     return selection.standing(reasons, lines)
 
 
-def _refit(fit: Fit, cases: list[Hashable]) -> Comparison:
-    comparison = compare(fit, fit.without(cases))
-    if fit._model.wording.imputations:
-        held = "The imputations are held fixed here. Excluding the cases imputes afresh."
-        return replace(comparison, notes=(*comparison.notes, held))
-    return comparison
-
-
 def render_refit(session: Session) -> Any:
     try:
-        used = _used(session) if session.selection else pd.Index([])
+        used = view.used(session, session.selection)
     except DiagnosticsError:
         return None  # the findings say why there is no fit
     if not len(used):
         return None
-    comparison = session.result("Refitting", _refit, list(used))
-    without = f"Without {used[0] if len(used) == 1 else counted(len(used), 'case')}"
-    names = (f"All {len(session.fit.cases):,}", without)
-    title = f"Coefficients with and without {'case' if len(used) == 1 else 'cases'} {listing(used, most=5)}"
-    return selection.refit(comparison, names, refit_plot(comparison, names, title))
+    figure = view.figures(session, session.selection)["refit-plot"]
+    return selection.refit(view.refit(session, list(used)), view.fit_names(session, used), figure)
 
 
 def render_values(session: Session) -> Any:

@@ -1,19 +1,20 @@
-"""Opening a file or an example."""
+"""Opening a file, a saved analysis or an example."""
 
 from dataclasses import replace
 from typing import Any
 
-from callbacks import target
 from callbacks.actions import action
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
 from diagnostics.analysis import Analysis
-from diagnostics.data.proposal import propose_formula, propose_label
 from diagnostics.data.reading import ReadOptions
 from diagnostics.errors import OptionError
 from diagnostics.examples import EXAMPLES
+from diagnostics.export import saved
+from diagnostics.opening import with_proposal
 from diagnostics.phrases import require_choice
 from diagnostics.variant import Variant
+from diagnostics.views import target
 
 _WHOLE_NUMBERS = ("header_row", "first_row", "last_row")
 
@@ -35,13 +36,12 @@ def open_example(_: Session, name: str, __: object) -> Analysis:
 
 @action("open-file")
 def open_file(_: Session, upload: dict[str, str], typed: dict[str, str] | None) -> Analysis:
-    return with_proposal(Analysis(str(upload["source"]), str(upload["name"]), read_options(typed or {})))
-
-
-def with_proposal(analysis: Analysis) -> Analysis:
-    table = Session(analysis).table
-    label = propose_label(table)
-    return replace(analysis, label=label, formula=propose_formula(table, label))
+    source, name, uploads = str(upload["source"]), str(upload["name"]), workspace().uploads
+    content = uploads.content(browser(), source)
+    if saved.is_saved(content, name):
+        study = saved.unpack(content, name)
+        return replace(study.analysis, source=uploads.add(browser(), study.content))
+    return with_proposal(Session(Analysis(source, name, read_options(typed or {}))))
 
 
 def read_options(typed: dict[str, str]) -> ReadOptions:

@@ -14,6 +14,7 @@ from diagnostics.errors import (
 )
 from diagnostics.examples import example
 from diagnostics.fitting import Fit, fit
+from diagnostics.reporting import Report, analyse
 from diagnostics.version import __version__
 
 __all__ = [
@@ -24,7 +25,9 @@ __all__ = [
     "FormulaError",
     "OptionError",
     "ReadError",
+    "Report",
     "__version__",
+    "analyse",
     "example",
     "fit",
     "read_table",

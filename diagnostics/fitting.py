@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 from scipy import special
 
 from diagnostics.arrays import Floats
@@ -315,6 +317,13 @@ class Fit:
         """Full minus deleted coefficients, cases by the rows of `summary`; with `scaled`, DFBETAS."""
         changes = deletion.coefficient_changes(self._model, self._deletion(method, level), scaled, level)
         return self._with_weightless(changes, level)
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures of this result, by name."""
+        from diagnostics.views import results  # the views are built on this module
+
+        return results.of_fit(self)
 
     # These take the fit as their first argument, and are documented where they are written.
     contrast = contrast

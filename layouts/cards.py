@@ -53,11 +53,11 @@ def figure_card(
     style: str = "",
     title: str | None = None,
 ) -> Component:
-    """`name` is the graph's id. The title and caption are the figure's own."""
+    """`name` is the figure's in the catalogue, and the graph's id. The title and caption are its own."""
     meta = figure.layout.meta
     downloads = [
         html.Button(kind.upper(), className="quiet", title=f"Download as {kind.upper()}", **data(export=kind))
-        for kind in ("svg", "png")
+        for kind in ("svg", "pdf", "png")
     ]
     graph = dcc.Graph(
         id=name,

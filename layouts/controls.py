@@ -31,9 +31,12 @@ def button(
     return html.Button(text, className=style, type="button", title=label, **attributes)
 
 
-def download_button(text: str, name: str, style: str = "") -> Component:
-    """Saves the file that the download `name` makes (see `callbacks.actions`)."""
-    return html.Button(text, className=style, type="button", **data(download=name))
+def download_button(
+    text: str, name: str, argument: object = None, title: str | None = None, style: str = "", **more: Any
+) -> Component:
+    """Saves the file that the download `name` makes (see `callbacks.actions`). `title` goes in its name."""
+    sent = data(download=name, argument=None if argument is None else json.dumps(argument), title=title)
+    return html.Button(text, className=style, type="button", **sent, **more)
 
 
 def select(

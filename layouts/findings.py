@@ -1,17 +1,19 @@
 """The findings, with their case labels as buttons."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.phrases import counted
+from diagnostics.phrases import counted, listing
 from diagnostics.report.findings import CaseLink, Finding, Part, case_links
-from layouts.controls import case_button, data
+from layouts.controls import button, case_button, data
 
 RowsOf = Callable[[Iterable[Hashable]], list[int]]
+_ROOM = 380  # characters: under four lines on a laptop
 
 
 def linked(parts: Iterable[Part], rows_of: RowsOf) -> list[Any]:
@@ -20,9 +22,23 @@ def linked(parts: Iterable[Part], rows_of: RowsOf) -> list[Any]:
     ]
 
 
-def sentences(findings: Sequence[Finding], rows_of: RowsOf, caveat: str = "") -> list[Component]:
+def sentences(findings: Sequence[Finding], rows_of: RowsOf, caveat: str = "") -> list[Component | None]:
+    """The headline and what fits a few lines. The rest, which matters less, is folded away."""
     first, *rest = [html.Span([*linked(finding.parts, rows_of), " "]) for finding in findings]
-    return [html.P(first, className="headline"), html.P([*rest, caveat])]
+    lengths = accumulate(len(str(finding)) for finding in findings[1:])
+    shown = max(1, sum(length <= _ROOM for length in lengths))
+    folded = [html.Summary(counted(len(rest[shown:]), "more finding")), html.P(rest[shown:])]
+    more = html.Details(folded, className="more") if rest[shown:] else None
+    return [html.P(first, className="headline"), html.P([*rest[:shown], caveat]), more]
+
+
+def not_searched(topics: Sequence[str], tab: str) -> Component:
+    why = html.Button("See why", className="link", **data(tab=tab))
+    return html.P([f"Not searched for {listing(topics, conjunction='or')}. ", why], className="caption")
+
+
+def on_request(sentence: str, option: str) -> Component:
+    return html.P([f"{sentence} ", button("Search now", "option", option, "link", value="yes")])
 
 
 def method(

@@ -58,10 +58,10 @@ def fragility_heading(options: Sequence[Component]) -> list[Component]:
 
 
 def fragility_card(
-    place: int, found: Finding, figure: go.Figure, notes: Sequence[str], rows_of: RowsOf
+    name: str, found: Finding, figure: go.Figure, notes: Sequence[str], rows_of: RowsOf
 ) -> Component:
     sentence = html.Div([html.P(linked(found.parts, rows_of)), cards.notes(notes)], className="sentence")
-    return cards.figure_card(f"fragility-{place}", figure, controls=[sentence], height=200)
+    return cards.figure_card(name, figure, controls=[sentence], height=200)
 
 
 def fragility_cards(shown: Sequence[Component]) -> Component:

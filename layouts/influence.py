@@ -14,19 +14,6 @@ from layouts import cards, controls
 from layouts.cards import Explanation
 
 CASE_GRID = "case-grid"
-MEASURES = {
-    "cook": "Cook's distance",
-    "cook_sd": "SD over imputations",
-    "cook_internal": "Internal distance",
-    "studentized": "Studentized residual",
-    "standardized": "Standardized residual",
-    "pearson": "Pearson residual",
-    "deviance": "Deviance residual",
-    "leverage": "Leverage",
-    "dffits": "DFFITS",
-    "covratio": "COVRATIO",
-    "completeness": "Completeness",
-}
 
 
 def toolbar(options: Sequence[Component]) -> Component:

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from diagnostics.phrases import number, p_value
+from diagnostics.phrases import named_cases, number, p_value
 from diagnostics.report.findings import Finding
 from layouts import cards, controls
 from layouts.cards import Explanation
@@ -101,10 +101,10 @@ def paths(
 
 
 def scatterplots(figures: Sequence[go.Figure], count: int) -> list[Any]:
-    more = f" The first {len(figures)} of {count} predictors are shown." if count > len(figures) else ""
+    more = f"The first {len(figures)} of {count} predictors are shown."
     return [
         html.H2("The outliers in the data"),
-        html.P(f"A missing value is drawn where the robust fit fills it in.{more}", className="caption"),
+        html.P(more, className="caption") if count > len(figures) else None,
         html.Div(
             [cards.figure_card(f"outlier-scatter-{j}", f) for j, f in enumerate(figures)], className="cards"
         ),
@@ -134,3 +134,12 @@ def imputation(pooled: pd.DataFrame, notes: Sequence[str], figure: go.Figure) ->
         cards.card("Pooled coefficients", body, _POOLED, [tables], style="pooled"),
         cards.figure_card("pooled-cook-plot", figure, title="Influence, in the pooled covariance"),
     ]
+
+
+def standing(outliers: pd.DataFrame, selected: int) -> Component:
+    """`outliers` are the rows of the search's table that are among the `selected` cases."""
+    first = outliers.iloc[0]
+    detail = (
+        f"robust residual {number(first.t)}, {first.kind}" if selected == 1 else named_cases(outliers.index)
+    )
+    return html.P([html.Strong("Forward search: "), f"outlying ({detail})."], className="flag")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from layouts import start
+from layouts import report, start
 from layouts.controls import aria, data, select
 
 _DRAG_MODES = {"select": "Drag: box", "lasso": "Drag: lasso", "zoom": "Drag: zoom"}
@@ -67,6 +67,7 @@ def page(
             *(dcc.Store(f"{tab}-analysis") for tab in tabs),
             _header(),
             start.open_problem(),
+            report.progress_bar(),
             start.start_page(),
             html.Div(workbench, className="workbench"),
         ],

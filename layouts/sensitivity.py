@@ -1,6 +1,6 @@
 """The Sensitivity tab."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import plotly.graph_objects as go
 from dash import html
@@ -47,24 +47,20 @@ def toolbar(options: Sequence[Component]) -> list[Component]:
 
 
 def results(
-    found: Finding,
-    notes: Sequence[str],
-    rows_of: RowsOf,
-    direction: go.Figure,
-    curvature: go.Figure,
-    cells: go.Figure | None,
-    displacement: go.Figure,
-    against_deletion: go.Figure,
+    found: Finding, notes: Sequence[str], rows_of: RowsOf, figures: Mapping[str, go.Figure]
 ) -> list[Component]:
+    def card(name: str, explanation: Explanation | None = None, title: str | None = None) -> Component:
+        return cards.figure_card(name, figures[name], explanation, title=title)
+
     heat_map = None
-    if cells:
+    if cells := figures.get("cell-map"):
         height = 96 + 22 * len(cells.layout.yaxis.tickvals)
         heat_map = cards.figure_card("cell-map", cells, _CELLS, height=height, style="wide")
-    figures = [
+    shown = [
         heat_map,
-        cards.figure_card("direction-plot", direction, _DIRECTION),
-        cards.figure_card("curvature-plot", curvature, _CURVATURE),
-        cards.figure_card("displacement-plot", displacement, _DISPLACEMENT),
-        cards.figure_card("local-deletion-plot", against_deletion, title="Nudging against deleting"),
+        card("direction-plot", _DIRECTION),
+        card("curvature-plot", _CURVATURE),
+        card("displacement-plot", _DISPLACEMENT),
+        card("local-deletion-plot", title="Nudging against deleting"),
     ]
-    return [cards.verdict(linked(found.parts, rows_of), notes), html.Div(figures, className="cards pairs")]
+    return [cards.verdict(linked(found.parts, rows_of), notes), html.Div(shown, className="cards pairs")]

@@ -17,7 +17,8 @@ def start_page() -> Component:
         [
             html.Strong("Drop a table here, or choose a file"),
             html.Span(
-                f"CSV, Excel, SPSS, Stata, SAS, R or Parquet, up to {_LIMIT}. Or paste spreadsheet cells."
+                f"CSV, Excel, SPSS, Stata, SAS, R or Parquet, up to {_LIMIT}; or a saved analysis. "
+                "Or paste spreadsheet cells."
             ),
         ],
         id="drop-zone",

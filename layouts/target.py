@@ -15,8 +15,6 @@ from layouts import cards, controls
 from layouts.explanations import contrast_explanation
 from layouts.findings import RowsOf, linked
 
-MEASURES = {"d": "D distance", "w": "W distance", "c": "C distance", "smed": "SMED"}
-
 
 def bare_controls(menu: Component) -> Component:
     return controls.form([menu])

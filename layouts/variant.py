@@ -9,9 +9,9 @@ from diagnostics.data.syntax import quote
 from diagnostics.models.correlation import CORRELATIONS
 from diagnostics.models.families import LINKS
 from diagnostics.variant import Variant
+from diagnostics.views.influence import STANDARD_ERRORS
 from layouts import controls
 
-STANDARD_ERRORS = {"observed": "observed information", "little": "Little's approximation"}
 _FAMILIES = {"gaussian": "normal", "binomial": "binomial", "poisson": "Poisson", "gamma": "gamma"}
 
 

@@ -40,6 +40,7 @@ def cluster_plot(
     for trace in figure.data:
         role = (trace.meta or {}).get("role")
         if role in ("cases", "all-cases"):
+            trace.name = "Cluster" if trace.name == "Case" else trace.name
             heights[np.asarray(trace.customdata)] = trace.y
             trace.meta = {"role": "groups" if role == "cases" else "all-clusters"}
         elif role == "labels":

@@ -82,14 +82,14 @@ def predictor_variables(fit: Fit) -> list[Variable]:
     return variables
 
 
-def scatter_plot(cases: Cases, across: Variable, up: Variable, width: int = 300) -> go.Figure:
+def scatter_plot(cases: Cases, across: Variable, up: Variable, width: int = 300, caption: str = "") -> go.Figure:
     x, y = _Layout.of(across, "x", cases.rows), _Layout.of(up, "y", cases.rows)
 
     def hover(i: int) -> str:
         return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
 
     points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
-    bars, captions = [], [points.caption]
+    bars, captions = [], [caption, points.caption]
     uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
     if len(uncertain) > _MOST_BARS:
         uncertain = uncertain[cases.flagged[uncertain] | np.isin(uncertain, cases.named)]

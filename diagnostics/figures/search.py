@@ -7,14 +7,13 @@ import plotly.graph_objects as go
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
-from diagnostics.figures.theme import Spec, plain
+from diagnostics.figures.theme import WIDE, Spec, plain
 from diagnostics.phrases import counted, number, term_title
 from diagnostics.robust.result import ForwardSearch
 
 _MOST_IN_ROW_ORDER = 130
 _MOST_PATHS = 80
 _MOST_COEFFICIENTS = 8
-_WIDE = 660
 _LIGHT = "#9fbdd6"
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _LINE_COLOURS = (theme.CASE, theme.FLAGGED, "#1b7f67", theme.INK, "#9a5ba6")
@@ -37,7 +36,7 @@ def stalactite_plot(cases: Cases, search: ForwardSearch, at: int | None = None) 
         )
     top = edges[0] - 0.06 * np.ptp(edges)
     ranges = theme.padded_range(x, 0.03, 0.03), [edges[-1], top - 0.14 * np.ptp(edges)]
-    pitch = _WIDE / np.ptp(ranges[0])
+    pitch = WIDE / np.ptp(ranges[0])
 
     def hover(i: int) -> str:
         return f"Beyond 3 for {share[1][i]:.0%} of the search, beyond 2 for {share[0][i]:.0%}"
@@ -45,9 +44,9 @@ def stalactite_plot(cases: Cases, search: ForwardSearch, at: int | None = None) 
     def marks(level: int, color: str, width: float) -> Spec:
         case, start, stop = _runs((size > level) & np.isfinite(x)[:, None])
         trace = segments((x[case], x[case]), (edges[start], edges[stop]), f"Residual beyond {level}")
-        return trace | {"line": {"color": color, "width": width}}
+        return trace | {"line": {"color": color, "width": width}, "meta": {"role": "stalactites"}}
 
-    points = case_points(cases, x, np.full(len(x), top), hover, ranges, (_WIDE, 250))
+    points = case_points(cases, x, np.full(len(x), top), hover, ranges, (WIDE, 250))
     thin, thick = float(np.clip(0.25 * pitch, 0.8, 3)), float(np.clip(0.7 * pitch, 1.2, 9))
     return theme.figure(
         [marks(2, _LIGHT, thin), marks(3, theme.INK, thick), *points.traces],
@@ -92,7 +91,7 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None) ->
         )
         return f"Residual {number(y[i])}, distance {number(x[i])}<br>{plain(where)}"
 
-    points = case_points(cases, x, y, hover, ranges, (_WIDE, 230))
+    points = case_points(cases, x, y, hover, ranges, (WIDE, 230))
     absent = int((~np.isfinite(x) | ~np.isfinite(y)).sum())
     captions = [f"Dashed: the cut-offs, ±{number(large, 2)} and {number(far)}.", points.caption]
     if absent:

@@ -17,6 +17,7 @@ CASE = "#3b74a3"
 FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
+WIDE = 660  # pixels of a full-width plot on a laptop
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
 
@@ -74,6 +75,12 @@ def figure(traces: list[Spec], title: str, caption: str = "", **layout: Any) -> 
         "meta": {"title": title, "caption": caption},
     }
     return go.Figure(traces, base | layout)
+
+
+def explained(drawn: go.Figure, context: str) -> go.Figure:
+    """Add what the page says around a figure, and an export must therefore say in its caption."""
+    drawn.layout.meta = {**drawn.layout.meta, "context": context}
+    return drawn
 
 
 def rule(at: float, along: str, name: str = "", dash: str = "dash") -> tuple[list[Spec], list[Spec]]:

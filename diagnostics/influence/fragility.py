@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 from diagnostics.errors import ConvergenceError, DataError, OptionError
 from diagnostics.influence.groups import deleter_of, hidden_outliers, sorted_labels
@@ -55,6 +56,14 @@ class Fragility:
     path: pd.DataFrame
     sentence: str
     notes: list[str]
+    _fit: Fit
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures of this result, by name."""
+        from diagnostics.views import results  # the views are built on this module
+
+        return results.of_fragility(self._fit, self)
 
     def __repr__(self) -> str:
         table = self.path.to_string(float_format="{:.4g}".format, max_rows=20)
@@ -101,7 +110,7 @@ def fragility(
     """
     require_choice("change", change, CHANGES)
     alpha, max_share = _proportion("alpha", alpha), _proportion("max_share", max_share)
-    deleter = deleter_of(fit, "fragility")
+    deleter = deleter_of(fit)
     model, term = deleter.model, _coefficient(fit, term)
     wanted = math.floor(max_share * model.n + 1e-9)
     limit = min(wanted, model.n - model.rank - 1)
@@ -145,7 +154,7 @@ def fragility(
             "The set was picked for its effect on this term. That is no reason to exclude it, "
             "and the p-value without it is not a valid test.",
         ]
-    return Fragility(term, change, alpha, cases, refit, limit, path, sentence, [*notes, *caveats])
+    return Fragility(term, change, alpha, cases, refit, limit, path, sentence, [*notes, *caveats], fit)
 
 
 def _proportion(argument: str, value: object) -> float:

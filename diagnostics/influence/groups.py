@@ -21,10 +21,12 @@ if TYPE_CHECKING:
 _outliers: WeakKeyDictionary[Fit, tuple[Ints, list[str]]] = WeakKeyDictionary()
 
 
-def deleter_of(fit: Fit, measure: str) -> Deleter:
-    """How to delete sets from this fit, once it is known that `measure` is defined for it."""
+def deleter_of(fit: Fit) -> Deleter:
+    """How to delete sets from this fit, if that is defined for it."""
     if fit._design.y.ndim > 1:
-        raise OptionError(f"{measure} takes one response, and this model has several. Fit each on its own.")
+        raise OptionError(
+            "Deleting sets takes one response, and this model has several. Fit each on its own."
+        )
     if fit._model.sigma2 == 0:
         raise DataError(
             f"A perfect fit: '{fit._design.response}' has no residual variance to measure influence against."

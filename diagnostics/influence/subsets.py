@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 from diagnostics.arrays import Floats, Ints
 from diagnostics.data.labels import positions_of
@@ -34,6 +35,16 @@ _SINGLES_BUDGET = 3e5
 
 class SetTable(pd.DataFrame):
     """A DataFrame that prints its notes, so that a partial search is never taken for a full one."""
+
+    _metadata = ["_fit"]  # noqa: RUF012  (pandas keeps these through a pickle)
+    _fit: Fit
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures of this result, by name."""
+        from diagnostics.views import results  # the views are built on this module
+
+        return results.of_subsets(self._fit, self)
 
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), "", *self.attrs.get("notes", [])]).rstrip()
@@ -93,7 +104,7 @@ def subsets(
     6.46
     """
     require_choice("search", search, SEARCHES)
-    deleter = deleter_of(fit, "subsets")
+    deleter = deleter_of(fit)
     if cases is None:
         return _ranked(fit, deleter, _count("size", 3 if size is None else size), _count("top", top), search)
     if size is not None:
@@ -168,7 +179,7 @@ def _table(fit: Fit, sets: Ints, measures: Floats, **attrs: Any) -> SetTable:
     cases = [sorted_labels(labels[start : start + size]) for start in range(0, len(labels), size)]
     table = SetTable(measures, columns=["cook", "r", "q"])
     table.insert(0, "cases", pd.Series(cases, dtype=object))
-    table.attrs = attrs
+    table.attrs, table._fit = attrs, fit
     return table
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from diagnostics.data.design import INTERCEPT
 from diagnostics.errors import DiagnosticsError
-from diagnostics.influence.comparison import compare
+from diagnostics.influence.comparison import LEVEL, Comparison, compare
 from diagnostics.phrases import counted, listing, number, term_title
 
 if TYPE_CHECKING:
@@ -34,16 +35,53 @@ class CaseLink:
 Part = str | CaseLink
 
 
+class Rank(IntEnum):
+    """What a finding is about, most important first."""
+
+    NO_ESTIMATE = auto()
+    DOMINANT = auto()
+    HIDDEN_EFFECT = auto()
+    PAIR = auto()
+    FLAGGED = auto()
+    HIDDEN = auto()
+    SENSITIVE = auto()
+    CALM = auto()  # said only if nothing above it is
+    FRAGILE = auto()
+    LEADER = auto()
+    REMARK = auto()
+
+
 @dataclass(frozen=True)
 class Finding:
     parts: tuple[Part, ...]
+    rank: Rank = Rank.REMARK
+    refitted: tuple[Hashable, ...] = ()  # the cases without which it quotes a fit
+    overturned: tuple[str, ...] = ()  # the terms whose significance that fit changes
+    only_names: bool = False  # and so is not needed if a finding above it names the same cases
 
     def __str__(self) -> str:
         return "".join(map(str, self.parts))
 
+    @property
+    def cases(self) -> set[Hashable]:
+        return {case for part in self.parts if isinstance(part, CaseLink) for case in part.cases}
 
-def finding(*parts: Part) -> Finding:
-    return Finding(parts)
+
+@dataclass(frozen=True)
+class Effect:
+    """What deleting some cases does: the end of a sentence, and a sentence on any changed conclusions."""
+
+    move: str = ""
+    reversal: str = ""
+    refitted: tuple[Hashable, ...] = ()
+    overturned: tuple[str, ...] = ()
+
+    def after(self, *parts: Part, rank: Rank) -> Finding:
+        return Finding((*parts, f"{self.move}.{self.reversal}"), rank, self.refitted, self.overturned)
+
+
+def finding(*parts: Part, rank: Rank = Rank.REMARK, only_names: bool = False) -> Finding:
+    return Finding(parts, rank, only_names=only_names)
 
 
 def case_link(case: Hashable) -> CaseLink:
@@ -67,7 +105,7 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     ranked = influence.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
     separating = influence.index[influence.note.str.contains("Separation:")]
     if ranked.empty and separating.empty:
-        return [finding(f"Influence is undefined. {influence.note.iloc[0]}")]
+        return [finding(f"Influence is undefined. {influence.note.iloc[0]}", rank=Rank.NO_ESTIMATE)]
     findings = []
     if len(separating):  # no distance is as large as the loss of the estimate
         cause = influence.note[separating[0]].partition("Separation: ")[2].partition(" perfectly")[0]
@@ -78,6 +116,7 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
                 *case_links(separating),
                 f": without {which[1]} there is separation"
                 + (f", as {cause} perfectly." if "predict" in cause else "."),
+                rank=Rank.NO_ESTIMATE,
             )
         )
         influence, ranked = influence.drop(separating), ranked.drop(separating, errors="ignore")
@@ -85,24 +124,24 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
             return findings
     lead = _leader(fit, ranked, influence.attrs["cutoffs"])
     if findings:
-        lead = finding(
-            f"Of the rest, {str(lead.parts[0])[0].lower()}{str(lead.parts[0])[1:]}", *lead.parts[1:]
-        )
+        start = str(lead.parts[0])
+        lead = replace(lead, parts=(f"Of the rest, {start[0].lower()}{start[1:]}", *lead.parts[1:]))
+    elif not ranked.flagged.any():
+        findings.append(finding("No case stands out.", rank=Rank.CALM))
     findings.append(lead)
     others = ranked.iloc[1:]
-    flagged = others.index[others.flagged]
-    if len(flagged):
+    if len(flagged := others.index[others.flagged]):
         start = "Also flagged" if ranked.flagged.iloc[0] else "Flagged for a large residual"
-        findings.append(
-            finding(f"{start}: {'case' if len(flagged) == 1 else 'cases'} ", *case_links(flagged), ".")
-        )
-    if len(others) and others.index[0] in fit.incomplete:
+        links = f"{start}: {'case' if len(flagged) == 1 else 'cases'} ", *case_links(flagged), "."
+        findings.append(finding(*links, rank=min(lead.rank, Rank.FLAGGED), only_names=True))
+    if len(others) and others.index[0] in fit.incomplete and ranked.flagged.iloc[0]:
         findings.append(
             finding(
                 "Second is case ",
                 case_link(others.index[0]),
                 f" (distance {number(others.cook.iloc[0])}), an incomplete case that a complete-case "
                 "analysis would not show.",
+                rank=lead.rank,
             )
         )
     undefined = influence.index[influence.cook.isna()]
@@ -135,12 +174,11 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame) -> list[Finding]:
     ranked = clusters.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
     findings = []
     if len(ranked) and ranked.flagged.iloc[0]:
-        effect, reversal = _effect(fit, membership.index[membership == ranked.index[0]].tolist())
-        findings.append(
-            finding("Cluster ", *links(ranked.index[:1]), f" is the most influential{effect}.{reversal}")
-        )
+        members = membership.index[membership == ranked.index[0]].tolist()
+        lead = "Cluster ", *links(ranked.index[:1]), " is the most influential"
+        findings.append(_effect(fit, members).after(*lead, rank=Rank.FLAGGED))
         if len(others := ranked.index[ranked.flagged][1:]):
-            findings.append(finding("Other flagged clusters: ", *links(others), "."))
+            findings.append(finding("Other flagged clusters: ", *links(others), ".", rank=Rank.FLAGGED))
     elif len(ranked):
         cook, cutoff = number(ranked.cook.iloc[0]), number(clusters.attrs["cutoffs"]["cook"])
         tail = f" leads, with {cook} against a cut-off of {cutoff}."
@@ -155,36 +193,42 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame) -> list[Finding]:
 def _leader(fit: Fit, ranked: pd.DataFrame, cutoffs: dict[str, float]) -> Finding:
     case, cook = ranked.index[0], ranked.cook.iloc[0]
     incomplete = ", which is incomplete," if case in fit.incomplete else ""
-    effect, reversal = _effect(fit, [case])
+    effect, start = _effect(fit, [case]), ("Case ", case_link(case))
     if ranked.flagged.iloc[0]:
-        dominant = cook > max(cutoffs["cook"], 0.5) and (len(ranked) == 1 or cook > 3 * ranked.cook.iloc[1])
-        verb = "dominates the fit" if dominant else "is the most influential"
-        return finding("Case ", case_link(case), f"{incomplete} {verb}{effect}.{reversal}")
-    return finding(
-        "No case passes the cut-off for influence. Case "
-        if ranked.flagged.any()
-        else "No case stands out. Case ",
-        case_link(case),
-        f"{incomplete} leads, with a Cook's distance of {number(cook)} against a cut-off of "
-        f"{number(cutoffs['cook'])}.{reversal}",
-    )
+        if cook > max(cutoffs["cook"], 0.5) and (len(ranked) == 1 or cook > 3 * ranked.cook.iloc[1]):
+            return effect.after(*start, f"{incomplete} dominates the fit", rank=Rank.DOMINANT)
+        return effect.after(*start, f"{incomplete} is the most influential", rank=Rank.FLAGGED)
+    distance, cutoff = distinct_numbers(cook, cutoffs["cook"])
+    largest = f"{incomplete} has the largest Cook's distance, {distance}, against a cut-off of {cutoff}"
+    if effect.reversal:
+        return replace(effect, move="").after(*start, largest, rank=Rank.FRAGILE)
+    return finding(*start, f"{largest}.", rank=Rank.LEADER, only_names=True)
 
 
-def _effect(fit: Fit, cases: list[Hashable]) -> tuple[str, str]:
-    """The largest move that deleting a case or a cluster causes, and any conclusions that it changes."""
+def _effect(fit: Fit, cases: list[Hashable]) -> Effect:
     try:
-        comparison = compare(fit, fit.without(cases))
+        return effect_in_words(compare(fit, fit.without(cases)), cases, "it")
     except DiagnosticsError:
-        return "", ""
+        return Effect()
+
+
+def effect_in_words(comparison: Comparison, cases: Sequence[Hashable], pronoun: str) -> Effect:
+    """The largest move that deleting the cases causes, and any conclusions that it changes."""
     moved = comparison.moved.abs().dropna()
-    slopes = moved[[term.rpartition(" ~ ")[2] != INTERCEPT for term in moved.index]]
     if moved.empty:
-        return "", ""
+        return Effect()
+    slopes = moved[[term.rpartition(" ~ ")[2] != INTERCEPT for term in moved.index]]
     term = (slopes if len(slopes) else moved).idxmax()
     before, after = distinct_numbers(comparison.before.coef[term], comparison.after.coef[term])
-    changes = [f"{term_title(name)} {how}" for name, how in comparison.reversals().items() if name in slopes]
-    reversal = f" Without it, {listing(changes, most=2)}." if changes else ""
-    return f": without it the {term_title(term)} coefficient moves from {before} to {after}", reversal
+    # The sign of a coefficient that is significant in neither fit was never a conclusion.
+    telling = slopes.index[((comparison.before.p < LEVEL) | (comparison.after.p < LEVEL))[slopes.index]]
+    changes = [f"{term_title(name)} {how}" for name, how in comparison.reversals().items() if name in telling]
+    return Effect(
+        f": without {pronoun} the {term_title(term)} coefficient moves from {before} to {after}",
+        f" Without {pronoun}, {listing(changes, most=2)}." if changes else "",
+        tuple(cases),
+        tuple(slopes.index[comparison.significance_changed[slopes.index]]),
+    )
 
 
 def distinct_numbers(first: float, second: float) -> tuple[str, str]:

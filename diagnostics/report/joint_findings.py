@@ -1,19 +1,32 @@
 """Findings that single deletion cannot make: of the forward search, of groups, and of local influence."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from diagnostics.influence.comparison import Comparison
 from diagnostics.influence.cutoffs import RESIDUAL_LEVEL
 from diagnostics.influence.fragility import Fragility
 from diagnostics.influence.local import LocalInfluence
-from diagnostics.phrases import counted, number, term_title
-from diagnostics.report.findings import CaseLink, Finding, case_links, distinct_numbers, finding
+from diagnostics.phrases import counted, named_cases, number, term_title
+from diagnostics.report.findings import (
+    CaseLink,
+    Finding,
+    Rank,
+    case_links,
+    distinct_numbers,
+    effect_in_words,
+    finding,
+)
 from diagnostics.robust.result import ForwardSearch
 
 _TOO_MANY = 0.001  # strict, for the residuals of one robust fit are not independent
+# Clean normal tables seldom pass these: see tests/report/test_ranking.py.
+_PAIR_CUTOFFS = 4  # two cases at the cut-off that pull the same way would give this many
+_LARGE_CURVATURE = 8
+_MOST_CARRIERS = 3
 
 
 def beyond_chance(search: ForwardSearch) -> pd.Index:
@@ -45,27 +58,67 @@ def search_summary(search: ForwardSearch) -> Finding:
     )
 
 
-def search_findings(search: ForwardSearch, influence: pd.DataFrame, se: pd.Series) -> list[Finding]:
-    """What the search sees that single deletion misses, if anything."""
-    suspects = beyond_chance(search)
-    missed = suspects[~influence.flagged[suspects].to_numpy()]
+def search_findings(
+    search: ForwardSearch,
+    influence: pd.DataFrame,
+    se: pd.Series,
+    without: Callable[[list[Hashable]], pd.Series],
+) -> list[Finding]:
+    """What the search sees that single deletion misses. `without` gives the coefficients of a refit."""
+    suspects, flagged = beyond_chance(search), influence.index[influence.flagged]
+    missed, shared = suspects[~suspects.isin(flagged)], flagged[flagged.isin(search.outliers)]
     if missed.empty:
         return []
-    table = search.coefficients
-    moved = ((table.robust - table.ordinary) / se).abs().drop("Intercept", errors="ignore").dropna()
+    # The effect of the outliers that deletion flags too is not news.
+    usual = without(list(shared)) if len(shared) else search.coefficients.ordinary
+    moved = ((search.coef - usual) / se).abs().drop("Intercept", errors="ignore").dropna()
     effect = ""
     if len(moved) and moved.max() > 1:
         term = moved.idxmax()
-        ordinary, robust = distinct_numbers(table.ordinary[term], table.robust[term])
-        effect = f" The robust {term_title(term)} coefficient is {robust}, against {ordinary}."
+        ordinary, robust = distinct_numbers(usual[term], search.coef[term])
+        end = f" by deleting only {named_cases(shared)}" if len(shared) else ""
+        effect = f" The robust {term_title(term)} coefficient is {robust}, against {ordinary}{end}."
     rival = " A rival fit with other outliers is nearly as good." if search.rival else ""
-    start = f"The forward search finds {counted(len(missed), 'outlier')} that single deletion misses: "
-    return [finding(start, *case_links(missed), f".{effect}{rival}")]
+    # The search's own list may be longer, by cases that chance could explain.
+    count = counted(len(missed), "clear outlier" if len(suspects) < len(search.outliers) else "outlier")
+    start, rank = f"The forward search finds {count} that single deletion misses: ", Rank.HIDDEN_EFFECT
+    found = [finding(start, *case_links(missed), f".{effect}{rival}", rank=rank if effect else Rank.HIDDEN)]
+    if effect and len(flagged) and shared.empty:
+        one = len(flagged) == 1
+        end = f" instead, but {'it agrees' if one else 'they agree'} with the robust fit."
+        start = f"Single deletion flags {'case' if one else 'cases'} "
+        found.append(finding(start, *case_links(flagged), end, rank=rank))
+    return found
+
+
+def _carriers(local: LocalInfluence) -> pd.Series:
+    """The fewest cases that carry half of the worst direction, and their shares of it."""
+    squares = pd.DataFrame(local.direction).pow(2).sum(axis=1).sort_values(ascending=False, kind="stable")
+    return squares.iloc[: int((squares.cumsum() < 0.5).sum()) + 1]
+
+
+def _standing_out(found: Sequence[Finding]) -> set[Hashable]:
+    return {case for each in found if each.rank < Rank.CALM for case in each.cases}
+
+
+def local_findings(local: LocalInfluence, before: Sequence[Finding]) -> list[Finding]:
+    """The few cases whose weights the fit is sensitive to, if there are such."""
+    shares = _carriers(local)
+    if local.multiplicity > 1 or len(shares) > _MOST_CARRIERS or local.curvature < _LARGE_CURVATURE:
+        return []
+    known = set(shares.index) <= _standing_out(before)
+    return [
+        finding(
+            f"Local influence {'also ' * known}points to {'case' if len(shares) == 1 else 'cases'} ",
+            *case_links(shares.index),
+            f", with {shares.sum():.0%} of the change of weights that moves the fit fastest.",
+            rank=Rank.REMARK if known else Rank.SENSITIVE,
+        )
+    ]
 
 
 def local_summary(local: LocalInfluence) -> Finding:
     """The cases that carry the worst direction."""
-    squares = pd.DataFrame(local.direction).pow(2).sum(axis=1).sort_values(ascending=False, kind="stable")
     start = f"The largest curvature is {number(local.curvature)}"
     if local.multiplicity > 1:
         return finding(
@@ -74,15 +127,12 @@ def local_summary(local: LocalInfluence) -> Finding:
             *case_links(local.total.nlargest(3).index),
             ".",
         )
-    count = int((squares.cumsum() < 0.5).sum()) + 1
-    if count > max(5, len(squares) // 50):
+    squares = _carriers(local)
+    count = len(squares)
+    if count > max(5, len(local.total) // 50):
         return finding(f"{start}. The worst direction is spread out: half of it takes {count:,} cases.")
-    share = (
-        f" {'carries' if count == 1 else 'carry'} {squares.iloc[:count].sum():.0%} of the worst direction."
-    )
-    return finding(
-        f"{start}. {'Case' if count == 1 else 'Cases'} ", *case_links(squares.index[:count]), share
-    )
+    share = f" {'carries' if count == 1 else 'carry'} {squares.sum():.0%} of the worst direction."
+    return finding(f"{start}. {'Case' if count == 1 else 'Cases'} ", *case_links(squares.index), share)
 
 
 def fragility_finding(fragility: Fragility) -> Finding:
@@ -101,8 +151,28 @@ def weakest_terms(summary: pd.DataFrame, alpha: float, most: int = 3) -> list[st
     return np.abs(slopes.t[slopes.p < alpha]).nsmallest(most).index.tolist()
 
 
-def group_findings(checks: Sequence[Fragility]) -> list[Finding]:
-    """The most fragile of some terms, or that none was overturned."""
-    return (
-        [fragility_finding(min(checks, key=lambda check: len(check.cases or ()) or np.inf))] if checks else []
-    )
+def fragile_findings(checks: Sequence[Fragility], n: int, before: Sequence[Finding]) -> list[Finding]:
+    """The term that the fewest cases overturn, if they are few: enough cases overturn anything."""
+
+    def told(check: Fragility) -> bool:
+        size = len(check.cases or ())
+        return any(check.term in each.overturned and len(each.refitted) <= size for each in before)
+
+    few = [check for check in checks if 0 < len(check.cases or ()) <= max(3, n // 100) and not told(check)]
+    if not few:
+        return []
+    weakest = min(few, key=lambda check: len(check.cases or ()))
+    cases = weakest.cases or ()
+    start = " That is case " if len(cases) == 1 else " They are "
+    return [finding(*fragility_finding(weakest).parts, start, *case_links(cases), ".", rank=Rank.FRAGILE)]
+
+
+def acts_together(pair: pd.Series, cutoff: float) -> bool:
+    """Whether a row of `Fit.subsets` shows a large effect that the members' own distances do not."""
+    return pair.verdict == "more" and pair.cook > _PAIR_CUTOFFS * cutoff
+
+
+def pair_finding(pair: pd.Series, comparison: Comparison) -> Finding:
+    sizes = f"{number(pair.cook)} where their own add up to {number(pair.cook_sum)}"
+    start = "Cases ", *case_links(pair.cases), f" act together, with a Cook's distance of {sizes}"
+    return effect_in_words(comparison, pair.cases, "them").after(*start, rank=Rank.PAIR)

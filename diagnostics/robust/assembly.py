@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,9 @@ from diagnostics.robust.path import trace
 from diagnostics.robust.result import KINDS, ForwardSearch
 from diagnostics.robust.reweighting import Reweighted
 from diagnostics.robust.trimming import Calibration
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
 
 
 class Setting:
@@ -42,6 +47,7 @@ class Setting:
         mostly_exact: bool,
         cutoff: float,
         options: dict[str, object],
+        fit: Fit,
     ) -> ForwardSearch:
         problem, distances, unit = self.problem, self._distances, self.axes.unit
         path = trace(problem, final, calibration, distances)
@@ -71,6 +77,7 @@ class Setting:
             searches=searches,
             rival=None,
             options=options,
+            _fit=fit,
             notes=[
                 *notes.on_fit(problem, final, calibration, mostly_exact),
                 *notes.on_outliers(np.abs(final.t) > cutoff, problem.h, self._x, names),

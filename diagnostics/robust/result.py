@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from diagnostics.phrases import counted, named_cases
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
 
 KINDS = ("regular", "vertical", "good leverage", "bad leverage")
 
@@ -72,6 +78,7 @@ class ForwardSearch:
     rival: ForwardSearch | None
     options: dict[str, object]
     notes: list[str]
+    _fit: Fit
 
     @property
     def coef(self) -> pd.Series:
@@ -87,6 +94,13 @@ class ForwardSearch:
     def reached(self) -> int:
         """How many searches ended at this fit."""
         return int(self.searches["reached"].sum())
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures of this result, by name."""
+        from diagnostics.views import results  # the views are built on this module
+
+        return results.of_search(self._fit, self)
 
     def _headline(self) -> str:
         outliers = self.outliers

@@ -132,6 +132,7 @@ def forward_search(
             found.mostly_exact,
             float(cutoff),
             options,
+            fit,
         )
         for origin, final in winners
     )

@@ -79,7 +79,7 @@ def test_options(page):
 
 def test_a_reload_keeps_everything(page):
     page.example("duncan")
-    page.click("#findings .case")
+    page.click("#findings .case[data-rows='[5]']")
     page.click("#exclude")
     page.click_case("cook-plot", "conductor")
     page.visit()

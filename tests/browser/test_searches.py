@@ -16,7 +16,7 @@ return document.querySelector(`#${arguments[0]} .js-plotly-plot`).data
 
 def test_the_search_unmasks_what_deletion_misses(page):
     page.example("hbk")
-    page.expect("#joint-findings", "The forward search finds 10 outliers that single deletion misses")
+    page.expect("#findings", "The forward search finds 10 outliers that single deletion misses")
     page.tab("outliers")
     page.expect(".verdict", "of 100 searches reached this fit")
     for graph in ("stalactite-plot", "distance-plot", "outlier-scatter-0"):
@@ -51,7 +51,7 @@ def test_search_options_and_the_completed_tables(page, creatinine):
 
 def test_groups(page):
     page.example("creatinine")
-    page.expect("#joint-findings", "removing 2 of 34 cases makes log(140 - Age) non-significant")
+    page.expect("#findings", "removing 2 of 34 cases makes log(140 - Age) non-significant")
     page.tab("groups")
     page.choose("[name=set-size]", "3 cases")
     page.expect("#groups-sets", "all 5,984")
@@ -97,8 +97,8 @@ def test_sensitivity(page, creatinine):
 
 def test_several_responses_on_every_tab(page):
     page.example("ozone_and_sunlight")
-    page.expect("#joint-findings", "Not searched for hidden outliers or groups")
-    page.click("#joint-findings [data-tab]")
+    page.expect("#findings", "Not searched for hidden outliers or groups")
+    page.click("#findings [data-tab]")
     page.expect("#outliers-summary", "Not computed")
     page.tab("sensitivity")
     page.choose("[name=scheme]", "response values")

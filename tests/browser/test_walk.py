@@ -46,7 +46,7 @@ def walk(page, formula, fit, plots):
     assert svg.find(".//{*}image") is None
     png = page.export("cook-plot", "png").read_bytes()
     assert png.startswith(b"\x89PNG")
-    assert struct.unpack(">I", png[16:20]) == (2250,)
+    assert struct.unpack(">I", png[16:20]) == (4133,)  # 175 mm at 600 dpi
     return first, second, leader
 
 

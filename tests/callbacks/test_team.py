@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 
 import app
 import diagnostics as dx
-from callbacks import deletion
 from callbacks.services import remote
 from callbacks.services.jobs import Cancelled, Pending
+from diagnostics.views import deletion
 from tests.callbacks.slow import until_exists
 from tests.tables import simulated
 

@@ -8,11 +8,13 @@ from tests.tables import AIRQUALITY, example, simulated
 
 
 def said(fit):
-    return search_findings(fit.forward_search(), fit.influence(), fit.se)
+    return search_findings(
+        fit.forward_search(), fit.influence(), fit.se, lambda cases: fit.without(cases).coef
+    )
 
 
 def test_masked_outliers_are_reported_as_missed():
-    (found,) = said(dx.fit(example("hbk"), "Y ~ ."))
+    found, _ = said(dx.fit(example("hbk"), "Y ~ ."))
     named = [case for part in found.parts if isinstance(part, CaseLink) for case in part.cases]
     assert sorted(named) == list(range(1, 11))
 

@@ -177,7 +177,8 @@ def read_table(
     ----------
     path : the file
     sheet : a sheet, or a data frame of an R workspace, by name or by position from 0
-    missing : codes that stand for a missing value in every column, or a dict of column -> codes
+    missing : codes that stand for a missing value in every column, or a dict of column -> codes,
+        in which None stands for every column
     encoding : such as "utf-8" or "cp1252"
     delimiter : one character; " " stands for any run of spaces and tabs
     quote : '"', "'" or "none"
@@ -204,6 +205,18 @@ def read_table(
     options = ReadOptions(
         sheet, encoding, delimiter, quote, decimal, header_row, first_row, last_row, row_names, date_order
     )
+    marks = declared_marks(missing, kinds, keep, merge)
+    content = read_content(path)
+    return load(content, Path(path).name, options).table(marks)
+
+
+def declared_marks(
+    missing: object = (),
+    kinds: Mapping | None = None,
+    keep: Mapping | None = None,
+    merge: Mapping | None = None,
+) -> Marks:
+    """The marks that `read_table`'s declarations stand for."""
     marks = _NO_MARKS
     for column, codes in missing.items() if isinstance(missing, Mapping) else [(None, missing)]:
         marks = marks.with_codes(column, () if codes is None else codes)
@@ -213,8 +226,7 @@ def read_table(
         marks = marks.with_kept(column, texts)
     for column, levels in _by_column("merge", merge):
         marks = marks.with_merged(column, levels)
-    content = read_content(path)
-    return load(content, Path(path).name, options).table(marks)
+    return marks
 
 
 def _by_column(argument: str, values: Mapping | None) -> Iterable[tuple]:

@@ -116,6 +116,7 @@ def local_influence(
             *_model_notes(model, frame, generator),
             *_cell_notes(model, frame, perturbation),
         ],
+        _fit=fit,
         _frame=frame,
         _scheme=perturbation,
         _interest=interest,

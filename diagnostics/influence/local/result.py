@@ -1,11 +1,15 @@
 """The result of `local_influence`."""
 
+from __future__ import annotations
+
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 from scipy import special
 
 from diagnostics import progress
@@ -17,6 +21,9 @@ from diagnostics.influence.local.frame import Frame
 from diagnostics.influence.local.generators import Generator
 from diagnostics.influence.local.schemes import Scheme
 from diagnostics.phrases import number
+
+if TYPE_CHECKING:
+    from diagnostics.fitting import Fit
 
 _STEPS_EACH_WAY = 5
 _LONGEST_STEP = 1e6  # times the scheme's own; past it a refit has no digits left
@@ -57,6 +64,7 @@ class LocalInfluence:
     cells: pd.DataFrame | None
     scale: pd.Series | None
     notes: list[str]
+    _fit: Fit
     _frame: Frame
     _scheme: Scheme
     _interest: Interest
@@ -120,6 +128,13 @@ class LocalInfluence:
         )
         table.attrs["reference"] = reference
         return table
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures of this result, by name."""
+        from diagnostics.views import results  # the views are built on this module
+
+        return results.of_local(self._fit, self)
 
     def _heading(self) -> list[str]:
         return [self.description, f"Largest curvature {number(self.curvature, 4)}. The most sensitive cases:"]

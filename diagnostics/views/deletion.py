@@ -1,21 +1,35 @@
-"""Single-case deletion under the page's options, shared by the findings, the plots and the selection."""
+"""Single-case deletion under a study's options, shared by the findings, the plots and the selection."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
-from callbacks.options import Choice, Quantity
-from callbacks.session import Session
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.influence import SCALES
 from diagnostics.fitting import Fit
 from diagnostics.influence.cutoffs import Cutoffs, cutoffs
+from diagnostics.phrases import number
+from diagnostics.study import Study
+from diagnostics.views.options import Choice, Quantity
 
 METHOD = Choice(
     "method",
     "Deletion",
     {"auto": "automatic", "exact": "exact", "newton": "Newton step", "one-step": "one EM step"},
 )
+MEASURES = {
+    "cook": "Cook's distance",
+    "cook_sd": "SD over imputations",
+    "cook_internal": "Internal distance",
+    "studentized": "Studentized residual",
+    "standardized": "Standardized residual",
+    "pearson": "Pearson residual",
+    "deviance": "Deviance residual",
+    "leverage": "Leverage",
+    "dffits": "DFFITS",
+    "covratio": "COVRATIO",
+    "completeness": "Completeness",
+}
 SCALE = Choice("cook-axis", "Axis", SCALES)
 COOK_CUTOFF = Quantity("cook-cutoff", "Cook's cut-off", "size-adjusted", words=("4/n",))
 RESIDUAL_CUTOFF = Quantity("residual-cutoff", "Residual cut-off", "Bonferroni")
@@ -57,25 +71,36 @@ def diagnose_clusters(fit: Fit, method: str, cook: float | str | None) -> Cluste
     return ClusterDiagnosis(influence, fit.dfbeta(method, "cluster", scaled=True), limits)
 
 
-def settings(session: Session) -> tuple[str, float | str | None, float | None]:
-    return METHOD.value(session), COOK_CUTOFF.value(session), RESIDUAL_CUTOFF.value(session)
+def settings(study: Study) -> tuple[str, float | str | None, float | None]:
+    return METHOD.value(study), COOK_CUTOFF.value(study), RESIDUAL_CUTOFF.value(study)
 
 
-def diagnosis(session: Session) -> Diagnosis:
-    return session.result("Deleting each case", diagnose, *settings(session))
+def diagnosis(study: Study) -> Diagnosis:
+    return study.result("Deleting each case", diagnose, *settings(study))
 
 
-def cluster_diagnosis(session: Session) -> ClusterDiagnosis | None:
-    if session.fit._design.clusters is None:
-        return None
-    return session.result("Deleting each cluster", diagnose_clusters, *settings(session)[:2])
+def clustered(study: Study) -> bool:
+    return study.fit._design.clusters is not None
 
 
-def one_step_diagnosis(session: Session) -> Diagnosis | None:
+def cluster_diagnosis(study: Study) -> ClusterDiagnosis:
+    return study.result("Deleting each cluster", diagnose_clusters, *settings(study)[:2])
+
+
+def one_step_diagnosis(study: Study) -> Diagnosis | None:
     """None where one step is all there is to show: for least squares, or when it is the chosen method."""
-    if METHOD.value(session) == "one-step" or session.fit.convergence.method == "QR":
+    if METHOD.value(study) == "one-step" or study.fit.convergence.method == "QR":
         return None
-    return session.result("Deleting each case", diagnose, "one-step", None, None)
+    return study.result("Deleting each case", diagnose, "one-step", None, None)
+
+
+def measures(influence: pd.DataFrame) -> dict[str, str]:
+    """The titles of those that the model has."""
+    return {name: title for name, title in MEASURES.items() if name in influence}
+
+
+def cook_rule(limits: Cutoffs) -> tuple[float, str]:
+    return limits.cook, f"cut-off {number(limits.cook)}, {limits.cook_name}"
 
 
 def exactness(influence: pd.DataFrame, unit: str = "case") -> str:

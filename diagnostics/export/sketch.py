@@ -1,0 +1,112 @@
+"""A plotly figure as plain values, with the cases to ring and to label."""
+
+import html
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from diagnostics.figures.theme import Spec, plain
+
+_SCREEN_ONLY = {"hovertext", "hoverinfo", "unselected", "customdata", "cliponaxis"}
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Mark:
+    x: float
+    y: float
+    text: str
+    flagged: bool
+
+
+@dataclass(frozen=True)
+class Sketch:
+    title: str
+    caption: str
+    traces: list[Spec]
+    layout: Spec
+    labels: list[Mark]  # most important first
+    rings: list[Mark]
+
+    @classmethod
+    def of(cls, figure: go.Figure, selected: Mapping[int, str]) -> "Sketch":
+        """`selected` gives the label of each selected row."""
+        roles: dict[str | None, list[Spec]] = {}
+        drawn = []
+        for trace in (trace.to_plotly_json() for trace in figure.data):
+            role = trace["role"] = trace.pop("meta", {}).get("role")
+            roles.setdefault(role, []).append(trace)
+            if role not in ("labels", "selection") and trace.get("visible", True):
+                drawn.append({key: _listed(value) for key, value in trace.items() if key not in _SCREEN_ONLY})
+        rings, labels = _marks(roles, selected)
+        layout = _listed(figure.layout.to_plotly_json())
+        layout.pop("template", None)
+        words = layout.pop("meta")
+        title, caption = (
+            printable(words["title"]),
+            printable(f"{words.get('context', '')} {words['caption']}".strip()),
+        )
+        return cls(title, caption, drawn, layout, labels, rings)
+
+
+def _marks(
+    roles: Mapping[str | None, list[Spec]], selected: Mapping[int, str]
+) -> tuple[list[Mark], list[Mark]]:
+    """The points to ring, and those to label: the selected, the figure's own, then the other flagged ones."""
+    points = [
+        t for role in ("cases", "groups") for t in roles.get(role, []) if "markers" in t.get("mode", "")
+    ]
+    drawn = [mark for trace in points if "text" in trace for mark in _of_trace(trace)]
+    by_place = {(mark.x, mark.y): mark for mark in drawn}
+    rings: dict[int, Mark] = {}
+    for trace in [*roles.get("all-cases", []), *roles.get("cases", [])]:
+        rows = np.asarray(trace["customdata"])
+        for i in np.flatnonzero(np.isin(rows, list(selected))):
+            x, y, text = float(trace["x"][i]), float(trace["y"][i]), unmarked(plain(selected[rows[i]], 24))
+            if "groups" in roles:  # a case's point is its cluster's, under the cluster's name
+                rings[rows[i]] = by_place.get((x, y), Mark(x, y, "", False))
+            else:
+                rings[rows[i]] = Mark(x, y, text, _is_flagged(trace))
+    ringed = list(dict.fromkeys(mark for mark in rings.values() if np.isfinite(mark.y)))
+    if "labels" not in roles:  # an axis names the cases
+        return ringed, []
+    leading = [mark for trace in roles["labels"] for mark in _of_trace(trace)]
+    flagged = [mark for mark in drawn if mark.flagged]
+    ranked = [
+        *ringed,
+        *(replace(mark, flagged=replace(mark, flagged=True) in flagged) for mark in leading),
+        *flagged,
+    ]
+    return ringed, [mark for mark in dict.fromkeys(ranked) if mark.text]
+
+
+def _is_flagged(trace: Spec) -> bool:
+    return trace.get("name", "").startswith("Flagged")
+
+
+def _of_trace(trace: Spec) -> list[Mark]:
+    points = zip(trace["x"], trace["y"], trace["text"], strict=True)
+    return [Mark(float(x), float(y), unmarked(text), _is_flagged(trace)) for x, y, text in points]
+
+
+def _listed(value: Any) -> Any:
+    """Arrays as lists, whose repr is complete."""
+    if isinstance(value, dict):
+        return {key: _listed(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_listed(entry) for entry in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def unmarked(markup: object) -> str:
+    """The words of plotly's markup. Users' own brackets were escaped by `theme.plain`, and so survive."""
+    return printable(html.unescape(re.sub("<[^>]*>", "", str(markup).replace("<br>", "\n"))))
+
+
+def printable(text: str) -> str:
+    """XML has no way to hold most control characters, so the replacement character stands for them."""
+    return _UNPRINTABLE.sub("\ufffd", text.replace("\r\n", "\n").replace("\r", "\n"))

@@ -1,0 +1,47 @@
+"""The exact refit without some chosen cases."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.figures.refit import refit_plot
+from diagnostics.fitting import Fit
+from diagnostics.influence.comparison import Comparison, compare
+from diagnostics.phrases import counted, listing
+from diagnostics.study import Study
+from diagnostics.views.figure_set import FigureSet, Plot
+
+
+def used(study: Study, rows: Sequence[int]) -> pd.Index:
+    """The cases among these rows that the fit uses."""
+    labels = study.labels[list(rows)]
+    return labels[labels.isin(study.fit.cases)] if len(labels) else labels
+
+
+def run_refit(fit: Fit, cases: list[Hashable]) -> Comparison:
+    comparison = compare(fit, fit.without(cases))
+    if fit._model.wording.imputations:
+        held = "The imputations are held fixed here. Excluding the cases imputes afresh."
+        return replace(comparison, notes=(*comparison.notes, held))
+    return comparison
+
+
+def refit(study: Study, cases: list[Hashable]) -> Comparison:
+    return study.result("Refitting", run_refit, cases)
+
+
+def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
+    without = cases[0] if len(cases) == 1 else counted(len(cases), "case")
+    return f"All {len(study.fit.cases):,}", f"Without {without}"
+
+
+def figures(study: Study, rows: Sequence[int]) -> FigureSet:
+    cases = used(study, rows)
+    title = f"Coefficients with and without {'case' if len(cases) == 1 else 'cases'} {listing(cases, most=5)}"
+
+    def before_and_after() -> go.Figure:
+        return refit_plot(refit(study, list(cases)), fit_names(study, cases), title)
+
+    return FigureSet({"refit-plot": Plot(title, before_and_after)} if len(cases) else {})

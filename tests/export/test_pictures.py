@@ -1,0 +1,121 @@
+import io
+import itertools
+import re
+import zipfile
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import diagnostics as dx
+from diagnostics.export import painting
+from diagnostics.export.sketch import Sketch
+from diagnostics.export.style import SIZES, Style
+from diagnostics.views import catalogue
+from tests.tables import CREATININE, EXAMPLES, example, simulated
+
+SINGLE = Style(SIZES["single"], grey=False, captioned=True)
+
+
+@pytest.fixture(scope="module")
+def report():
+    return dx.analyse(EXAMPLES / "creatinine.csv", CREATININE, options={"scheme": "predictors"})
+
+
+def texts(svg):
+    return ["".join(node.itertext()) for node in ElementTree.fromstring(svg).iterfind(".//{*}text")]
+
+
+def painted(figure, selected=None):
+    return painting.paint(Sketch.of(figure, selected or {}), SINGLE, ["svg"])
+
+
+def test_every_kind_of_figure_is_vector_and_within_its_frame(report):
+    figures = catalogue.figures(report._study, [29])
+    kinds = {re.sub(r"-\d+$", "", name): name for name in figures}
+    assert len(kinds) >= 20
+    for name in kinds.values():
+        with painting._settings(SINGLE, ["sans-serif", "DejaVu Sans"]):
+            drawn, _ = painting._draw(Sketch.of(figures[name], {29: "30"}), SINGLE, "A caption.")
+            plots = [axes.get_tightbbox() for axes in drawn.axes]
+            boxes = [*plots, *(each.get_window_extent() for each in [*drawn.legends, *drawn.texts])]
+            svg = painting._saved(drawn, "svg", SINGLE)
+        assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2)), name
+        assert all(drawn.bbox.padded(1).count_contains(box.corners()) == 4 for box in boxes), name
+        assert b"<image" not in svg, name
+
+
+@pytest.mark.parametrize(("size", "millimetres"), [("single", 85), ("double", 175), ("slide", 254)])
+def test_png_has_its_size_and_resolution(report, tmp_path, size, millimetres):
+    report.save(tmp_path / "a.png", figures="cook-plot", size=size, grey=size == "single")
+    with Image.open(tmp_path / "a.png") as image:
+        dpi, pixels = image.info["dpi"][0], np.asarray(image.convert("RGB"))
+    assert round(dpi) >= 300
+    assert pixels.shape[1] / dpi * 25.4 == pytest.approx(millimetres, abs=0.1)
+    assert (pixels[..., 0] == pixels[..., 2]).all() == (size == "single")
+
+
+def test_crowded_labels_are_all_there_and_apart():
+    table = example("hbk").assign(name=lambda t: [f"plot {i}" for i in t.index])
+    figure = dx.fit(table, "Y ~ X1 + X2 + X3", "name").forward_search().figures["distance-plot"]
+    with painting._settings(SINGLE, ["sans-serif"]):
+        drawn, omissions = painting._draw(Sketch.of(figure, {11: "plot 12", 40: "plot 41"}), SINGLE, "")
+        boxes = {text.get_text(): text.get_window_extent() for text in drawn.axes[0].texts}
+    assert omissions == []
+    assert {name for name in boxes if name.startswith("plot")} == {
+        f"plot {i}" for i in [*range(1, 11), 12, 41]
+    }
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes.values(), 2))
+
+
+def test_labels_without_room_are_counted():
+    figure = dx.fit(simulated(n=150, missing=0).rename(lambda i: f"patient {i - 1}"), "y ~ .").figures[
+        "leverage-plot"
+    ]
+    picture = painted(figure, {row: f"patient {row}" for row in range(150)})
+    shown = sum(text.startswith("patient") for text in texts(picture.files["svg"]))
+    assert f"no room to label {150 - shown} more cases" in picture.caption
+
+
+def test_a_selected_case_is_labelled_though_it_was_thinned_away():
+    figure = dx.fit(simulated(n=6000, missing=0), "y ~ .").figures["scatter-0"]
+    drawn = {row for trace in figure.data if trace.meta["role"] == "cases" for row in trace.customdata}
+    row = min(set(range(6000)) - drawn)
+    assert "the one" in texts(painted(figure, {row: "the one"}).files["svg"])
+
+
+def test_users_text_stays_text():
+    name, label = "<b>$x$ %{y}</b> &", "_$\\a$ <i>"
+    table = example("duncan").rename(columns={"income": name}).replace("minister", label)
+    found = texts(
+        painted(dx.fit(table, f"prestige ~ `{name}`", "occupation").figures["scatter-0"], {5: label}).files[
+            "svg"
+        ]
+    )
+    assert {name, label} <= set(found)
+
+
+def test_characters_that_no_font_has_are_mentioned(report):
+    sketch = Sketch.of(report.figures["cook-plot"], {0: "\U00013000\U00016a40\U0001e900"})
+    assert "No font here has" in painting.paint(sketch, SINGLE, ["pdf"]).caption
+
+
+def test_the_zip_holds_the_chosen_figures_and_their_captions(report, tmp_path):
+    report.save(tmp_path / "a.zip", figures=["cook-plot", "refit-plot"], selected=[27], size="single")
+    with zipfile.ZipFile(tmp_path / "a.zip") as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    assert len(files) == 7
+    assert "Coefficients with and without case 27. Lines are 95%" in files["captions.txt"].decode()
+    pdf = files["figure-01-Cooks-distance-by-case.pdf"]
+    assert b"/FontFile2" in pdf
+    assert b"/Subtype /Image" not in pdf
+    assert Image.open(io.BytesIO(files["figure-01-Cooks-distance-by-case.png"])).format == "PNG"
+
+
+def test_a_cluster_is_labelled_by_its_own_name():
+    table = simulated(n=120, missing=0).assign(site=[f"site {i // 4}" for i in range(120)])
+    figure = dx.fit(table, "y ~ x1", cluster="site").figures["cluster-plot"]
+    found = texts(painted(figure, {40: "first visit", 41: "second visit"}).files["svg"])
+    assert found.count("site 10") == 1
+    assert "first visit" not in found
