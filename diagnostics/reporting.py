@@ -80,6 +80,8 @@ def analyse(
         analysis = with_option(analysis, name, value)
     study = study.under(analysis)
     study.insisted = frozenset(options or ())
+    if formula is not None:
+        study.fit  # noqa: B018  (a mistake in the model is told now, and never saved)
     return Report(study, None if isinstance(data, pd.DataFrame) else Path(data), reopened)
 
 
@@ -89,11 +91,8 @@ def _with_model(analysis: Analysis, formula: Any, label: Any, keywords: Mapping[
     try:
         variant = replace(analysis.variant, **given)
     except TypeError as error:
-        wanted = (
-            "a whole number"
-            if isinstance(getattr(Variant(), str(error)), int)
-            else "text, such as a column's name"
-        )
+        counts = isinstance(getattr(Variant(), str(error)), int)
+        wanted = "a whole number" if counts else "text, such as a column's name"
         raise OptionError(f"{error} must be {wanted}.") from None
     # The page remembers such choices for later; here they would be ignored without a word.
     needs = {
@@ -177,10 +176,8 @@ class Report:
         if grey is not None:
             analysis = with_option(analysis, style.COLOUR.name, "grey" if grey else "colour")
         if figures is not None:
-            names, offered = (
-                [figures] if isinstance(figures, str) else list(figures),
-                catalogue.figures(self._study, rows),
-            )
+            names = [figures] if isinstance(figures, str) else list(figures)
+            offered = catalogue.figures(self._study, rows)
             for name in names:
                 offered._require(name)
             analysis = catalogue.choosing(analysis, names)

@@ -1,7 +1,6 @@
 """``stalactite report``: the findings, a report, tables or figures, with no browser."""
 
 import argparse
-import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -42,14 +41,12 @@ examples:
 
 def main(arguments: Sequence[str]) -> int:
     flags = _parser().parse_intermixed_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has a true minus sign
     try:
         with threadpool_limits(1), _progress_bar():  # the kernels have their own threads
             text, warnings = _run(flags)
         for warning in warnings:
             print(f"stalactite: note: {one_line(warning)}", file=sys.stderr)
-        print(text, end="\n" if text else "", flush=True)
+        print(_encodable(text), end="\n" if text else "", flush=True)
     except DiagnosticsError as error:
         return complain(error)
     except KeyboardInterrupt:
@@ -58,6 +55,14 @@ def main(arguments: Sequence[str]) -> int:
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _encodable(text: str) -> str:
+    """Not every terminal or pipe takes a true minus sign, or a user's letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    if not "−".encode(encoding, "ignore"):
+        text = text.replace("−", "-")
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:

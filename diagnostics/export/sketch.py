@@ -46,11 +46,8 @@ class Sketch:
         layout = _listed(figure.layout.to_plotly_json())
         layout.pop("template", None)
         words = layout.pop("meta")
-        title, caption = (
-            printable(words["title"]),
-            printable(f"{words.get('context', '')} {words['caption']}".strip()),
-        )
-        return cls(title, caption, drawn, layout, labels, rings)
+        caption = f"{words.get('context', '')} {words['caption']}".strip()
+        return cls(printable(words["title"]), printable(caption), drawn, layout, labels, rings)
 
 
 def _marks(
@@ -74,13 +71,9 @@ def _marks(
     ringed = list(dict.fromkeys(mark for mark in rings.values() if np.isfinite(mark.y)))
     if "labels" not in roles:  # an axis names the cases
         return ringed, []
-    leading = [mark for trace in roles["labels"] for mark in _of_trace(trace)]
-    flagged = [mark for mark in drawn if mark.flagged]
-    ranked = [
-        *ringed,
-        *(replace(mark, flagged=replace(mark, flagged=True) in flagged) for mark in leading),
-        *flagged,
-    ]
+    flagged = dict.fromkeys(mark for mark in drawn if mark.flagged)
+    leading = [replace(mark, flagged=True) for trace in roles["labels"] for mark in _of_trace(trace)]
+    ranked = [*ringed, *(replace(mark, flagged=mark in flagged) for mark in leading), *flagged]
     return ringed, [mark for mark in dict.fromkeys(ranked) if mark.text]
 
 

@@ -55,7 +55,8 @@ def padded_range(values: Floats, low: float = 0.06, high: float = 0.08) -> list[
     """A fixed range, so that ringing a case never moves the axes."""
     finite = values[np.isfinite(values)]
     least, most = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
-    span = most - least or abs(most) or 1.0
+    constant = most - least <= 1e-13 * abs(most)  # plotly cannot draw an axis that spans rounding error
+    span = (abs(most) or 1.0) if constant else most - least
     return [float(least - low * span), float(most + high * span)]
 
 

@@ -26,7 +26,7 @@ class Record(Study):
     def __init__(self, study: Study) -> None:
         super().__init__(study.analysis)
         self._study, self._runs = study, list[Run]()
-        self.insisted = study.insisted
+        self.insisted, self.labels = study.insisted, study.labels
 
     @property
     def reading(self) -> Reading:

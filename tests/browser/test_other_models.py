@@ -64,7 +64,7 @@ def test_a_cluster_selects_its_cases_and_refits(page):
     assert page.rings()["cluster-plot"] == rows
     page.expect("#selection-refit", number(fit.without(fit.cases[rows]).coef["smoke"]))
 
-    page.click("#findings .case")
+    page.click("#findings .case:not([data-rows*=','])")
     page.click("#selection-cluster .case")
     page.expect("#selection-heading", "4 cases")
     page.choose("[name=correlation]", "AR(1)")

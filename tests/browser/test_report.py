@@ -10,14 +10,35 @@ import diagnostics as dx
 from diagnostics.export import painting
 
 
-def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_path):
+def cancel_a_slow_report(page, monkeypatch):
+    """It shows its progress, and the page answers meanwhile."""
+    release, paint = threading.Event(), painting.paint
+
+    def slow(sketch, style, formats):
+        if "png" in formats:
+            release.wait()
+        return paint(sketch, style, formats)
+
+    monkeypatch.setattr(painting, "paint", slow)
+    try:
+        page.find("#report-docx").click()
+        page.expect("#making", "Drawing figure 1 of 6")
+        page.click("[data-action=choose-figures][data-argument='[]']")
+        page.expect("#figure-zip", "Zip of 0")
+        page.find("#making [data-stop]").click()
+        assert not page.all("#making[data-shown]")
+    finally:
+        release.set()
+
+
+def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_path, monkeypatch):
     page.example("two_outliers")
     page.click_case("cook-plot", 29)
     page.type("[name=reason]", "=wrong units")
     page.click_case("cook-plot", 12)
     coefficients = page.text(".coefficients")
     page.tab("report")
-    page.click("[data-action=choose-figures][data-argument='[]']")
+    cancel_a_slow_report(page, monkeypatch)
     page.click("#tick-cook-plot")
     page.choose("[name=figure-size]", "single column, 85 mm")
     page.choose("[name=figure-format]", "SVG")
@@ -33,35 +54,12 @@ def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_p
     assert file.name == "two-outliers.stalactite"
     assert sheet["B2"].value == pytest.approx(dx.analyse(file).fit.influence().cook[1])
 
-    page.run("sessionStorage.clear()")
-    page.visit()
+    assert not list(page.downloads.glob("*.docx"))
+
+    page.click(".exclusions [data-action=restore]")
     (tmp_path / "cut.stalactite").write_bytes(file.read_bytes()[:400])
     page.upload(tmp_path / "cut.stalactite")
     page.expect("#open-message", "is damaged")
     page.upload(file)
     page.expect(".coefficients", coefficients)
     page.expect(".exclusions", "=wrong units")
-
-
-def test_a_slow_file_shows_progress_and_leaves_the_page_usable(page, monkeypatch):
-    page.example("two_outliers")
-    page.tab("report")
-    release, paint = threading.Event(), painting.paint
-
-    def slow(sketch, style, formats):
-        if "png" in formats:
-            release.wait()
-        return paint(sketch, style, formats)
-
-    monkeypatch.setattr(painting, "paint", slow)
-    try:
-        page.find("#report-docx").click()
-        page.expect("#making", "Drawing figure 1 of 5")
-        page.click("#tick-stalactite-plot")
-        page.expect("#figure-zip", "Zip of 4")
-        page.click("#making [data-stop]")
-        assert not page.all("#making[data-shown]")
-    finally:
-        release.set()
-    assert page.download("#figure-zip").suffix == ".zip"
-    assert not list(page.downloads.glob("*.docx"))

@@ -22,7 +22,7 @@ def walk(page, formula, fit, plots):
     page.tab("influence")
     first, second = fit.influence().cook.nlargest(2).index
     assert page.leaders(2) == [str(first), str(second)]
-    assert page.text("#findings .headline .case") == str(first)
+    assert str(first) in page.text("#findings .case").split()
 
     page.click_case("cook-plot", first)
     page.expect("#selection-heading", f"Case {first}")
@@ -38,7 +38,7 @@ def walk(page, formula, fit, plots):
     page.expect(".exclusions", "a known cause")
     leader = refit.influence().cook.idxmax()
     page.until(lambda: page.leaders(1) == [str(leader)], "the new leader")
-    assert page.text("#findings .headline .case") == str(leader)
+    assert str(leader) in page.text("#findings .case").split()
 
     svg = ElementTree.parse(page.export("cook-plot", "svg")).getroot()
     texts = {"".join(node.itertext()) for node in svg.iterfind(".//{*}text")}

@@ -33,7 +33,7 @@ def painted(figure, selected=None):
 
 def test_every_kind_of_figure_is_vector_and_within_its_frame(report):
     figures = catalogue.figures(report._study, [29])
-    kinds = {re.sub(r"-\d+$", "", name): name for name in figures}
+    kinds = {re.sub(r"-\d+$", "", name): name for name in reversed(list(figures))}
     assert len(kinds) >= 20
     for name in kinds.values():
         with painting._settings(SINGLE, ["sans-serif", "DejaVu Sans"]):
