@@ -82,7 +82,9 @@ def predictor_variables(fit: Fit) -> list[Variable]:
     return variables
 
 
-def scatter_plot(cases: Cases, across: Variable, up: Variable, width: int = 300, caption: str = "") -> go.Figure:
+def scatter_plot(
+    cases: Cases, across: Variable, up: Variable, width: int = 300, caption: str = ""
+) -> go.Figure:
     x, y = _Layout.of(across, "x", cases.rows), _Layout.of(up, "y", cases.rows)
 
     def hover(i: int) -> str:
