@@ -58,6 +58,7 @@ window.stalactite = (() => {
     /** Dash calls this whenever a store changes, and on a reload. Returns the file's name. */
     follow(analysis, selection, tab) {
       if (!page.ready || analysis?.source !== page.analysis?.source) page.show(analysis ? "analysis" : "start");
+      for (const region of page.all(".polling")) region.classList.remove("polling");
       page.analysis = analysis;
       page.ready = true;
       page.followSelection(selection || []);
@@ -88,21 +89,25 @@ window.stalactite = (() => {
     for (const open of page.all("details.explain[open]")) open.open = open.contains(event.target);
   });
 
-  // A panel that is waiting for a job is asked for again, one request at a time.
-  page.watch(() => {
-    for (const waiting of page.all("[data-poll]")) {
-      if (waiting.polled === waiting.dataset.poll) continue;
-      waiting.polled = waiting.dataset.poll;
-      const panel = waiting.dataset.panel;
-      setTimeout(() => page.store(`${panel}-poll`, Date.now()), 150);
+  /** Have regions drawn again for the same analysis. What they already show stands, so it does not fade. */
+  page.askAgain = (regions = page.all(".region")) => {
+    for (const region of regions) {
+      region.classList.add("polling");
+      page.store(`${region.dataset.region}-poll`, Date.now());
     }
-  });
-
-  // Resuming a job changes no state, so the panels that stand in for it are asked again.
-  page.askAgain = () => {
-    for (const standIn of page.all("[data-panel]")) page.store(`${standIn.dataset.panel}-poll`, Date.now());
   };
   page.on("click", "[data-action=resume]", () => setTimeout(() => page.inTurn("", page.askAgain)));
+
+  // A region that is waiting for a job is asked for again, one request at a time.
+  page.watch(() => {
+    for (const region of page.all(".region")) {
+      const waiting = region.querySelector("[data-poll]")?.dataset.poll;
+      if (!waiting || waiting === region.polled) continue;
+      region.polled = waiting;
+      const busy = () => region.querySelector(":scope > [data-dash-is-loading=true]"); // its answer will ask
+      setTimeout(() => busy() || page.askAgain([region]), 200);
+    }
+  });
 
   new MutationObserver(page.refresh).observe(document.documentElement, {
     subtree: true,

@@ -16,7 +16,7 @@
     lost = false;
     document.body.classList.remove("offline");
     page.closeProblem();
-    for (const panel of page.all(".panel")) page.store(`${panel.id}-poll`, Date.now());
+    page.askAgain();
   }
 
   window.fetch = async (address, options) => {

@@ -4,7 +4,6 @@
 
 ((page) => {
   const making = new Set();
-  let selection = [];
 
   function showProgress() {
     const bar = document.getElementById("making");
@@ -32,7 +31,7 @@
   async function make(name, argument, title) {
     await page.inTurn("", () => {}); // after any edit that the same click has just sent
     const { analysis } = page;
-    const body = JSON.stringify({ name, argument, analysis, selection });
+    const body = JSON.stringify({ name, argument, analysis, selection: page.selection() });
     if ([...making].some((job) => job.body === body)) return;
     const job = { body, stage: "Making the file" };
     making.add(job);
@@ -67,8 +66,4 @@
     const asked = { name: graph.id, kind: button.dataset.export, xaxis: zoom("xaxis"), yaxis: zoom("yaxis") };
     make("figure", asked, layout.meta.title);
   });
-
-  window.dash_clientside.stalactite.noteSelection = (rows) => {
-    selection = rows ?? [];
-  };
 })(window.stalactite);

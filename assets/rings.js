@@ -1,5 +1,5 @@
 // Rings around the selected cases. They are drawn over the plot, since asking plotly to redraw every
-// figure takes ten times as long. The figure's own "selection" trace is kept in step, for exports.
+// figure takes ten times as long.
 "use strict";
 
 ((page) => {
@@ -53,23 +53,30 @@
       const [left, top] = [xaxis.l2p(x), yaxis.l2p(y)];
       if (!(left > -1 && left < xaxis._length + 1 && top > -1 && top < yaxis._length + 1)) return;
       const place = Math.round(left / cell) * 8192 + Math.round(top / cell);
-      if (!found.has(place)) found.set(place, { rows: new Set(), x, y, label, left: left + xaxis._offset, top: top + yaxis._offset });
+      if (!found.has(place)) found.set(place, { rows: new Set(), label, left: left + xaxis._offset, top: top + yaxis._offset });
       found.get(place).rows.add(row);
     });
     return [...found.values()];
   }
 
-  /** Name the few selected cases that the figure has not labelled, where there is room. */
+  /** Name the few selected cases that the figure has not labelled, where no other text is in the way. */
   function name(plot, points) {
     const labelled = new Set(page.withRole(plot, "labels").flatMap((trace) => [...page.values(trace.customdata)]));
-    const isLabelled = (point) => [...point.rows].some((row) => labelled.has(row));
-    const taken = points.filter(isLabelled);
-    for (const point of points) {
-      const width = (other) => 3.5 * ((other.label?.length ?? 0) + point.label.length);
-      const crowded = (other) => Math.abs(other.left - point.left) < width(other) + 2 && Math.abs(other.top - point.top) < 13;
-      if (!point.label || isLabelled(point) || taken.some(crowded)) continue;
-      point.text = point.label;
-      taken.push(point);
+    const unnamed = points.filter((point) => point.label && ![...point.rows].some((row) => labelled.has(row)));
+    if (!unnamed.length) return;
+    const frame = plot.getBoundingClientRect();
+    const taken = page.all(".textpoint text, .annotation-text", plot).map((text) => {
+      const box = text.getBoundingClientRect();
+      return { x: box.x + box.width / 2 - frame.x, y: box.y + box.height / 2 - frame.y, half: box.width / 2 };
+    });
+    for (const point of unnamed) {
+      const half = 3.2 * unescaped(point.label).length;
+      const places = [[0, -17], [0, 17], [half + 12, 0], [-half - 12, 0]].map(([dx, dy]) => ({ x: point.left + dx, y: point.top + dy, half }));
+      const clear = (place) =>
+        place.x > half && place.x + half < frame.width && place.y > 5 &&
+        taken.every((other) => Math.abs(other.x - place.x) > other.half + half || Math.abs(other.y - place.y) > 12);
+      point.place = places.find(clear);
+      if (point.place) taken.push(point.place);
     }
   }
 
@@ -89,18 +96,10 @@
     const layer = element("g", { class: "rings" });
     layer.append(element("path", { d: points.map(circle).join(""), "stroke-width": width }));
     for (const point of points) {
-      if (point.text) layer.append(element("text", { x: point.left, y: point.top - 13 }, unescaped(point.text)));
+      if (point.place) layer.append(element("text", { x: point.place.x, y: point.place.y + 4 }, unescaped(point.label)));
     }
     drawn?.layer.remove();
     plot.querySelector(".main-svg").append(layer);
     plot.rings = { layer, trace, selected, view, points };
-    Object.assign(trace, {
-      uid: "rings", // cards.css hides plotly's own drawing of it
-      x: points.map((point) => point.x),
-      y: points.map((point) => point.y),
-      text: points.map((point) => point.text ?? ""),
-      customdata: points.map((point) => point.rows.values().next().value),
-      marker: { ...trace.marker, size: 2 * radius, line: { width } },
-    });
   };
 })(window.stalactite);

@@ -6,6 +6,8 @@
   let selected = new Set();
   let unsent = 0;
 
+  page.selection = () => [...selected];
+
   page.followSelection = (rows) => {
     if (unsent) return;
     if (rows.length !== selected.size || rows.some((row) => !selected.has(row))) selected = new Set(rows);

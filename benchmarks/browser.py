@@ -15,23 +15,23 @@ from pathlib import Path
 
 from dash.testing.browser import Browser
 
+import diagnostics as dx
 from benchmarks.tables import simulated
 from tests.browser import page as driving
 
 ROOT = Path(__file__).parents[1]
 NHANES = "BPSysAve ~ Age + BMI + Gender + TotChol + Pulse"
-# Milliseconds from an act until each condition first holds at a frame.
+# Milliseconds from an act until the first frame at which each condition holds.
 TIMER = """
 const [act, conditions, done] = arguments, times = conditions.map(() => null), start = performance.now();
 const $ = (selector) => document.querySelector(selector);
-const plots = () => stalactite.all("main .js-plotly-plot").filter((plot) => plot.offsetParent && plot.data);
-const rings = () => plots().flatMap((plot) => plot.data.filter((trace) => trace.meta?.role === "selection"));
+const rings = () => stalactite.all("main .js-plotly-plot").filter((plot) => plot.offsetParent && plot.rings);
 eval(act);
-(function look() {
+requestAnimationFrame(function look() {
   conditions.forEach((condition, i) => (times[i] ??= eval(condition) ? performance.now() - start : null));
   if (times.includes(null)) requestAnimationFrame(look);
   else done(times);
-})();
+});
 """
 
 
@@ -43,7 +43,7 @@ def dashboard(folder: str) -> Iterator[driving.Page]:
         try:
             with Browser("chrome", options=[driving.chrome_options()]) as browser:
                 browser.driver.implicitly_wait(0)
-                browser.driver.set_script_timeout(300)
+                browser.driver.set_script_timeout(60)
                 assert server.stdout
                 yield driving.Page(browser.driver, server.stdout.readline().split()[-1], folder)
         finally:
@@ -61,7 +61,7 @@ def selections(page: driving.Page, rows: list[int]) -> str:
         timed(
             page,
             f"stalactite.select([{row}])",
-            f"rings().some((trace) => trace.customdata?.[0] === {row}) || !rings().length",
+            f"rings().every((plot) => plot.rings.selected.has({row}))",
             f"$('#selection-refit th:last-child')?.textContent === 'Without {row + 1}'",
         )
         for row in rows
@@ -85,29 +85,30 @@ def example(page: driving.Page) -> None:
 
 
 def large(page: driving.Page, name: str, path: Path, formula: str, rows: list[int]) -> None:
+    """`rows` are 15 that the fit uses: three for each tab, so that no refit comes from the cache."""
     start = time.perf_counter()
     page.upload(path)
     print(f"{name}: opened in {time.perf_counter() - start:.1f} s")
     page.type("[name=formula]", formula)
-    for tab in ("influence", "outliers", "groups", "sensitivity", "data"):
+    for place, tab in enumerate(("influence", "outliers", "groups", "sensitivity", "data")):
         start = time.perf_counter()
         page.tab(tab)
         took = time.perf_counter() - start
-        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows)}", flush=True)
-        rows = [row + 1000 for row in rows] if name != "NHANES" else rows[::-1]
+        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows[place::5])}", flush=True)
 
 
 def main() -> None:
-    driving.PATIENCE = 600
+    driving.PATIENCE = 180
     with tempfile.TemporaryDirectory() as folder, dashboard(folder) as page:
         example(page)
         if "small" in sys.argv:
             return
         if public := os.environ.get("STALACTITE_PUBLIC_DATA"):
-            large(page, "NHANES", Path(public, "sets/NHANES_10000.csv"), NHANES, [0, 4, 6])
+            path = Path(public, "sets/NHANES_10000.csv")
+            large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:15] - 1).tolist())
         path = Path(folder, "large.csv")
         simulated(200_000, 5).round(4).to_csv(path, index=False)
-        large(page, "200,000 x 5", path, "y ~ .", [10, 20, 30])
+        large(page, "200,000 x 5", path, "y ~ .", list(range(15)))
 
 
 if __name__ == "__main__":

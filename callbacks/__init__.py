@@ -13,9 +13,8 @@ from callbacks import (
     selection,
     sensitivity,
 )
-from callbacks.downloads import register_downloads
 from callbacks.grids import register_grid
-from callbacks.panels import register_panel
+from callbacks.panels import register_region
 from callbacks.routes import register_routes
 from layouts import page
 
@@ -39,8 +38,9 @@ def register(app: Dash) -> None:
         first_tab=FIRST_TAB,
         selection=[panel.name for panel in SELECTION],
     )
-    for panel in (*model.PANELS, *findings.PANELS, *SELECTION):
-        register_panel(app, panel)
+    register_region(app, "rail", model.PANELS, "analysis")
+    register_region(app, "findings", findings.PANELS, "analysis")
+    register_region(app, "selection", SELECTION, "analysis", "selection")
     outliers.register(app)
     for tab, (_, module) in TABS.items():
         app.clientside_callback(
@@ -51,11 +51,9 @@ def register(app: Dash) -> None:
             State(f"page-{tab}", "data-page"),
             State(f"{tab}-analysis", "data"),
         )
-        for panel in module.PANELS:
-            register_panel(app, panel, f"{tab}-analysis")
+        register_region(app, tab, module.PANELS, f"{tab}-analysis")
         for name, rows in getattr(module, "GRIDS", {}).items():
             register_grid(app, name, rows)
-    register_downloads(app)
     register_routes(app.server, app.config.routes_pathname_prefix)
     app.clientside_callback(
         ClientsideFunction("stalactite", "follow"),

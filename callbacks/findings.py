@@ -33,6 +33,6 @@ def render_method(session: Session) -> Any:
 
 PANELS = (
     Panel("first-findings", render_first, quiet=True),  # seen only until the next one is ready
-    Panel("findings", render_findings),
+    Panel("findings", render_findings, later=True),
     Panel("method", render_method, quiet=True),
 )

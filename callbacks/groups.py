@@ -59,4 +59,4 @@ PANELS = (
     Panel("fragility-controls", render_fragility_controls, quiet=True),
     Panel("fragility", render_fragility),
 )
-JOINT = Panel("selection-joint", render_joint, follows_selection=True)
+JOINT = Panel("selection-joint", render_joint)

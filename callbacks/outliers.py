@@ -103,4 +103,4 @@ PANELS = (
     Panel("imputation-controls", render_imputation_controls, quiet=True),
     Panel("imputation", render_imputation),
 )
-STANDING = Panel("selection-search", render_standing, follows_selection=True, quiet=True)
+STANDING = Panel("selection-search", render_standing, quiet=True, later=True)

@@ -1,11 +1,13 @@
 """A panel is a function from a session to components. This gives it a callback, waits and errors."""
 
 import logging
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, no_update
+from dash.exceptions import PreventUpdate
 
 from callbacks.actions import action
 from callbacks.services.jobs import Cancelled, Pending
@@ -17,66 +19,75 @@ from diagnostics.errors import DiagnosticsError
 from layouts import status
 
 UNEXPECTED = "Stalactite met an error of its own. Your choices are kept; the server's log has the details."
-_FIRST_WAIT, _LATER_WAIT = 0.8, 0.3  # seconds before a request gives way to a progress bar
+_FIRST_WAIT, _LATER_WAIT = 0.5, 0.3  # seconds before a request gives way to a progress bar
 
 
 @dataclass(frozen=True)
 class Panel:
     name: str  # the id of its place in the page
     render: Callable[[Session], Any]
-    follows_selection: bool = False
     quiet: bool = False  # shows nothing while it waits or fails, as a panel above it says why
+    later: bool = False  # the rest of its region does not wait for it
 
 
-def register_panel(app: Dash, panel: Panel, store: str = "analysis") -> None:
-    """`store` holds the analysis: the page's own, or a tab's copy, which changes only while it is open."""
-    selection = [Input("selection", "data")] if panel.follows_selection else []
+def register_region(app: Dash, region: str, panels: Sequence[Panel], *stores: str) -> None:
+    """One callback for all of a region's panels: each callback costs the browser tens of milliseconds.
+
+    `stores` hold the analysis (the page's own, or a tab's copy), and then the selection if it is needed.
+    """
 
     @app.callback(
-        Output(panel.name, "children"),
-        Output(f"{panel.name}-shown", "data"),
-        Input(store, "data"),
-        Input(f"{panel.name}-poll", "data"),
-        *selection,
-        State(f"{panel.name}-shown", "data"),
-        prevent_initial_call=store != "analysis",
+        [Output(panel.name, "children") for panel in panels],
+        Output(f"{region}-shown", "data"),
+        [Input(store, "data") for store in stores],
+        Input(f"{region}-poll", "data"),
+        State(f"{region}-shown", "data"),
+        prevent_initial_call=stores[0] != "analysis",
     )
-    def draw(state: Any, _poll: Any, *rest: Any) -> tuple[Any, Any]:
-        selection, shown = rest if panel.follows_selection else (None, *rest)
+    def draw(*sent: Any) -> tuple[Any, ...]:
+        (state, *selection), shown = sent[:-2], sent[-1] or {}
         if not state:
-            return None, None
+            return *(None for _ in panels), None
         try:
             analysis = Analysis.from_dict(state)
         except DiagnosticsError as error:
-            return None if panel.quiet else status.not_computed(str(error)), None
+            return *(None if panel.quiet else status.not_computed(str(error)) for panel in panels), None
         basis, options = digest(replace(analysis, options=()), selection), dict(analysis.options)
-        if (
-            shown
-            and shown["basis"] == basis
-            and all(options.get(k) == v for k, v in shown["options"].items())
-        ):
-            return no_update, no_update
-        polling = ctx.triggered_id == f"{panel.name}-poll"
-        session = Session(analysis, _LATER_WAIT if polling else _FIRST_WAIT, selection or ())
-        children, settled = attempt(panel.name, lambda: panel.render(session), panel.quiet)
-        return children, {"basis": basis, "options": session.options_read} if settled else None
+        read = shown["options"] if shown.get("basis") == basis else {}  # by each panel that is finished
+        polling = ctx.triggered_id == f"{region}-poll"
+        deadline = time.monotonic() + (_LATER_WAIT if polling else _FIRST_WAIT)
+        drawn: list[Any] = []
+        for panel in panels:
+            if panel.name in read and all(options.get(k) == v for k, v in read[panel.name].items()):
+                drawn.append(no_update)
+                continue
+            patience = 0 if panel.later and not polling else deadline - time.monotonic()
+            session = Session(analysis, patience, *filter(None, selection))
+            children, finished = _attempt(panel, session)
+            drawn.append(children)
+            read.pop(panel.name, None)
+            if finished:
+                read[panel.name] = session.options_read
+        if all(children is no_update for children in drawn):
+            raise PreventUpdate
+        return *drawn, {"basis": basis, "options": read}
 
 
-def attempt(panel: str, render: Callable[[], Any], quiet: bool = False) -> tuple[Any, bool]:
-    """What `render` gives, or what stands in for it, and whether that is final."""
+def _attempt(panel: Panel, session: Session) -> tuple[Any, bool]:
+    """What a panel gives, or what stands in for it, and whether that is final."""
     try:
-        return render(), True
+        return panel.render(session), True
     except Pending as pending:
         stage = pending.stage
         if not workspace().compiled.is_set() and not pending.share:
             stage = f"{stage}: first compiling the numerical routines, as happens once after installation"
-        return status.waiting(panel, stage, pending.share, pending.key, quiet), False
+        return status.waiting(stage, pending.share, pending.key, panel.quiet), False
     except Cancelled as cancelled:
-        return status.cancelled(panel, cancelled.key, cancelled.reason, quiet), False
+        return None if panel.quiet else status.cancelled(cancelled.key, cancelled.reason), False
     except DiagnosticsError as error:
-        return None if quiet else status.not_computed(str(error)), True
+        return None if panel.quiet else status.not_computed(str(error)), True
     except Exception:
-        logging.getLogger(__name__).exception("The panel %s failed.", panel)
+        logging.getLogger(__name__).exception("The panel %s failed.", panel.name)
         return status.not_computed(UNEXPECTED), False
 
 

@@ -38,8 +38,8 @@ def render_preview(session: Session) -> Any:
 
 PANELS = (
     Panel("report-files", render_files),
-    Panel("report-figures", render_choice, follows_selection=True, quiet=True),
-    Panel("report-preview", render_preview, follows_selection=True),
+    Panel("report-figures", render_choice, quiet=True),
+    Panel("report-preview", render_preview),
 )
 
 

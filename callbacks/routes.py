@@ -9,9 +9,10 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from callbacks.actions import ACTIONS, DOWNLOADS
 from callbacks.panels import UNEXPECTED
-from callbacks.services.jobs import Cancelled
+from callbacks.services.jobs import Cancelled, Pending
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
+from diagnostics import progress
 from diagnostics.analysis import Analysis
 from diagnostics.data.reading import MAX_UPLOAD_BYTES
 from diagnostics.errors import DiagnosticsError, OptionError
@@ -19,6 +20,7 @@ from layouts.start import TOO_LARGE
 
 # The data may be clinical: the browser is told to ask nothing of any other host.
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; form-action 'self'; base-uri 'self'"
+_FILE_WAIT = 1.5  # seconds
 Reply = tuple[dict[str, Any], int]
 
 
@@ -27,16 +29,16 @@ def register_routes(server: flask.Flask, prefix: str) -> None:
     server.add_url_rule(f"{prefix}_upload", view_func=_upload, methods=["POST"])
     server.add_url_rule(f"{prefix}_action", view_func=_action, methods=["POST"])
     server.add_url_rule(f"{prefix}_offer/<secret>", view_func=_offer, methods=["POST"])
-    server.add_url_rule(f"{prefix}_download", view_func=_download, methods=["POST"])
+    server.add_url_rule(f"{prefix}_file", view_func=_file, methods=["POST"])
     server.add_url_rule(f"{prefix}health", view_func=_health)
     server.after_request(_protect)
 
 
 def _health() -> Reply:
     parts = workspace().health()
-    return {"status": "ok" if all(parts.values()) else "failing", **parts}, 200 if all(
-        parts.values()
-    ) else 503
+    if all(parts.values()):
+        return {"status": "ok", **parts}, 200
+    return {"status": "failing", **parts}, 503
 
 
 def _upload() -> Reply:
@@ -69,12 +71,20 @@ def _action() -> Reply | flask.Response:
     return _answer(ACTIONS, act)
 
 
-def _download() -> Reply | flask.Response:
-    def send(name: str, sent: dict[str, Any]) -> flask.Response:
-        content, ending = DOWNLOADS[name](Session(Analysis.from_dict(sent.get("analysis"))))
-        return flask.Response(content, mimetype="application/octet-stream", headers={"X-Ending": ending})
+def _file() -> Reply | flask.Response:
+    return _answer(DOWNLOADS, _make)
 
-    return _answer(DOWNLOADS, send)
+
+def _make(name: str, sent: dict[str, Any]) -> Reply | flask.Response:
+    """A file; or, while it takes time, its progress, and the page asks again."""
+    session = Session(Analysis.from_dict(sent.get("analysis")), _FILE_WAIT, sent.get("selection") or ())
+    shares = [0.0]  # of the whole file, for the jobs that report none of their own
+    try:
+        with progress.watching(lambda _, share: shares.append(share)):
+            content, ending = DOWNLOADS[name](session, sent.get("argument"))
+    except Pending as pending:
+        return {"stage": pending.stage, "share": pending.share or shares[-1]}, 200
+    return flask.Response(content, mimetype="application/octet-stream", headers={"X-Ending": ending})
 
 
 def _answer(

@@ -125,13 +125,13 @@ def render_exclusion(session: Session) -> Any:
 
 
 PANELS = (
-    Panel("selection-heading", render_heading, follows_selection=True, quiet=True),
-    Panel("selection-standing", render_standing, follows_selection=True, quiet=True),
-    Panel("selection-cluster", render_cluster, follows_selection=True, quiet=True),
+    Panel("selection-heading", render_heading, quiet=True),
+    Panel("selection-standing", render_standing, quiet=True),
+    Panel("selection-cluster", render_cluster, quiet=True),
     target.SELECTED,
-    Panel("selection-refit", render_refit, follows_selection=True),
-    Panel("selection-values", render_values, follows_selection=True, quiet=True),
-    Panel("selection-exclusion", render_exclusion, follows_selection=True, quiet=True),
+    Panel("selection-refit", render_refit),
+    Panel("selection-values", render_values, quiet=True),
+    Panel("selection-exclusion", render_exclusion, quiet=True),
 )
 
 

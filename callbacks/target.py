@@ -45,7 +45,7 @@ def render_selected(session: Session) -> Any:
 
 
 PANELS = (Panel("target-controls", render_controls, quiet=True), Panel("target", render_plot))
-SELECTED = Panel("selection-target", render_selected, follows_selection=True, quiet=True)
+SELECTED = Panel("selection-target", render_selected, quiet=True)
 
 
 @action("tick-term")

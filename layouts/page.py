@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import dash_ag_grid as dag
 from dash import dcc, html
 from dash.development.base_component import Component
 
@@ -39,7 +40,7 @@ def page(
     ]
     tab_pages = [
         html.Div(
-            _places(panels),
+            _region(tab, panels),
             id=f"page-{tab}",
             role="tabpanel",
             **data(page=tab),
@@ -49,14 +50,16 @@ def page(
     ]
     drag = select("drag", _DRAG_MODES, "select", label="What dragging in a plot does")
     centre = [
-        html.Section(_places(findings), className="findings", **aria(label="Findings", live="polite")),
+        html.Section(
+            _region("findings", findings), className="findings", **aria(label="Findings", live="polite")
+        ),
         html.Div([html.Nav(tab_list, role="tablist"), drag], className="tab-bar"),
         *tab_pages,
     ]
     workbench = [
-        html.Aside([html.H2("Model"), *_places(rail)], className="rail", **aria(label="Model")),
+        html.Aside([html.H2("Model"), _region("rail", rail)], className="rail", **aria(label="Model")),
         html.Main(centre),
-        html.Aside(_places(selection), className="selection", **aria(label="Selection")),
+        html.Aside(_region("selection", selection), className="selection", **aria(label="Selection")),
     ]
     return html.Div(
         [
@@ -65,6 +68,12 @@ def page(
             dcc.Store("selection", storage_type="session"),
             dcc.Store("tab", storage_type="session", data=first_tab),
             *(dcc.Store(f"{tab}-analysis") for tab in tabs),
+            # Plotly and the grid load on first use: let that be while the start page is read.
+            html.Div(
+                [dcc.Graph(config={"staticPlot": True}), dag.AgGrid()],
+                className="preload",
+                **aria(hidden="true"),
+            ),
             _header(),
             start.open_problem(),
             report.progress_bar(),
@@ -90,13 +99,8 @@ def _header() -> Component:
     )
 
 
-def _places(panels: Sequence[str]) -> list[Component]:
-    return [
-        component
-        for name in panels
-        for component in (
-            html.Div(id=name, className="panel"),
-            dcc.Store(f"{name}-poll"),
-            dcc.Store(f"{name}-shown"),
-        )
-    ]
+def _region(name: str, panels: Sequence[str]) -> Component:
+    """Places for panels that one callback fills, with the stores that ask it again and say what it drew."""
+    places = [html.Div(id=panel, className="panel") for panel in panels]
+    stores = [dcc.Store(f"{name}-poll"), dcc.Store(f"{name}-shown")]
+    return html.Div([*places, *stores], className="region", **data(region=name))

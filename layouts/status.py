@@ -12,21 +12,18 @@ def not_computed(reason: str) -> Component:
     return html.P([html.Strong("Not computed. "), reason], className="status not-computed")
 
 
-def waiting(panel: str, stage: str, share: float, job: str, quiet: bool) -> Component:
-    """The page asks again for `panel` whenever a new one of these appears."""
+def waiting(stage: str, share: float, job: str, quiet: bool) -> Component:
+    """The page asks again for the region whenever a new one of these appears."""
     bar = html.Progress(value=str(share), max="1") if share else html.Progress()
     children = [html.Span(f"{stage}…"), bar, button("Cancel", "cancel", job)]
     return html.Div(
         None if quiet else children,
         className="waiting" if quiet else "status waiting",
         role="status",
-        **data(panel=panel, poll=str(time.time())),
+        **data(poll=str(time.time())),
     )
 
 
-def cancelled(panel: str, job: str, reason: str, quiet: bool) -> Component:
-    children = [
-        html.Span([html.Strong("Not computed. "), reason]),
-        button("Run it", "resume", job),
-    ]
-    return html.Div(None if quiet else children, className="" if quiet else "status", **data(panel=panel))
+def cancelled(job: str, reason: str) -> Component:
+    why = html.Span([html.Strong("Not computed. "), reason])
+    return html.Div([why, button("Run it", "resume", job)], className="status")

@@ -6,7 +6,7 @@ The page links figures through each trace's ``meta["role"]``:
 - "all-cases": the same for every case, never drawn; present when the drawn points are thinned;
 - "cells": points that select the row in their ``customdata``, but are never ringed;
 - "groups": points that stand for several rows, ``meta["rows"][customdata]``;
-- "selection": empty; the page fills it with a ring for each selected case on the same axes.
+- "selection": empty; it asks the page and the exports to ring the selected cases.
 """
 
 from __future__ import annotations

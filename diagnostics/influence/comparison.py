@@ -33,7 +33,8 @@ class Comparison:
 
     @property
     def sign_changed(self) -> pd.Series:
-        return self.before.coef * self.after.coef < 0
+        # A coefficient that is zero but for rounding has no sign.
+        return (self.before.coef * self.after.coef < 0) & (self.moved.abs() > 1e-8)
 
     @property
     def significance_changed(self) -> pd.Series:
