@@ -89,15 +89,14 @@ class _Stored(Study):
         return self._computed("Fitting the model", _Recipe(self.fit_key, self.analysis, self._owner))
 
     def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
-        self.fit  # noqa: B018  (its progress and its errors come first)
         key = digest(self.fit_key, function.__module__, function.__qualname__, arguments)
-        return self._computed(stage, _Recipe(key, self.analysis, self._owner, function, arguments))
+        return self._computed(stage, _Recipe(key, self.analysis, self._owner, function, arguments), self.fit)
 
-    def _computed(self, stage: str, recipe: _Recipe) -> Any:
-        return self._obtain(recipe.key, stage, lambda: recipe(self._workspace))
+    def _computed(self, stage: str, recipe: _Recipe, fit: Fit | None = None) -> Any:
+        return self._obtain(recipe.key, stage, lambda: recipe(self._workspace, fit), fit)
 
-    def _obtain(self, key: str, stage: str, compute: Callable[[], T]) -> T:
-        value = self._workspace.results.get(key)
+    def _obtain(self, key: str, stage: str, compute: Callable[[], T], fit: Fit | None = None) -> T:
+        value = self._workspace.results.get(key, fit)
         return compute() if value is ABSENT else value
 
 
@@ -111,14 +110,14 @@ class _Recipe:
     function: Callable[..., Any] | None = None
     arguments: tuple[Any, ...] = ()
 
-    def __call__(self, stores: Workspace) -> Any:
-        value = stores.results.get(self.key)
+    def __call__(self, stores: Workspace, fit: Fit | None = None) -> Any:
+        study = _Stored(self.analysis, stores, self.owner)
+        if self.function and fit is None:
+            fit = study.fit
+        value = stores.results.get(self.key, fit)
         if value is ABSENT:
-            study = _Stored(self.analysis, stores, self.owner)
-            value = (
-                self.function(study.fit, *self.arguments) if self.function else self.analysis.fit(study.table)
-            )
-        stores.results.put(self.key, value)  # also if only this process's memory still had it
+            value = self.function(fit, *self.arguments) if self.function else self.analysis.fit(study.table)
+        stores.results.put(self.key, value, fit)  # also if only this process's memory still had it
         return value
 
 
@@ -141,20 +140,20 @@ class Session(_Stored):
         count = len(self.table)
         return sorted({row for row in sent if 0 <= row < count})
 
-    def _obtain(self, key: str, stage: str, compute: Callable[[], T]) -> T:
-        if (value := self._workspace.results.get(key)) is not ABSENT:
+    def _obtain(self, key: str, stage: str, compute: Callable[[], T], fit: Fit | None = None) -> T:
+        if (value := self._workspace.results.get(key, fit)) is not ABSENT:
             return value
         patience = None if self._deadline is None else max(0.02, self._deadline - time.monotonic())
         # The job looks again: another may have finished since the look above.
         return self._workspace.jobs.result(
-            key, stage, lambda: _Stored._obtain(self, key, stage, compute), patience
+            key, stage, lambda: _Stored._obtain(self, key, stage, compute, fit), patience
         )
 
-    def _computed(self, stage: str, recipe: _Recipe) -> Any:
+    def _computed(self, stage: str, recipe: _Recipe, fit: Fit | None = None) -> Any:
         remote, pause = self._workspace.remote, 0.01
         if remote is None:
-            return super()._computed(stage, recipe)
-        while (value := self._workspace.results.get(recipe.key)) is ABSENT:
+            return super()._computed(stage, recipe, fit)
+        while (value := self._workspace.results.get(recipe.key, fit)) is ABSENT:
             pending = remote.advance(recipe.key, stage, recipe)
             if self._deadline is not None and time.monotonic() > self._deadline:
                 raise pending

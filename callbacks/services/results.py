@@ -1,6 +1,7 @@
 """Results under keys made from what they depend on, in flask-caching, with the latest also in memory."""
 
 import hashlib
+import io
 import pickle
 import threading
 import zlib
@@ -41,6 +42,22 @@ def code_version() -> str:
     return digest(pd.__version__, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
 
 
+class _Pickler(pickle.Pickler):
+    """Leaves out one object, which is stored elsewhere: many results point back at their fit."""
+
+    shared: object
+
+    def persistent_id(self, value: object) -> bool | None:
+        return True if value is self.shared and value is not None else None
+
+
+class _Unpickler(pickle.Unpickler):
+    shared: object
+
+    def persistent_load(self, _: object) -> object:
+        return self.shared
+
+
 class Results:
     def __init__(self, server: Flask, place: Path | str) -> None:
         """`place` is a folder, or the URL of Redis."""
@@ -66,7 +83,7 @@ class Results:
         if self._folder:
             prune(private_folder(self._folder), MOST_DISK_BYTES)
 
-    def get(self, key: str) -> Any:
+    def get(self, key: str, shared: object = None) -> Any:
         """The result, or ABSENT if it was never stored, was evicted, or is damaged."""
         with self._lock:
             if key in self._live:
@@ -75,14 +92,20 @@ class Results:
             checksum, stored = self._cache.get(self._version + key)
             if zlib.crc32(stored) != checksum:  # a changed digit would still unpickle
                 return ABSENT
-            value = pickle.loads(stored)
+            reader = _Unpickler(io.BytesIO(stored))
+            reader.shared = shared
+            value = reader.load()
         except Exception:  # a damaged pickle can raise anything
             return ABSENT
         self.remember(key, value, len(stored))
         return value
 
-    def put(self, key: str, value: Any) -> None:
-        stored = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    def put(self, key: str, value: Any, shared: object = None) -> None:
+        """`shared` is not stored with the value, and must be given to `get`."""
+        writer = _Pickler(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+        writer.shared = shared
+        writer.dump(value)
+        stored = buffer.getvalue()
         self.remember(key, value, len(stored))
         self._cache.set(self._version + key, (zlib.crc32(stored), stored))
         self._written += len(stored)

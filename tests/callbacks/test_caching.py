@@ -8,6 +8,7 @@ import app
 import diagnostics as dx
 from callbacks.services import folders
 from diagnostics.analysis import Analysis
+from diagnostics.views import groups
 
 
 @pytest.fixture
@@ -47,6 +48,17 @@ def test_results_outlive_the_server_and_a_damaged_one_is_recomputed(visitor, fit
         path.write_bytes(content.replace(np.float64(original).tobytes(), np.float64(9).tobytes()))
     visitor.server = app.create_app(tmp_path).server
     assert (slope(visitor), len(fits)) == (original, 2)
+
+
+def test_a_result_is_stored_without_a_copy_of_its_fit(visitor, tmp_path):
+    visitor.act("open-example", "airquality")
+    with visitor.session() as session:
+        groups.joint(session, [21])
+    small, large = sorted(path.stat().st_size for path in (tmp_path / "results").iterdir())
+    assert small < large / 10
+    visitor.server = app.create_app(tmp_path).server
+    with visitor.session() as session:
+        assert groups.joint(session, [21])._fit is session.fit
 
 
 def test_every_part_of_the_model_is_in_the_key(visitor):
