@@ -146,9 +146,10 @@ def fragility_finding(fragility: Fragility) -> Finding:
 
 
 def weakest_terms(summary: pd.DataFrame, alpha: float, most: int = 3) -> list[str]:
-    """The significant slopes that are nearest to not being so."""
+    """The significant slope that is nearest to not being so, and any that are about as near."""
     slopes = summary.drop("Intercept", errors="ignore")
-    return np.abs(slopes.t[slopes.p < alpha]).nsmallest(most).index.tolist()
+    weakest = np.abs(slopes.t[slopes.p < alpha]).nsmallest(most)
+    return weakest.index[weakest <= 1.25 * weakest.min()].tolist()
 
 
 def fragile_findings(checks: Sequence[Fragility], n: int, before: Sequence[Finding]) -> list[Finding]:
@@ -158,7 +159,8 @@ def fragile_findings(checks: Sequence[Fragility], n: int, before: Sequence[Findi
         size = len(check.cases or ())
         return any(check.term in each.overturned and len(each.refitted) <= size for each in before)
 
-    few = [check for check in checks if 0 < len(check.cases or ()) <= max(3, n // 100) and not told(check)]
+    most = max(3, min(n // 10, 10), n // 100)
+    few = [check for check in checks if 0 < len(check.cases or ()) <= most and not told(check)]
     if not few:
         return []
     weakest = min(few, key=lambda check: len(check.cases or ()))

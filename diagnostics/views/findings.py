@@ -15,7 +15,7 @@ from diagnostics.views import deletion, groups, outliers, selection, sensitivity
 from diagnostics.views.options import Choice
 
 SEARCH_ANYWAY = Choice("search-anyway", "", {"no": "", "yes": ""})
-ON_REQUEST = "A table this large is searched for hidden outliers, groups and local influence only on request."
+ON_REQUEST = "Hidden outliers, groups and local influence take a while here, so they run only on request."
 _MOST_WORK = 250_000  # cases times squared coefficients: beyond it the searches take several seconds
 _TOPICS = {"outliers": "hidden outliers", "groups": "groups", "sensitivity": "local influence"}
 
@@ -40,7 +40,8 @@ class Findings:
 
 def searching(study: Study) -> bool:
     fit = study.fit
-    return len(fit.cases) * fit._model.rank**2 <= _MOST_WORK or SEARCH_ANYWAY.value(study) == "yes"
+    quick = len(fit.cases) * fit._model.rank**2 <= _MOST_WORK and not fit._model.wording.imputations
+    return quick or SEARCH_ANYWAY.value(study) == "yes"
 
 
 def _of_deletion(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> list[Finding]:

@@ -6,6 +6,7 @@ import waitress
 from dash.testing.browser import Browser
 
 import app
+from diagnostics.views import findings
 from tests.browser.page import Page, chrome_options
 
 
@@ -21,6 +22,12 @@ def address(tmp_path_factory):
 def browser():
     with Browser("chrome", options=[chrome_options()]) as started:
         yield started
+
+
+@pytest.fixture
+def no_searches(monkeypatch):
+    """For tests of other things: the findings' searches would run again after every edit."""
+    monkeypatch.setattr(findings, "_MOST_WORK", 0)
 
 
 @pytest.fixture

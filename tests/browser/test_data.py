@@ -1,9 +1,12 @@
 import pandas as pd
+import pytest
 from selenium.webdriver import ActionChains
 
 from diagnostics.data.reading import MAX_UPLOAD_BYTES
 from tests.browser.page import Page
 from tests.tables import CREATININE, EXAMPLES, example
+
+pytestmark = pytest.mark.usefixtures("no_searches")
 
 PASTE = """
 const clipboardData = new DataTransfer();

@@ -1,10 +1,14 @@
 import threading
 
+import pytest
+
 import diagnostics as dx
 from diagnostics import progress
 from diagnostics.analysis import Analysis
 from diagnostics.phrases import number
 from tests.tables import CREATININE, example
+
+pytestmark = pytest.mark.usefixtures("no_searches")
 
 
 def formula(page):

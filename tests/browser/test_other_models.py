@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 
 import diagnostics as dx
 from diagnostics.phrases import number
 from tests.browser.page import _POINT
 from tests.tables import example
+
+pytestmark = pytest.mark.usefixtures("no_searches")
 
 
 def test_influence_on_terms_a_contrast_and_the_variance(page):

@@ -20,7 +20,7 @@ def test_the_page_outlives_a_restart_of_the_server(page, tmp_path, monkeypatch):
         page.example("duncan")
         server.kill()
         server.wait()
-        page.find("#findings .case").click()
+        page.find("#findings .case[data-rows='[5]']").click()
         page.expect("#open-message", "The server does not answer")
         server, _ = serve(address[1])
         page.expect("#selection-refit", "Without minister")

@@ -5,6 +5,8 @@ from selenium.webdriver import Keys
 import diagnostics as dx
 from tests.tables import EXAMPLES, simulated
 
+pytestmark = pytest.mark.usefixtures("no_searches")
+
 
 def ringed(page):
     """The rows ringed, which must be the same in every plot."""

@@ -46,3 +46,9 @@ def test_the_all_clear_claims_only_the_checks_that_ran(monkeypatch):
     large = dx.analyse(table, "y + z ~ x1").findings
     assert large[0] == "No case stands out in single deletion."
     assert "only on request" in large[-1]
+
+
+def test_the_findings_say_what_few_cases_overturn():
+    table = dx.example("airquality")
+    found = dx.analyse(table, table.attrs["formula"]).findings
+    assert any("removing 6 of 116 cases makes Wind non-significant" in sentence for sentence in found)
