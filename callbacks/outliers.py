@@ -73,7 +73,7 @@ def render_standing(session: Session) -> Any:
     """What the search makes of the selected cases."""
     if not session.selection or not findings.searching(session):
         return None
-    found = view.best_search(session).cases
+    found = view.shown_search(session).cases
     chosen = found[found.index.isin(session.labels[session.selection]) & found.outlier]
     return outliers.standing(chosen, len(session.selection)) if len(chosen) else None
 

@@ -52,18 +52,18 @@ def render_standing(session: Session) -> Any:
         )
     if not len(used):
         return selection.standing([], lines)
-    table = deletion.diagnosis(session).influence
+    table, signed = deletion.diagnosis(session).influence, session.fit._model.response_count == 1
     if len(used) > 1:
-        flagged = used[table.flagged[used].to_numpy()]
+        flagged = table.loc[used].query("flagged").cook.sort_values(ascending=False, kind="stable").index
         reasons = [
-            f"{case}: {' '.join(flag_reasons(table.loc[case], table.attrs['cutoffs']))}"
+            f"{case}: {' '.join(flag_reasons(table.loc[case], table.attrs['cutoffs'], signed))}"
             for case in flagged[:3]
         ]
         if len(flagged) > 3:
             reasons.append(f"Also flagged: {listing(flagged[3:])}.")
         return selection.standing(reasons, lines if reasons else [*lines, "None of them is flagged."])
     measures = table.loc[used[0]]
-    reasons = flag_reasons(measures, table.attrs["cutoffs"])
+    reasons = flag_reasons(measures, table.attrs["cutoffs"], signed)
     if measures.note:
         lines.append(measures.note)
     elif not reasons:

@@ -15,6 +15,11 @@ from layouts import cards, controls
 from layouts.explanations import contrast_explanation
 from layouts.findings import RowsOf, linked
 
+_MEASURES = (
+    "D is Cook's distance for this question alone. W and C measure the same change against the variance "
+    "without the cases. SMED is how far they raise the residual variance."
+)
+
 
 def bare_controls(menu: Component) -> Component:
     return controls.form([menu])
@@ -60,6 +65,6 @@ def selected(title: str, found: pd.Series, measures: Mapping[str, str]) -> list[
     ]
     return [
         html.H3(f"Influence on {title}"),
-        html.Div(figures, className="joint") if figures else None,
+        html.Div(figures, className="joint", title=_MEASURES) if figures else None,
         html.P(found.note, className="caption") if found.note else None,
     ]

@@ -11,7 +11,7 @@ The page links figures through each trace's ``meta["role"]``:
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -83,6 +83,7 @@ def case_points(
     hover: Callable[[int], str],
     ranges: tuple[list[float], list[float]],
     size: tuple[int, int] = (300, 200),
+    places: Sequence[str] = tuple(_PLACES),
 ) -> Points:
     """Traces for the cases at finite (x, y). `hover` gives a case's markup; `size` is in pixels."""
     (left, right), (bottom, top) = ranges
@@ -113,7 +114,7 @@ def case_points(
                         **_style(flagged, incomplete, small and (len(group) > 100 or not incomplete)),
                     }
                 )
-    traces += [_labels(cases, x, y, pixels, drawn, size), selection_rings()]
+    traces += [_labels(cases, x, y, pixels, drawn, size, places), selection_rings()]
     if len(drawn) == len(finite):
         return Points(traces, drawn, "")
     everyone = {"x": x[finite], "y": y[finite], "customdata": cases.rows[finite]}
@@ -187,20 +188,30 @@ def _thinned(cases: Cases, pixels: Floats, finite: Ints) -> Ints:
     return np.union1d(kept, np.intersect1d(np.union1d(np.flatnonzero(cases.flagged), cases.named), finite))
 
 
-def _labels(cases: Cases, x: Floats, y: Floats, pixels: Floats, drawn: Ints, size: tuple[int, int]) -> Spec:
+def _labels(
+    cases: Cases,
+    x: Floats,
+    y: Floats,
+    pixels: Floats,
+    drawn: Ints,
+    size: tuple[int, int],
+    allowed: Sequence[str],
+) -> Spec:
     """Put each label where it covers the fewest points, and no other label; one with no room is left out."""
     boxes: list[tuple[Floats, Floats]] = []
-    placed, places = [], []
+    placed: list[int] = []
+    places = []
     for case in cases.named[np.isin(cases.named, drawn)]:
         half = np.array([3.3 * min(len(str(cases.labels[case])), 24) + 1, 6.0])
         options: list[tuple[int, int, str, Floats]] = []
-        for place, direction in _PLACES.items():
-            centre = pixels[case] + np.multiply(direction, half + 10)
+        for place in allowed:
+            centre = pixels[case] + np.multiply(_PLACES[place], half + 10)
             inside = (centre - half > -4).all() and (centre + half < np.add(size, 8)).all()
             if inside and not any((np.abs(centre - other) < half + reach).all() for other, reach in boxes):
                 covered = int((np.abs(pixels[drawn] - centre) < half + 4).all(axis=1).sum())
                 options.append((covered, len(options), place, centre))
-        if options:
+        # Past the leaders, a label among other points would seem to name one of those.
+        if options and (len(placed) < 2 or min(options)[0] <= 1):
             *_, place, centre = min(options)
             boxes.append((centre, half))
             placed.append(case)

@@ -71,7 +71,12 @@ def index_plot(
         captions.append(f"? marks {counted(int((~defined).sum()), unit)} with no finite value.")
     if scale == "log" and (true < floor).any():
         captions.append(f"Values below {number(floor, 1)} are drawn there.")
-    lines = [theme.rule(at, "y", text) for at, (_, text) in zip(levels, rules, strict=True)]
+    lines = [
+        _named_rule(at, text, (x, y), ranges, width, captions)
+        for at, (_, text) in zip(levels, rules, strict=True)
+    ]
+    if rules and (cases.flagged & (true <= rules[0][0])).any():
+        captions.append("A flagged case under the line is flagged for another measure, such as its residual.")
     numbered = cases.labels.dtype.kind == "i" and bool((cases.labels == x).all())
     for trace in traces:
         if unit != "case" and "hovertext" in trace:
@@ -92,12 +97,13 @@ def index_plot(
     )
 
 
-def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs) -> go.Figure:
+def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signed: bool = True) -> go.Figure:
+    """With several responses a residual is a length, and not `signed`."""
     x, y = influence.leverage.to_numpy(), influence.studentized.to_numpy()
     limit = cutoffs.residual
     ranges = (
         theme.padded_range(np.r_[x, 0, min(cutoffs.leverage, 1)], 0.02),
-        theme.padded_range(np.r_[y, -limit, limit], 0.1, 0.12),
+        theme.padded_range(np.r_[y, -limit if signed else 0, limit], 0.1, 0.12),
     )
 
     def hover(i: int) -> str:
@@ -110,8 +116,10 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs) -> go
         captions.append(f"? marks {counted(len(undefined), 'case')} with no finite residual.")
     lines = [
         theme.rule(0, "y", dash="solid"),
-        theme.rule(limit, "y", f"±{number(limit)}, {cutoffs.residual_name}"),
-        theme.rule(-limit, "y"),
+        _named_rule(
+            limit, f"{'±' * signed}{number(limit)}, {cutoffs.residual_name}", (x, y), ranges, 300, captions
+        ),
+        *([theme.rule(-limit, "y")] if signed else []),
         theme.rule(cutoffs.leverage, "x", "3 × mean", dash="dot"),
     ]
     return theme.figure(
@@ -119,10 +127,33 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs) -> go
         "Residual against leverage",
         " ".join(filter(None, captions)),
         xaxis=theme.axis("Leverage", range=ranges[0]),
-        yaxis=theme.axis("Studentized residual", range=ranges[1]),
+        yaxis=theme.axis(
+            "Studentized residual" if signed else "Studentized residual, length", range=ranges[1]
+        ),
         shapes=[shape for shapes, _ in lines for shape in shapes],
         annotations=[label for _, labels in lines for label in labels],
     )
+
+
+def _named_rule(
+    at: float,
+    name: str,
+    points: tuple[Floats, Floats],
+    ranges: tuple[list[float], list[float]],
+    width: int,
+    captions: list[str],
+) -> tuple[list[Spec], list[Spec]]:
+    """A level line, named at an end that is clear of points and their labels, or else in `captions`."""
+    across = (points[0] - ranges[0][0]) / np.ptp(ranges[0]) * width
+    above = (points[1] - at) / np.ptp(ranges[1]) * 190
+    near, reach = (above > -24) & (above < 20), 5.2 * len(name) + 16
+    shapes, (label,) = theme.rule(at, "y", name)
+    if not (near & (across < reach)).any():
+        return shapes, [label]
+    if not (near & (across > width - reach)).any():
+        return shapes, [label | {"x": 1, "xanchor": "right"}]
+    captions.insert(0, f"Dashed: {name}.")
+    return shapes, []
 
 
 def _one_step_traces(x: Floats, y: Floats, steps: Floats) -> list[Spec]:

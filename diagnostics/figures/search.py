@@ -46,7 +46,7 @@ def stalactite_plot(cases: Cases, search: ForwardSearch, at: int | None = None) 
         trace = segments((x[case], x[case]), (edges[start], edges[stop]), f"Residual beyond {level}")
         return trace | {"line": {"color": color, "width": width}, "meta": {"role": "stalactites"}}
 
-    points = case_points(cases, x, np.full(len(x), top), hover, ranges, (WIDE, 250))
+    points = case_points(cases, x, np.full(len(x), top), hover, ranges, (WIDE, 250), ["top center"])
     thin, thick = float(np.clip(0.25 * pitch, 0.8, 3)), float(np.clip(0.7 * pitch, 1.2, 9))
     return theme.figure(
         [marks(2, _LIGHT, thin), marks(3, theme.INK, thick), *points.traces],
@@ -164,7 +164,7 @@ def coefficient_paths(search: ForwardSearch, se: pd.Series) -> go.Figure:
     return theme.figure(
         traces,
         "Coefficient paths",
-        "The last step is the ordinary fit."
+        "The last step is the ordinary fit; early steps may run off the scale."
         + (f" The {left_out} steadiest are left out." if left_out else ""),
         xaxis=theme.axis("Subset size", fixedrange=True),
         yaxis=theme.axis(

@@ -47,6 +47,7 @@ def axis(title: str = "", **settings: Any) -> Spec:
         "tickcolor": FAINT,
         "automargin": True,
         "exponentformat": "e",
+        "minexponent": 7,
         **settings,
     }
 

@@ -16,7 +16,7 @@ from diagnostics.phrases import quoted
 METHODS = ("auto", "exact", "newton", "one-step")
 NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
 LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
-T_TESTS = "Intervals and p use t on n − r degrees of freedom."
+T_TESTS = "Intervals and p use t, with the cases less the coefficients as its degrees of freedom."
 NORMAL_TESTS = "Intervals and p use the normal distribution."
 
 

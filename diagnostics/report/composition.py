@@ -21,14 +21,15 @@ from diagnostics.report.document import (
     Paragraph,
     Table,
 )
-from diagnostics.report.joint_findings import beyond_chance
+from diagnostics.report.joint_findings import beyond_chance, fragility_finding
 from diagnostics.report.record import Record
 from diagnostics.report.script import script
 from diagnostics.study import Study
 from diagnostics.version import __version__
-from diagnostics.views import data, deletion, findings, influence, outliers, tables, target
+from diagnostics.views import data, deletion, findings, groups, influence, outliers, tables, target
 
 _LEADERS = 10
+_LEADING_SETS = 5
 _MOST_ROWS = 40
 
 
@@ -45,8 +46,9 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
         Heading("Most influential cases"),
         _leading_cases(record),
         *_outliers(record),
-        *_figures(record, picture_format, selected),
     ]
+    figures = _figures(record, picture_format, selected)  # these may run further checks
+    blocks += [*_groups(record), *figures]
     # These come last, for they tell of all that was run above.
     paragraphs, references = methods.methods(record)
     blocks += [Heading("Methods"), *map(Paragraph, paragraphs)]
@@ -195,6 +197,21 @@ def _outliers(record: Record) -> list[Block]:
         blocks.append(Paragraph(listed + chance if marked else "The forward search finds no outliers."))
         blocks += _notes([note for note in search.notes if note not in fit.notes])
     return blocks
+
+
+def _groups(record: Record) -> list[Block]:
+    """Every search for sets that was run, whether or not it made a finding."""
+    blocks: list[Block] = []
+    for run in record.runs(groups.run_subsets):
+        rows = [
+            [listing(each.cases), *map(number, (each.cook, each.r, each.q))]
+            for each in run.result.head(_LEADING_SETS).itertuples()
+        ]
+        caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
+        blocks.append(Table(caption, ["Cases", "Cook's distance", "Residual R", "Volume Q"], rows))
+    for run in record.runs(groups.run_fragility):
+        blocks += [Paragraph(str(fragility_finding(run.result))), *_notes([" ".join(run.result.notes)])]
+    return [Heading("Groups of cases"), *blocks] if blocks else []
 
 
 def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:

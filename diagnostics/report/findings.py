@@ -237,7 +237,7 @@ def distinct_numbers(first: float, second: float) -> tuple[str, str]:
     return number(first, digits), number(second, digits)
 
 
-def flag_reasons(measures: pd.Series, cutoffs: dict[str, float]) -> list[str]:
+def flag_reasons(measures: pd.Series, cutoffs: dict[str, float], signed: bool = True) -> list[str]:
     """Why a row of the influence table is flagged."""
     reasons = []
     if measures.cook > cutoffs["cook"]:
@@ -245,5 +245,6 @@ def flag_reasons(measures: pd.Series, cutoffs: dict[str, float]) -> list[str]:
         reasons.append(f"Cook's distance {value} is above the cut-off of {limit}.")
     if np.abs(measures.studentized) > cutoffs["studentized"]:
         value, limit = number(measures.studentized), number(cutoffs["studentized"])
-        reasons.append(f"Its studentized residual, {value}, is beyond ±{limit}.")
+        beyond = f"Its studentized residual, {value}, is beyond ±{limit}."
+        reasons.append(beyond if signed else f"Its studentized residuals have length {value}, above {limit}.")
     return reasons

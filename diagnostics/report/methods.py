@@ -82,7 +82,7 @@ def _model(record: Record) -> Iterator[str]:
     yield f"It assumes {assumed}."
     aside = fit.set_aside.value_counts(sort=False)
     if len(aside):
-        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in aside.items())
+        reasons = "; ".join(f"{reason}: {counted(count, 'row')}" for reason, count in aside.items())
         rows = f"Of the {len(record.table):,} rows, {counted(aside.sum(), 'was', 'were')}"
         yield f"{rows} set aside ({reasons})."
     if "no response" in aside:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from diagnostics.arrays import Bools, Floats
-from diagnostics.phrases import counted, listing, named_cases, number, quoted
+from diagnostics.phrases import counted, listing, named_cases, number, quoted, term_title
 from diagnostics.robust.distances import Distances
 from diagnostics.robust.kernels import COMPLETENESS, RESIDUAL, Problem
 from diagnostics.robust.path import Path
@@ -89,7 +89,8 @@ def on_distances(distances: Distances, names: list[str], intercept: bool, robust
     if not distances.count:
         yield "No predictor is continuous, so there are no distances and no leverage points."
     elif unused:
-        yield f"Distances leave out {quoted(unused)}: two values only, or most cases share one."
+        left_out = quoted(map(term_title, unused))
+        yield f"Distances leave out {left_out}: two values only, or most cases share one."
     if not robust:
         yield (
             "The central cases' predictors are collinear, so distances are measured from all the cases "

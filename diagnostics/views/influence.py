@@ -54,7 +54,10 @@ def cook_plot(study: Study) -> go.Figure:
 def residual_plot(study: Study) -> go.Figure:
     found, _ = _defined(study)
     context = "Dashed lines are the residual's cut-offs; the dotted line is three times the mean leverage."
-    return explained(leverage_plot(found.cases, found.influence, found.cutoffs), context)
+    return explained(
+        leverage_plot(found.cases, found.influence, found.cutoffs, study.fit._model.response_count == 1),
+        context,
+    )
 
 
 def measure_choices(study: Study) -> dict[str, str]:

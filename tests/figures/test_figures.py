@@ -71,3 +71,14 @@ def test_patterns_are_counted(creatinine):
     bars = pattern_plot(creatinine).data[0]
     assert list(bars.x) == [28, 4, 2]
     assert list(bars.meta["rows"][2]) == [28, 29]
+
+
+def test_a_cutoff_is_named_where_no_point_covers_it():
+    def named(values):
+        fit = dx.fit(simulated(missing=0), "y ~ .")
+        layout = index_plot(cases_of(fit), fit.residuals * 0 + values, "D", rules=[(1, "cut-off")]).layout
+        return [note.xanchor for note in layout.annotations] or layout.meta["caption"]
+
+    assert named(np.zeros(60)) == ["left"]
+    assert named(np.arange(60) < 5) == ["right"]
+    assert named(np.ones(60)).startswith("Dashed: cut-off.")

@@ -128,3 +128,11 @@ def test_tables_keep_text_as_text_and_numbers_as_numbers(folder):
     assert list(filled.index[filled.filter(like="sd: ").any(axis=1)]) == list(report.fit.incomplete)
     report.save("sets.csv", table="subsets")
     assert tuple(pd.read_csv("sets.csv").loc[0, ["case_1", "case_2"]]) == report.fit.subsets(2).cases[0]
+
+
+def test_checks_that_made_no_finding_still_have_their_results(folder):
+    report = dx.analyse(example("creatinine"), CREATININE, exclude=[27])
+    report.save("creatinine.stalactite")
+    text, _ = written(dx.analyse("creatinine.stalactite"), folder)
+    assert number(report.fit.subsets(2).cook.iloc[0]) in text.partition("Groups of cases")[2]
+    assert report.fit.fragility("log(140 - Age)").sentence in text

@@ -18,6 +18,10 @@ from diagnostics.phrases import counted, listing, quoted
 
 _MOST_LEVELS_COMPARED = 2_000
 _CELLS_NAMED = 5
+_CENSORED = (
+    " A value beyond a limit of detection is not missing at random, so marking it can bias the fit:"
+    " consider putting a number in the file instead."
+)
 _NO_ANSWER = ("missing", "unknown", "refused", "don't know", "dont know", "no answer", "not applicable")
 
 
@@ -81,7 +85,8 @@ def _strays(marked: MarkedColumn, index: pd.Index) -> Iterator[Advice]:
         named.append(f"{len(rows) - len(named):,} more")
     yield Advice(
         f"'{name}' is mostly {'dates' if column.dates else 'numbers'}, but has other text in "
-        f"{counted(len(rows), 'cell')}: {listing(named)}. It stays text until that is marked missing.",
+        f"{counted(len(rows), 'cell')}: {listing(named)}. It stays text until that is marked missing."
+        + (_CENSORED if any(text.startswith(("'<", "'>", "'≤", "'≥")) for text in named) else ""),
         "Mark as missing",
         _declaring(name, column.cells.select(stray))
         if column.dates
