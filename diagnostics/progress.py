@@ -1,10 +1,14 @@
 """Long work in blocks, on threads, with a hook for progress and cancellation."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 Watcher = Callable[[str, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -29,6 +33,23 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_blas = cache(ThreadpoolController)
+_limiting = threading.Lock()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS's threads would spin against ours. The limit is the process's, so one caller at a time sets it."""
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting.release()
+
+
 def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str) -> None:
     """Run `work` on consecutive slices of ``range(count)``.
 
@@ -42,7 +63,8 @@ def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str) 
         return
     pool = ThreadPoolExecutor(thread_count())
     try:
-        for done, _ in enumerate(pool.map(work, blocks), start=1):
-            report(stage, done / len(blocks))
+        with _one_blas_thread():
+            for done, _ in enumerate(pool.map(work, blocks), start=1):
+                report(stage, done / len(blocks))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -30,14 +30,15 @@ def influence_table(model: Model, deletion: Deletion, cutoffs: Cutoffs) -> pd.Da
             "studentized": studentized,
             "dffits": dffits,
             "covratio": covratio,
-            "completeness": model.completeness,
-            **model.residual_kinds,
+            "completeness": model.completeness.copy(),
+            **{name: values.copy() for name, values in model.residual_kinds.items()},
             **_spread(model, deletion),
             "flagged": (cook > cutoffs.cook) | (np.abs(studentized) > cutoffs.residual),
             "method": pd.array(METHODS, dtype="str").take(deletion.method),
             "note": _notes(model, deletion),
         },
         index=model.design.labels,
+        copy=False,  # the columns are new, and a million rows take a while to copy
     )
 
 

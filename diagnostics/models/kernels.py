@@ -71,8 +71,9 @@ def regress(moments: Floats, coef: Floats) -> float:
     for k in range(r):
         if not moments[k, k] > 0:
             return np.nan
+        inverse = 1 / moments[k, k]
         for i in range(k + 1, r + 1):
-            multiple = moments[k, i] / moments[k, k]
+            multiple = moments[k, i] * inverse
             for j in range(i, r + 1):
                 moments[i, j] -= multiple * moments[k, j]
     for k in range(r - 1, -1, -1):
@@ -405,7 +406,7 @@ def first_steps(z: Floats, n: int, moments: Floats, precision: Floats, solver: N
 
     At the full fit, EM(A) - A = (A - E[zz'])/(n - 1). With no active entries this is the plain step.
     """
-    count, d = z.shape
+    (count, d), share = z.shape, 1 / (n - 1)
     cov, row, pull, missing = np.empty((d, d)), np.empty(d), np.empty(d), np.empty(d, np.int64)
     matrix, packed = np.empty((d, d)), np.empty((count, d * (d + 1) // 2))
     for i in range(count):
@@ -414,10 +415,10 @@ def first_steps(z: Floats, n: int, moments: Floats, precision: Floats, solver: N
         _fill(precision, missing, 0, m, cov, row, pull)
         for j in range(d):
             for k in range(j + 1):
-                packed[i, j * (j + 1) // 2 + k] = (moments[j, k] - row[j] * row[k]) / (n - 1)
+                packed[i, j * (j + 1) // 2 + k] = (moments[j, k] - row[j] * row[k]) * share
         for a in range(m):
             for b in range(a + 1):
-                packed[i, missing[a] * (missing[a] + 1) // 2 + missing[b]] -= cov[a, b] / (n - 1)
+                packed[i, missing[a] * (missing[a] + 1) // 2 + missing[b]] -= cov[a, b] * share
     extra = np.dot(packed, solver.gain.T)
     for i in range(count):
         for a in range(len(solver.active)):

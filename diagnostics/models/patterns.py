@@ -1,10 +1,15 @@
 """Group cases by which of their cells are missing."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.models import kernels
+
+_MANY_ROWS = 100_000
 
 
 def pattern_runs(missing: Bools) -> tuple[Ints, Ints]:
@@ -21,7 +26,23 @@ def pattern_runs(missing: Bools) -> tuple[Ints, Ints]:
 
 
 def reduce_to_patterns(z: Floats) -> kernels.Patterns:
-    return kernels.reduce_rows(z, *pattern_runs(np.isnan(z)))
+    order, starts = pattern_runs(np.isnan(z))
+    if len(z) < _MANY_ROWS:
+        return kernels.reduce_rows(z, order, starts)
+    # Two halves of the patterns, side by side.
+    middle = int(np.clip(np.searchsorted(starts, len(z) // 2), 0, len(starts) - 1))
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(
+            partial(kernels.reduce_rows, z, order), (starts[: middle + 1], starts[middle:])
+        )
+    return kernels.Patterns(
+        missing=np.r_[first.missing, second.missing],
+        missing_start=np.r_[first.missing_start, second.missing_start[1:] + len(first.missing)],
+        factor=np.vstack([first.factor, second.factor]),
+        factor_start=np.r_[first.factor_start, second.factor_start[1:] + len(first.factor)],
+        size=np.r_[first.size, second.size],
+        cross=first.cross + second.cross,
+    )
 
 
 def no_cases(d: int) -> kernels.Patterns:

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
+from diagnostics.models import patterns
 from tests import oracles
 from tests.tables import AIRQUALITY, CREATININE, example, reference, simulated
 
@@ -125,8 +126,15 @@ def test_cell_means_coding_is_the_same_model():
 
 
 def test_more_than_64_incomplete_columns_are_grouped_rightly():
-    from diagnostics.models.patterns import pattern_runs
-
     missing = np.vstack([np.eye(70, dtype=bool)] * 2)
-    order, starts = pattern_runs(missing)
+    order, starts = patterns.pattern_runs(missing)
     assert sorted(map(tuple, np.split(order, starts[1:-1]))) == [(j, j + 70) for j in range(70)]
+
+
+@pytest.mark.parametrize("missing", [0.02, 0.4])
+def test_patterns_reduced_in_halves_are_the_same(monkeypatch, missing):
+    z = np.ascontiguousarray(simulated(n=300, missing=missing))
+    whole = patterns.reduce_to_patterns(z)
+    monkeypatch.setattr(patterns, "_MANY_ROWS", 0)
+    for halved, expected in zip(patterns.reduce_to_patterns(z), whole, strict=True):
+        assert_allclose(halved, expected, rtol=1e-12)

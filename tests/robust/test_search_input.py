@@ -87,7 +87,7 @@ def test_rare_levels(n, holes):
     assert result.cases.outlier.loc[:5].all()
     assert result.cases.outlier.loc[6:].mean() < 0.06
     assert result.coef.notna().all()
-    assert noted(result, "Distances leave out 'g[T.b]'")
+    assert noted(result, "Distances leave out 'g: b'")
     if not holes:
         assert np.isnan(result.cases.t[n])
         assert "Leverage 1" in result.cases.note[n]
