@@ -46,7 +46,7 @@ WORK: dict[str, Callable[[pd.DataFrame], object]] = {
     "local influence": lambda table: dx.fit(table, "y ~ .").local_influence("predictors"),
     "contrast": lambda table: dx.fit(table, "y ~ .").contrast(["x0", "x1"]),
     "logistic": lambda table: dx.fit(table, "I(y > 1) ~ .", family="binomial").influence(),
-    "GEE": lambda table: dx.fit(table.assign(g=table.index // 5), "y ~ . - g", cluster="g").influence(),
+    "GEE": lambda table: dx.fit(table.assign(g=table.index // 5), "y ~ .", cluster="g").influence(),
     "statsmodels": statsmodels_cook,
 }
 

@@ -107,7 +107,7 @@ def checked_request(
         roles = Roles({role: source for role, source in roles.sources.items() if role != "time"})
         notes.append("The time is not used: only an AR(1) correlation needs it.")
     reserved = {str(label), *roles.columns}
-    formula = parse_formula(text, dot=[str(name) for name in table.columns if str(name) not in reserved])
+    formula = parse_formula(text, dot={str(name): str(name) not in reserved for name in table.columns})
     roles, formula = roles.taking_from(formula, estimator.family.name)
     excluded = dict.fromkeys(positions_of(() if exclude is None else exclude, labels).tolist(), EXCLUDED)
     # A shallow copy is copy-on-write: later edits to the caller's table do not reach the fit.

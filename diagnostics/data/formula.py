@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from diagnostics.data import syntax
@@ -40,14 +40,14 @@ def display_name(variable: Node) -> str:
     return variable.name if isinstance(variable, Name) else variable.text
 
 
-def parse_formula(text: str, dot: Sequence[str] = ()) -> Formula:
-    """Read a formula. `dot` lists the columns that ``.`` may stand for."""
+def parse_formula(text: str, dot: Mapping[str, bool]) -> Formula:
+    """Read a formula. `dot` says of each column whether ``.`` may stand for it: a label may not."""
     response, right = syntax.parse(text)
     responses = _responses(response)
     _check_responses(responses)
     in_response = {name for node in responses for name in syntax.columns_in(node)}
-    others = [(Name(syntax.quote(name), name),) for name in dot if name not in in_response]
-    terms = _Expander(others).sum(right, start=[()])
+    others = [(Name(syntax.quote(name), name),) for name in dot if dot[name] and name not in in_response]
+    terms = _Expander(others, reserved={name for name in dot if not dot[name]}).sum(right, start=[()])
     for node in responses:
         if any(node in term for term in terms):
             raise FormulaError(f"'{display_name(node)}' cannot be both the response and a predictor.")
@@ -94,6 +94,7 @@ def _products(left: list[Term], right: list[Term]) -> list[Term]:
 @dataclass(frozen=True)
 class _Expander:
     dot: Sequence[Term]
+    reserved: set[str]  # not in the dot, though ``. - id`` is a natural thing to write
 
     def sum(self, node: Node, start: Sequence[Term] = ()) -> list[Term]:
         parts = [("+", node)]
@@ -115,7 +116,8 @@ class _Expander:
     def remove(self, terms: list[Term], unwanted: Sequence[Term], part: Node) -> list[Term]:
         keys = {frozenset(term) for term in unwanted}
         left = [term for term in terms if frozenset(term) not in keys]
-        if len(left) == len(terms) and not isinstance(part, Number):
+        harmless = isinstance(part, Number) or (isinstance(part, Name) and part.name in self.reserved)
+        if len(left) == len(terms) and not harmless:
             # R ignores this, and so hides both a misspelt name and a wish to subtract.
             raise FormulaError(
                 f"'- {part.text}' removes a term that is not in the model. For a difference, write I(a - b)."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from diagnostics.data.formula import display_name, parse_formula
@@ -54,7 +54,7 @@ class Picks:
     intercept: bool = True
 
     @classmethod
-    def of_formula(cls, text: str, dot: Sequence[str]) -> Picks:
+    def of_formula(cls, text: str, dot: Mapping[str, bool]) -> Picks:
         formula = parse_formula(text, dot)
         predictors = tuple(
             Pick.of_node(term[0])

@@ -15,13 +15,13 @@ SCOPE = Choice("pattern-columns", "Columns", {"model": "in the model", "all": "a
 ROWS = Choice("data-rows", "Show", {"all": "all rows", "incomplete": "rows with missing cells"})
 
 
-def dot_columns(study: Study) -> list[str]:
+def dot_columns(study: Study) -> dict[str, bool]:
     given = {role: value for role, value in study.analysis.variant.arguments.items() if role in ROLES}
     try:
         reserved = [study.analysis.label, *Roles.of(study.table, **given).columns]
     except DiagnosticsError:
         reserved = [study.analysis.label]
-    return [name for name in study.table if name not in reserved]
+    return {name: name not in reserved for name in study.table}
 
 
 def model_columns(study: Study) -> list[str]:

@@ -23,6 +23,7 @@ def test_formulas_mean_what_they_mean_in_r(formula):
             "education, type[T.prof], type[T.wc], education:type[T.prof], education:type[T.wc], income",
         ),
         ("prestige ~ .", "type[T.prof], type[T.wc], income, education"),
+        ("prestige ~ . - occupation - type", "income, education"),
         ("log(prestige) ~ . - type", "income, education"),
         ("prestige ~ C(type, ref='wc')", "C(type, ref='wc')[T.bc], C(type, ref='wc')[T.prof]"),
         ("prestige ~ np.log(income) + I(income**2) + I( income ^ 2 )", "np.log(income), I(income**2)"),

@@ -48,5 +48,5 @@ def test_columns_that_would_break_the_fit_are_passed_over():
     ],
 )
 def test_pickers_keep_the_model(creatinine, formula):
-    again = Picks.of_formula(formula, list(creatinine)).formula
+    again = Picks.of_formula(formula, dict.fromkeys(creatinine, True)).formula
     np.testing.assert_allclose(dx.fit(creatinine, again).coef, dx.fit(creatinine, formula).coef)
