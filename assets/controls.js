@@ -3,6 +3,7 @@
 
 ((page) => {
   const UNREACHABLE = "The server did not answer. Check that Stalactite is still running, then try again.";
+  const SLOW_OPENING = "Opening… A large file takes a while; so does the first use, while routines compile.";
   let queue = Promise.resolve();
   let waiting = 0;
 
@@ -35,7 +36,10 @@
   page.act = (name, argument, value) =>
     page.inTurn(name.startsWith("open-") ? "Opening…" : "Working…", async () => {
       const body = JSON.stringify({ name, argument, value, analysis: page.analysis });
+      const explain = () => (document.getElementById("busy").textContent = SLOW_OPENING);
+      const slow = name.startsWith("open-") && setTimeout(explain, 3000);
       const { analysis, error } = await page.post("_action", body, "application/json");
+      clearTimeout(slow);
       if (error) return error;
       const before = page.analysis;
       const otherRows = analysis.source !== before?.source || JSON.stringify(analysis.reading) !== JSON.stringify(before.reading);
