@@ -4,11 +4,11 @@ from typing import Any
 
 from callbacks.options import control, row
 from callbacks.panels import Panel
+from callbacks.selection import selected_in_fit
 from callbacks.session import Session
 from diagnostics.errors import DiagnosticsError
 from diagnostics.report.joint_findings import fragility_finding
 from diagnostics.views import groups as view
-from diagnostics.views import selection
 from layouts import groups
 
 
@@ -41,11 +41,7 @@ def render_fragility(session: Session) -> Any:
 
 
 def render_joint(session: Session) -> Any:
-    try:
-        used = selection.used(session, session.selection)
-    except DiagnosticsError:
-        return None  # the findings say why there is no fit
-    if not len(used):
+    if not len(used := selected_in_fit(session)):
         return None
     try:
         return groups.joint(view.joint(session, list(used)))

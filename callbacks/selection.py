@@ -22,6 +22,14 @@ from layouts import selection
 _MOST_DETAILED = 4
 
 
+def selected_in_fit(session: Session) -> pd.Index:
+    """The selected cases that the fit uses; none if there is no fit, for the findings say why."""
+    try:
+        return view.used(session, session.selection)
+    except DiagnosticsError:
+        return pd.Index([])
+
+
 def render_heading(session: Session) -> Any:
     return selection.heading([str(label) for label in session.labels[session.selection]])
 
@@ -75,11 +83,7 @@ def render_standing(session: Session) -> Any:
 
 
 def render_refit(session: Session) -> Any:
-    try:
-        used = view.used(session, session.selection)
-    except DiagnosticsError:
-        return None  # the findings say why there is no fit
-    if not len(used):
+    if not len(used := selected_in_fit(session)):
         return None
     figure = view.figures(session, session.selection)["refit-plot"]
     return selection.refit(view.refit(session, list(used)), view.fit_names(session, used), figure)

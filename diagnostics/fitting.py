@@ -16,7 +16,7 @@ from diagnostics.arrays import Floats
 from diagnostics.data.design import EXCLUDED, Design
 from diagnostics.data.labels import positions_of
 from diagnostics.data.roles import ZERO_WEIGHT
-from diagnostics.errors import DataError, OptionError
+from diagnostics.errors import DataError
 from diagnostics.influence import cutoffs, deletion
 from diagnostics.influence.contrasts import contrast
 from diagnostics.influence.fragility import fragility
@@ -26,7 +26,7 @@ from diagnostics.models.base import METHODS, Convergence, Deletion, Model
 from diagnostics.models.em import MAX_ITER
 from diagnostics.models.estimation import IMPUTATIONS
 from diagnostics.models.imputation import impute
-from diagnostics.phrases import require_choice
+from diagnostics.phrases import require_choice, require_confidence
 from diagnostics.report.description import describe, set_aside_sentences
 from diagnostics.request import Cases, Request, checked_estimator, checked_request
 from diagnostics.robust.search import forward_search
@@ -247,8 +247,7 @@ class Fit:
         Rubin's degrees of freedom.
         With several responses a row is named ``"y1 ~ x"``, and n counts the cases that have that response.
         """
-        if not isinstance(confidence, float) or not 0 < confidence < 1:
-            raise OptionError(f"confidence must lie between 0 and 1, not {confidence!r}.")
+        require_confidence(confidence)
         coef, se = self._by_coefficient(self._model.coef, "coef"), self._standard_errors
         freedom = self._by_coefficient(self._model.freedom, "df")
         t = coef / se.where(se > 0)

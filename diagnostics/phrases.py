@@ -74,3 +74,8 @@ def require_choice(argument: str, value: object, choices: Collection[str]) -> No
     if not isinstance(value, str) or value not in choices:
         offered = listing((repr(choice) for choice in choices), conjunction="or")
         raise OptionError(f"{argument} must be {offered}, not {value!r}.")
+
+
+def require_confidence(confidence: object) -> None:
+    if not isinstance(confidence, float) or not 0 < confidence < 1:
+        raise OptionError(f"confidence must lie between 0 and 1, not {confidence!r}.")

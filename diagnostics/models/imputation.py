@@ -15,7 +15,7 @@ from diagnostics.errors import DataError, OptionError
 from diagnostics.models.draws import Draws, draw_designs
 from diagnostics.models.least_squares import LeastSquares
 from diagnostics.models.pooling import pool
-from diagnostics.phrases import counted, quoted, require_choice
+from diagnostics.phrases import counted, quoted, require_choice, require_confidence
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Cases, Fit
@@ -161,8 +161,7 @@ class Imputation:
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The coefficient table: coef, se, t, p, lower, upper, df and fmi."""
-        if not isinstance(confidence, float) or not 0 < confidence < 1:
-            raise OptionError(f"confidence must lie between 0 and 1, not {confidence!r}.")
+        require_confidence(confidence)
         coef, se, freedom = self.coef, self.se, self.df
         t = coef / se.where(se > 0)
         margin = special.stdtrit(freedom, (1 + confidence) / 2) * se
