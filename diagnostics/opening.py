@@ -19,6 +19,7 @@ from diagnostics.data.reading.reading import declared_marks
 from diagnostics.errors import DataError, OptionError
 from diagnostics.export import saved
 from diagnostics.phrases import listing, quoted
+from diagnostics.request import require_cells
 from diagnostics.study import FileStudy, Study
 
 DECLARATIONS = ("missing", "kinds", "keep", "merge")
@@ -53,8 +54,7 @@ def _refuse(reading: Mapping[str, Any], reason: str) -> None:
 
 def _of_frame(frame: pd.DataFrame) -> FileStudy:
     """A study is of a file, so that it can be saved: the frame becomes a Parquet one."""
-    if frame.empty:
-        raise DataError("The table has no rows." if len(frame.columns) else "The table has no columns.")
+    require_cells(frame)
     frame = frame.rename(columns=str)
     if not frame.columns.is_unique:
         raise DataError(f"Column names are repeated: {quoted(frame.columns[frame.columns.duplicated()])}.")

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Collection, Iterable
+from numbers import Integral
 
 from diagnostics.errors import OptionError
 
@@ -74,6 +75,14 @@ def require_choice(argument: str, value: object, choices: Collection[str]) -> No
     if not isinstance(value, str) or value not in choices:
         offered = listing((repr(choice) for choice in choices), conjunction="or")
         raise OptionError(f"{argument} must be {offered}, not {value!r}.")
+
+
+def require_whole(argument: str, value: object, least: int, most: float = math.inf, hint: str = "") -> int:
+    """The value as a plain int. `hint` follows the refusal."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        bounds = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
+        raise OptionError(f"{argument} must be a whole number {bounds}, not {value!r}.{hint}")
+    return int(value)
 
 
 def require_confidence(confidence: object) -> None:

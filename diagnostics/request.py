@@ -18,9 +18,8 @@ from diagnostics.models.base import Model
 from diagnostics.models.correlation import CORRELATIONS
 from diagnostics.models.estimation import MAX_IMPUTATIONS, Estimator
 from diagnostics.models.families import Family
-from diagnostics.models.imputation import require_whole
 from diagnostics.models.support import UninformativeCase
-from diagnostics.phrases import require_choice
+from diagnostics.phrases import require_choice, require_whole
 
 STANDARD_ERRORS = ("observed", "little")
 Cases = Hashable | Iterable[Hashable]
@@ -68,11 +67,14 @@ def checked_estimator(
     if isinstance(correlation, str):
         correlation = _SPELLINGS.get(correlation.lower(), correlation.lower())
     require_choice("correlation", correlation, CORRELATIONS)
-    require_whole("imputations", imputations, 2, MAX_IMPUTATIONS)
-    require_whole("seed", seed, 0)
-    if not isinstance(max_iter, int | np.integer) or max_iter < 1:
-        raise OptionError(f"max_iter must be a positive whole number, not {max_iter!r}.")
-    return Estimator(Family.named(family, link), correlation, int(imputations), int(seed), int(max_iter))
+    imputations = require_whole("imputations", imputations, 2, MAX_IMPUTATIONS)
+    seed, max_iter = require_whole("seed", seed, 0), require_whole("max_iter", max_iter, 1)
+    return Estimator(Family.named(family, link), correlation, imputations, seed, max_iter)
+
+
+def require_cells(table: pd.DataFrame) -> None:
+    if table.empty:
+        raise DataError("The table has no rows." if len(table.columns) else "The table has no columns.")
 
 
 def checked_request(
@@ -90,8 +92,7 @@ def checked_request(
             f"The table must be a pandas DataFrame, not {type(table).__name__}; see read_table."
         )
     require_choice("se", se, STANDARD_ERRORS)
-    if table.empty:
-        raise DataError("The table has no rows." if len(table.columns) else "The table has no columns.")
+    require_cells(table)
     labels, notes = case_labels(table, label)
     serial = given["cluster"] is not None and estimator.correlation == "ar1"
     if given["cluster"] is None and (given["time"] is not None or estimator.correlation == "ar1"):

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import html
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
 from diagnostics import progress
 from diagnostics.arrays import Floats
+from diagnostics.display import Display, Displayed
 from diagnostics.errors import DataError, OptionError
 from diagnostics.models.draws import Draws, draw_designs
+from diagnostics.models.inference import coefficient_table
 from diagnostics.models.least_squares import LeastSquares
 from diagnostics.models.pooling import pool
-from diagnostics.phrases import counted, quoted, require_choice, require_confidence
+from diagnostics.phrases import counted, quoted, require_choice, require_whole
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Cases, Fit
@@ -73,13 +74,7 @@ def require_one_response(fit: Fit, work: str) -> None:
         raise OptionError(f"{work} takes one response, and this fit has several. Fit them one at a time.")
 
 
-def require_whole(argument: str, value: object, least: int, most: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        bounds = f"from {least} to {most:,}" if most < np.inf else f"of at least {least}"
-        raise OptionError(f"{argument} must be a whole number {bounds}, not {value!r}.")
-
-
-class Imputation:
+class Imputation(Displayed):
     """Pooled estimates, and the completed tables behind them. Made by `Fit.impute`."""
 
     def __init__(self, fit: Fit, draws: Draws, method: str) -> None:
@@ -103,11 +98,11 @@ class Imputation:
     @property
     def coef(self) -> pd.Series:
         """The mean of the completed tables' coefficients; NaN for an aliased column."""
-        return self._by_term(self._pooled.coef, "coef")
+        return self._fit._by_coefficient(self._pooled.coef, "coef")
 
     @property
     def se(self) -> pd.Series:
-        return self._by_term(np.sqrt(np.diag(self._pooled.covariance)), "se")
+        return self._fit._by_coefficient(np.sqrt(np.diag(self._pooled.covariance)), "se")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -119,12 +114,12 @@ class Imputation:
     @property
     def df(self) -> pd.Series:
         """Barnard & Rubin's degrees of freedom."""
-        return self._by_term(self._pooled.freedom, "df")
+        return self._fit._by_coefficient(self._pooled.freedom, "df")
 
     @property
     def fmi(self) -> pd.Series:
         """The fraction of each coefficient's information that is missing."""
-        return self._by_term(self._pooled.missing_information, "fmi")
+        return self._fit._by_coefficient(self._pooled.missing_information, "fmi")
 
     @property
     def tables(self) -> list[pd.DataFrame]:
@@ -161,14 +156,7 @@ class Imputation:
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The coefficient table: coef, se, t, p, lower, upper, df and fmi."""
-        require_confidence(confidence)
-        coef, se, freedom = self.coef, self.se, self.df
-        t = coef / se.where(se > 0)
-        margin = special.stdtrit(freedom, (1 + confidence) / 2) * se
-        table = {"coef": coef, "se": se, "t": t, "p": 2 * special.stdtr(freedom, -t.abs())}
-        return pd.DataFrame(
-            table | {"lower": coef - margin, "upper": coef + margin, "df": freedom, "fmi": self.fmi}
-        )
+        return coefficient_table(self.coef, self.se, self.df, confidence).assign(df=self.df, fmi=self.fmi)
 
     def influence(
         self,
@@ -213,20 +201,9 @@ class Imputation:
     def _shown(self) -> list[int]:
         return [j for j in self._fit._model.kept.tolist() if j > 0 or not self._draws.design.intercept]
 
-    def _by_term(self, values: Floats, name: str) -> pd.Series:
-        terms = pd.Index(self._draws.design.names, name="term")
-        return pd.Series(values, terms[self._fit._model.kept], name=name).reindex(terms)
-
-    def _headline(self) -> str:
+    def _display(self) -> Display:
         m, cells = self._draws.values.shape
-        return (
+        headline = (
             f"{m:,} {self._method} imputations of {counted(cells, 'missing cell')}, pooled by Rubin's rules."
         )
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([self._fit.formula, self._headline(), "", table, "", *self.notes]).rstrip()
-
-    def _repr_html_(self) -> str:
-        head, *rest = (f"<p>{html.escape(line)}</p>" for line in [self._headline(), *self.notes])
-        return f"{head}{self.summary().to_html(float_format='{:.4g}'.format)}{''.join(rest)}"
+        return Display([headline], self.summary(), self.notes, self._fit.formula)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.display import Display, Displayed
 from diagnostics.phrases import counted, named_cases
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ KINDS = ("regular", "vertical", "good leverage", "bad leverage")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ForwardSearch:
+class ForwardSearch(Displayed):
     """A robust fit, its outliers, and the search that found it. Made by `Fit.forward_search`.
 
     Attributes
@@ -102,22 +102,15 @@ class ForwardSearch:
 
         return results.of_search(self._fit, self)
 
-    def _headline(self) -> str:
+    def _display(self) -> Display:
         outliers = self.outliers
         found = (
             f"{counted(len(outliers), 'outlier')}: {named_cases(outliers)}"
             if len(outliers)
             else "No outliers"
         )
-        return (
+        headline = (
             f"Forward search covering {self.covered:,} of {len(self.cases):,} cases; {self.reached:,} of "
             f"{counted(len(self.searches), 'search', 'searches')} reached this fit. {found}."
         )
-
-    def __repr__(self) -> str:
-        table = self.coefficients.to_string(float_format="{:.4g}".format)
-        return "\n".join([self._headline(), "", table, "", *self.notes]).rstrip()
-
-    def _repr_html_(self) -> str:
-        head, *rest = (f"<p>{html.escape(line)}</p>" for line in [self._headline(), *self.notes])
-        return f"{head}{self.coefficients.to_html(float_format='{:.4g}'.format)}{''.join(rest)}"
+        return Display([headline], self.coefficients, self.notes)

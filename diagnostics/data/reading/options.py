@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from diagnostics.errors import OptionError
-from diagnostics.phrases import require_choice, suggestion
+from diagnostics.phrases import require_choice, require_whole, suggestion
 
 _LABELS = {
     "sheet": "the sheet",
@@ -65,9 +65,8 @@ class ReadOptions:
             if getattr(self, option) is not None:
                 require_choice(option, getattr(self, option), choices)
         for option, least in (("header_row", 0), ("first_row", 1), ("last_row", 1)):
-            row = getattr(self, option)
-            if row is not None and (type(row) is not int or row < least):
-                raise OptionError(f"{option} must be a whole number from {least} up, not {row!r}.")
+            if (row := getattr(self, option)) is not None:
+                object.__setattr__(self, option, require_whole(option, row, least))
         if not (self.sheet is None or isinstance(self.sheet, str) or type(self.sheet) is int):
             raise OptionError(f"sheet must be a name or a position, not {self.sheet!r}.")
         if not (self.row_names is None or isinstance(self.row_names, bool)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from scipy import special
 
 from diagnostics import progress
 from diagnostics.arrays import Floats
+from diagnostics.display import Display, Displayed
 from diagnostics.errors import ConvergenceError, OptionError
 from diagnostics.influence.local.curvature import Interest
 from diagnostics.influence.local.displacement import Displacement
@@ -30,7 +30,7 @@ _LONGEST_STEP = 1e6  # times the scheme's own; past it a refit has no digits lef
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LocalInfluence:
+class LocalInfluence(Displayed):
     """How sensitive a fit is to small perturbations.
 
     Attributes
@@ -136,21 +136,9 @@ class LocalInfluence:
 
         return results.of_local(self._fit, self)
 
-    def _heading(self) -> list[str]:
-        return [self.description, f"Largest curvature {number(self.curvature, 4)}. The most sensitive cases:"]
-
-    def _leaders(self) -> pd.DataFrame:
-        return self.summary().nlargest(8, "total")
-
-    def __repr__(self) -> str:
-        table = self._leaders().to_string(float_format="{:.4g}".format)
-        return "\n".join([*self._heading(), "", table, "", *self.notes]).rstrip()
-
-    def _repr_html_(self) -> str:
-        head, tail = (
-            "".join(f"<p>{html.escape(s)}</p>" for s in lines) for lines in (self._heading(), self.notes)
-        )
-        return f"{head}{self._leaders().to_html(float_format='{:.4g}'.format)}{tail}"
+    def _display(self) -> Display:
+        lead = f"Largest curvature {number(self.curvature, 4)}. The most sensitive cases:"
+        return Display([self.description, lead], self.summary().nlargest(8, "total"), self.notes)
 
 
 def _checked_steps(steps: float | Iterable[float], limit: float) -> Floats:

@@ -1,5 +1,9 @@
+import json
+
+import numpy as np
 import pytest
 
+from diagnostics.data.reading import ReadOptions
 from diagnostics.errors import ReadError
 from tests.data.reading.files import cells, columns, notes, opened, read
 
@@ -189,3 +193,9 @@ def test_summary():
     assert opened("Title\na;b\n1,5;2\n3;4\n").summary == (
         "Read 2 rows and 2 columns from semicolon-separated text, UTF-8, header in row 2, decimal comma."
     )
+
+
+def test_a_row_may_be_a_numpy_integer():
+    options = opened("title\na,b\n1,2\n", header_row=np.int64(2)).options
+    assert json.loads(json.dumps(options.to_dict()))["header_row"] == 2
+    assert type(ReadOptions(first_row=np.int64(2)).first_row) is int
