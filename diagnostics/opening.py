@@ -15,14 +15,13 @@ from diagnostics.analysis import Analysis
 from diagnostics.data.expressions import level_name
 from diagnostics.data.proposal import propose_formula, propose_label
 from diagnostics.data.reading import Marks, ReadOptions, read_content
-from diagnostics.data.reading.reading import declared_marks
+from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
 from diagnostics.errors import DataError, OptionError
 from diagnostics.export import saved
 from diagnostics.phrases import listing, quoted
 from diagnostics.request import require_cells
 from diagnostics.study import FileStudy, Study
 
-DECLARATIONS = ("missing", "kinds", "keep", "merge")
 READING = (*(field.name for field in fields(ReadOptions)), *DECLARATIONS)  # as `read_table` takes them
 
 

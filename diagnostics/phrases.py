@@ -2,9 +2,11 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Collection, Iterable
 from numbers import Integral
+from pathlib import Path
 
 from diagnostics.errors import OptionError
 
@@ -23,14 +25,23 @@ def quoted(names: Iterable[object]) -> str:
     return listing(f"'{name}'" for name in names)
 
 
+def inflected(count: int, noun: str, plural: str | None = None) -> str:
+    """``case`` for one, else ``cases``."""
+    return noun if count == 1 else plural or f"{noun}s"
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """``1 case``, ``1,200 cases``."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    return f"{count:,} {inflected(count, noun, plural)}"
+
+
+def named(noun: str, labels: Collection[object]) -> str:
+    """``row 27``, ``rows 27 and 30``."""
+    return f"{inflected(len(labels), noun)} {listing(labels)}"
 
 
 def named_cases(labels: Collection[object]) -> str:
-    """``case 27``, ``cases 27 and 30``."""
-    return f"{'case' if len(labels) == 1 else 'cases'} {listing(labels)}"
+    return named("case", labels)
 
 
 def suggestion(name: str, choices: Iterable[object]) -> str:
@@ -83,6 +94,12 @@ def require_whole(argument: str, value: object, least: int, most: float = math.i
         bounds = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
         raise OptionError(f"{argument} must be a whole number {bounds}, not {value!r}.{hint}")
     return int(value)
+
+
+def require_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"path must be the path of a file, not {type(path).__name__}.")
+    return Path(path).expanduser()
 
 
 def require_confidence(confidence: object) -> None:

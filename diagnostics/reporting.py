@@ -18,7 +18,7 @@ from diagnostics.errors import OptionError
 from diagnostics.export import files, pictures, saved, style
 from diagnostics.fitting import Fit
 from diagnostics.opening import READING, open_study
-from diagnostics.phrases import listing, suggestion
+from diagnostics.phrases import listing, require_path, suggestion
 from diagnostics.report import as_html, as_text, composition
 from diagnostics.report.tables import WRITERS
 from diagnostics.request import Cases
@@ -112,6 +112,10 @@ def _with_model(analysis: Analysis, formula: Any, label: Any, keywords: Mapping[
     )
 
 
+def ending_of(file: Path) -> str:
+    return file.suffix[1:].lower()
+
+
 class Report:
     """An analysis and its results, each computed when it is first used. Made by `analyse`."""
 
@@ -181,9 +185,9 @@ class Report:
             for name in names:
                 offered._require(name)
             analysis = catalogue.choosing(analysis, names)
-        if table is not None and file.suffix[1:].lower() not in WRITERS:
+        if table is not None and ending_of(file) not in WRITERS:
             raise OptionError(f"A table is saved as {listing([f'.{e}' for e in WRITERS], conjunction='or')}.")
-        content = self._content(self._study.under(analysis), file.suffix[1:].lower(), table or "cases", rows)
+        content = self._content(self._study.under(analysis), ending_of(file), table or "cases", rows)
         try:
             file.write_bytes(content)
         except OSError as error:
@@ -191,17 +195,15 @@ class Report:
 
     def _destination(self, path: str | os.PathLike[str]) -> Path:
         """Checked before the work, not after it."""
-        if not isinstance(path, str | os.PathLike):
-            raise OptionError(f"path must be the path of a file, not {type(path).__name__}.")
-        file = Path(path).expanduser()
-        if file.suffix[1:].lower() not in ENDINGS:
+        file = require_path(path)
+        if ending_of(file) not in ENDINGS:
             endings = listing([f".{ending}" for ending in ENDINGS], most=len(ENDINGS), conjunction="or")
             raise OptionError(f"'{path}' must end in {endings}.")
         if not file.parent.is_dir():
             raise OptionError(f"'{path}' cannot be written: there is no folder '{file.parent}'.")
         source = self._source and self._source.expanduser()
         same = source and source.exists() and file.exists() and file.samefile(source)
-        if same and not (self._reopened and file.suffix.lower() == f".{saved.ENDING}"):
+        if same and not (self._reopened and ending_of(file) == saved.ENDING):
             raise OptionError(f"'{path}' is the data file itself. Choose another name.")
         return file
 

@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from diagnostics.data.reading import ReadOptions
+from diagnostics.data.reading.declarations import declarations
 from diagnostics.data.reading.marks import KINDS
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -34,12 +35,6 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
 
 def reading_keywords(flags: argparse.Namespace) -> dict[str, Any]:
     """Those that were given, as `read_table` takes them."""
-    declared: dict[str, dict[Any, Any]] = {"missing": {}, "kinds": dict(flags.kind), "keep": {}, "merge": {}}
-    for column, code in [*((None, code) for (code,) in flags.missing), *flags.missing_in]:
-        declared["missing"].setdefault(column, []).append(code)
-    for column, text in flags.keep:
-        declared["keep"].setdefault(column, []).append(text)
-    for column, old, new in flags.merge:
-        declared["merge"].setdefault(column, {})[old] = new
+    codes = [*((None, code) for (code,) in flags.missing), *flags.missing_in]
     given = {name: value for name in ReadOptions().to_dict() if (value := getattr(flags, name)) is not None}
-    return given | {name: value for name, value in declared.items() if value}
+    return given | declarations(codes, flags.kind, flags.keep, flags.merge)

@@ -18,7 +18,7 @@ from diagnostics.errors import DiagnosticsError, OptionError
 from diagnostics.export.style import SIZES
 from diagnostics.report.as_text import one_line
 from diagnostics.report.tables import WRITERS
-from diagnostics.reporting import MODEL, Report, analyse
+from diagnostics.reporting import MODEL, Report, analyse, ending_of
 from diagnostics.views import tables
 
 _DESCRIPTION = """\
@@ -79,7 +79,7 @@ def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
 
 
 def _write(report: Report, flags: argparse.Namespace) -> None:
-    tabular = [report._destination(path).suffix[1:].lower() in WRITERS for path in flags.output]
+    tabular = [ending_of(report._destination(path)) in WRITERS for path in flags.output]
     if flags.table and not any(tabular):
         raise OptionError("--table needs -o with a .csv, .xlsx or .json file.")
     if all(tabular) and (flags.figure or flags.size or flags.grey or flags.select):

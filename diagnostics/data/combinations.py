@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from diagnostics.data.syntax import MAX_LENGTH, MAX_NESTING
+from diagnostics.data.syntax import MAX_LENGTH, MAX_NESTING, NUMBER
 from diagnostics.errors import OptionError
 from diagnostics.phrases import quoted, suggestion
 
 Weights = dict[str, float]  # by name; under "", the constant
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(NUMBER)
 
 
 def read_combinations(text: str, names: Collection[str]) -> dict[str, Weights]:

@@ -13,7 +13,7 @@ from scipy import special
 
 from diagnostics.arrays import Bools, Floats
 from diagnostics.data.reading import stray_texts
-from diagnostics.data.syntax import COMPARISONS, Call, Chain, Name, Negation, Node, Number, Text
+from diagnostics.data.syntax import COMPARISONS, Call, Chain, Name, Negation, Node, Number, Text, columns_in
 from diagnostics.errors import DataError, FormulaError
 from diagnostics.phrases import listing, named_cases, quoted, suggestion
 
@@ -64,6 +64,16 @@ def find_column(table: pd.DataFrame, name: object) -> pd.Series:
     if len(matches) > 1:
         raise DataError(f"The table has {len(matches)} columns named '{name}'. Rename all but one.")
     return table.iloc[:, matches[0]]
+
+
+def observed_rows(table: pd.DataFrame, *nodes: Node) -> Bools:
+    """The rows that have every column which the expressions read."""
+    names = [name for node in nodes for name in columns_in(node)]
+    return np.logical_and.reduce([find_column(table, name).notna().to_numpy() for name in names])
+
+
+def holds_truth_values(factor: pd.Categorical) -> bool:
+    return pd.api.types.infer_dtype(factor.categories) == "boolean"
 
 
 def level_name(level: object) -> str:
@@ -132,7 +142,7 @@ class Evaluator:
         values = self._column(node)
         if not isinstance(values, pd.Categorical):
             return values
-        if pd.api.types.infer_dtype(values.categories) == "boolean":
+        if holds_truth_values(values):
             return np.where(values.isna(), np.nan, values == True)  # noqa: E712
         self.refuse_stray_texts(node)
         raise DataError(

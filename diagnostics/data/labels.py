@@ -7,6 +7,7 @@ import pandas as pd
 
 from diagnostics.arrays import Ints
 from diagnostics.data.expressions import find_column, level_name
+from diagnostics.data.reading.numerals import are_integers
 from diagnostics.errors import OptionError
 from diagnostics.phrases import counted, named_cases, quoted
 
@@ -17,9 +18,7 @@ def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(labels.tolist())
     unclear = labels.isna() | labels.duplicated(keep=False)
-    whole = labels.dtype.kind == "f" and all(
-        value.is_integer() and abs(value) < 2**53 for value in labels.dropna()
-    )
+    whole = labels.dtype.kind == "f" and are_integers(labels.dropna().to_numpy(float))
     if not unclear.any():
         return (labels.astype("int64") if whole else labels).rename("case"), []
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from diagnostics.arrays import Bools, Floats
 from diagnostics.data.design import Design
-from diagnostics.data.expressions import Evaluator, level_name
+from diagnostics.data.expressions import Evaluator, holds_truth_values, level_name
 from diagnostics.data.formula import display_name
 from diagnostics.data.syntax import Name, Node
 from diagnostics.errors import DataError
@@ -19,7 +19,7 @@ from diagnostics.phrases import listing, named_cases, quoted
 def binomial_response(evaluator: Evaluator, node: Node) -> Floats:
     """Numbers as they are; of two categories, the second is the event, as in R."""
     values, name = evaluator.variable(node), display_name(node)
-    if not isinstance(values, pd.Categorical) or pd.api.types.infer_dtype(values.categories) == "boolean":
+    if not isinstance(values, pd.Categorical) or holds_truth_values(values):
         return evaluator.numeric(node)
     levels = values[evaluator.pool].remove_unused_categories().categories
     if len(levels) > 2:

@@ -12,8 +12,9 @@ import pandas as pd
 from diagnostics.arrays import Bools, Floats
 from diagnostics.data import syntax
 from diagnostics.data.design import Design, build_design
-from diagnostics.data.expressions import LARGEST, Evaluator, find_column, level_name
+from diagnostics.data.expressions import LARGEST, Evaluator, find_column, level_name, observed_rows
 from diagnostics.data.formula import Formula
+from diagnostics.data.reading.numerals import are_integers
 from diagnostics.data.responses import binomial_response, checked_response
 from diagnostics.data.syntax import Call, Chain, Name, Node
 from diagnostics.errors import DataError, FormulaError, OptionError
@@ -78,8 +79,7 @@ class Roles:
     ) -> Design:
         """`build_design`, less the rows that lack a role's value or have no weight."""
         left_out, notes = dict(left_out), list[str]()
-        named = [name for node in formula.responses for name in syntax.columns_in(node)]
-        used = np.logical_and.reduce([find_column(table, name).notna().to_numpy() for name in named])
+        used = observed_rows(table, *formula.responses)
         used[list(left_out)] = False
         values: dict[str, Any] = {}
         for role in sorted(self.sources, key=lambda role: role != "weights"):
@@ -143,7 +143,7 @@ def _values(evaluator: Evaluator, role: str, source: Source) -> Floats | pd.Cate
         evaluator, source = replace(evaluator, table=source.to_frame(role)), Name(role, role)
     if role == "cluster" and isinstance(source, Name):
         column = find_column(evaluator.table, source.name)
-        if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53:
+        if column.dtype.kind == "f" and are_integers(column.dropna().to_numpy(float)):
             column = column.astype("Int64")
         return pd.Categorical(column.astype("str") if column.dtype == object else column)
     if role == "time":

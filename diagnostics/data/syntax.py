@@ -11,9 +11,10 @@ from diagnostics.errors import FormulaError
 MAX_LENGTH = 10_000
 MAX_NESTING = 25
 
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![\w.]))
+    rf"""(?P<number>{NUMBER}(?![\w.]))
       | (?P<name>{_NAME})
       | (?P<backticks>`(?:[^`]|``)+`)
       | (?P<text>"[^"]*"|'[^']*')

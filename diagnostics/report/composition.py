@@ -21,6 +21,7 @@ from diagnostics.report.document import (
     Paragraph,
     Table,
 )
+from diagnostics.report.findings import by_distance
 from diagnostics.report.joint_findings import beyond_chance, fragility_finding
 from diagnostics.report.record import Record
 from diagnostics.report.script import script
@@ -36,8 +37,7 @@ _MOST_ROWS = 40
 def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as: str | None) -> Document:
     record = Record(study)
     blocks: list[Block] = [
-        Paragraph(f"Model: {record.fit.formula}"),
-        Paragraph(describe(record.fit)),
+        *_model(record),
         Heading("Findings"),
         *_findings(record),
         *_missing_data(record),
@@ -61,9 +61,8 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
 
 def overview(study: Study) -> list[Block]:
     """What a terminal or a notebook shows."""
-    about = [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.fit))]
     return [
-        *about,
+        *_model(study),
         *_findings(study),
         _coefficient_table(study),
         _leading_cases(study),
@@ -83,6 +82,10 @@ def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:
 
 def _notes(notes: Sequence[str]) -> list[Block]:
     return [Paragraph(note, small=True) for note in dict.fromkeys(notes) if note]
+
+
+def _model(study: Study) -> list[Block]:
+    return [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.fit))]
 
 
 def _findings(study: Study) -> list[Block]:
@@ -169,7 +172,7 @@ def _exclusions(study: Study) -> list[Block]:
 def _leading_cases(study: Study) -> Table:
     """Those with the largest distances, and the other flagged ones."""
     found = deletion.diagnosis(study)
-    ranked = found.influence.sort_values("cook", ascending=False, kind="stable")
+    ranked = by_distance(found.influence)
     wanted = ranked[ranked.flagged | (pd.RangeIndex(len(ranked)) < _LEADERS)]
     marks = {"flagged": ranked.index[ranked.flagged], "incomplete": study.fit.incomplete}
     rows = [

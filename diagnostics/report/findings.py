@@ -13,7 +13,7 @@ import pandas as pd
 from diagnostics.data.design import INTERCEPT
 from diagnostics.errors import DiagnosticsError
 from diagnostics.influence.comparison import LEVEL, Comparison, compare
-from diagnostics.phrases import counted, listing, number, term_title
+from diagnostics.phrases import counted, inflected, listing, number, term_title
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -99,10 +99,15 @@ def case_links(cases: Sequence[Hashable] | pd.Index) -> list[Part]:
     return parts
 
 
+def by_distance(influence: pd.DataFrame) -> pd.DataFrame:
+    """The largest Cook's distance first; ties stay in the table's order."""
+    return influence.sort_values("cook", ascending=False, kind="stable")
+
+
 def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     """The findings of single-case deletion, most important first."""
     influence = influence[influence.index.isin(fit.cases)]
-    ranked = influence.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
+    ranked = by_distance(influence.dropna(subset="cook"))
     separating = influence.index[influence.note.str.contains("Separation:")]
     if ranked.empty and separating.empty:
         return [finding(f"Influence is undefined. {influence.note.iloc[0]}", rank=Rank.NO_ESTIMATE)]
@@ -132,7 +137,7 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     others = ranked.iloc[1:]
     if len(flagged := others.index[others.flagged]):
         start = "Also flagged" if ranked.flagged.iloc[0] else "Flagged for a large residual"
-        links = f"{start}: {'case' if len(flagged) == 1 else 'cases'} ", *case_links(flagged), "."
+        links = f"{start}: {inflected(len(flagged), 'case')} ", *case_links(flagged), "."
         findings.append(finding(*links, rank=min(lead.rank, Rank.FLAGGED), only_names=True))
     if len(others) and others.index[0] in fit.incomplete and ranked.flagged.iloc[0]:
         findings.append(
@@ -171,7 +176,7 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame) -> list[Finding]:
             for part in case_links(names)
         ]
 
-    ranked = clusters.dropna(subset="cook").sort_values("cook", ascending=False, kind="stable")
+    ranked = by_distance(clusters.dropna(subset="cook"))
     findings = []
     if len(ranked) and ranked.flagged.iloc[0]:
         members = membership.index[membership == ranked.index[0]].tolist()

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from diagnostics.data.design import INTERCEPT
 from diagnostics.influence.comparison import Comparison
 from diagnostics.influence.cutoffs import RESIDUAL_LEVEL
 from diagnostics.influence.fragility import Fragility
 from diagnostics.influence.local import LocalInfluence
-from diagnostics.phrases import counted, named_cases, number, term_title
+from diagnostics.phrases import counted, inflected, named_cases, number, term_title
 from diagnostics.report.findings import (
     CaseLink,
     Finding,
@@ -29,6 +30,10 @@ _LARGE_CURVATURE = 8
 _MOST_CARRIERS = 3
 
 
+def _largest_first(values: pd.Series) -> pd.Series:
+    return values.abs().sort_values(ascending=False, kind="stable")
+
+
 def beyond_chance(search: ForwardSearch) -> pd.Index:
     """All the outliers if there are too many for clean data, else those too far out for it."""
     cases, n = search.cases, len(search.cases)
@@ -37,11 +42,11 @@ def beyond_chance(search: ForwardSearch) -> pd.Index:
     count = int(cases.outlier.sum())
     too_many = count > 0 and special.bdtrc(count - 1, n, rate) < _TOO_MANY
     far = cases.t.abs() > -special.stdtrit(freedom, RESIDUAL_LEVEL / (2 * n))
-    return cases.t[cases.outlier & (far | too_many)].abs().sort_values(ascending=False, kind="stable").index
+    return _largest_first(cases.t[cases.outlier & (far | too_many)]).index
 
 
 def search_summary(search: ForwardSearch) -> Finding:
-    outliers = search.cases.t[search.outliers].abs().sort_values(ascending=False, kind="stable").index
+    outliers = _largest_first(search.cases.t[search.outliers]).index
     reached = f"{search.reached:,} of {counted(len(search.searches), 'search', 'searches')} reached this fit."
     if outliers.empty:
         return finding(f"The search finds no outliers. {reached}")
@@ -71,7 +76,7 @@ def search_findings(
         return []
     # The effect of the outliers that deletion flags too is not news.
     usual = without(list(shared)) if len(shared) else search.coefficients.ordinary
-    moved = ((search.coef - usual) / se).abs().drop("Intercept", errors="ignore").dropna()
+    moved = ((search.coef - usual) / se).abs().drop(INTERCEPT, errors="ignore").dropna()
     effect = ""
     if len(moved) and moved.max() > 1:
         term = moved.idxmax()
@@ -86,14 +91,14 @@ def search_findings(
     if effect and len(flagged) and shared.empty:
         one = len(flagged) == 1
         end = f" instead, but {'it agrees' if one else 'they agree'} with the robust fit."
-        start = f"Single deletion flags {'case' if one else 'cases'} "
+        start = f"Single deletion flags {inflected(len(flagged), 'case')} "
         found.append(finding(start, *case_links(flagged), end, rank=rank))
     return found
 
 
 def _carriers(local: LocalInfluence) -> pd.Series:
     """The fewest cases that carry half of the worst direction, and their shares of it."""
-    squares = pd.DataFrame(local.direction).pow(2).sum(axis=1).sort_values(ascending=False, kind="stable")
+    squares = _largest_first(pd.DataFrame(local.direction).pow(2).sum(axis=1))
     return squares.iloc[: int((squares.cumsum() < 0.5).sum()) + 1]
 
 
@@ -109,7 +114,7 @@ def local_findings(local: LocalInfluence, before: Sequence[Finding]) -> list[Fin
     known = set(shares.index) <= _standing_out(before)
     return [
         finding(
-            f"Local influence {'also ' * known}points to {'case' if len(shares) == 1 else 'cases'} ",
+            f"Local influence {'also ' * known}points to {inflected(len(shares), 'case')} ",
             *case_links(shares.index),
             f", with {shares.sum():.0%} of the change of weights that moves the fit fastest.",
             rank=Rank.REMARK if known else Rank.SENSITIVE,
@@ -132,7 +137,7 @@ def local_summary(local: LocalInfluence) -> Finding:
     if count > max(5, len(local.total) // 50):
         return finding(f"{start}. The worst direction is spread out: half of it takes {count:,} cases.")
     share = f" {'carries' if count == 1 else 'carry'} {squares.sum():.0%} of the worst direction."
-    return finding(f"{start}. {'Case' if count == 1 else 'Cases'} ", *case_links(squares.index), share)
+    return finding(f"{start}. {inflected(count, 'Case')} ", *case_links(squares.index), share)
 
 
 def fragility_finding(fragility: Fragility) -> Finding:
@@ -147,7 +152,7 @@ def fragility_finding(fragility: Fragility) -> Finding:
 
 def weakest_terms(summary: pd.DataFrame, alpha: float, most: int = 3) -> list[str]:
     """The significant slope that is nearest to not being so, and any that are about as near."""
-    slopes = summary.drop("Intercept", errors="ignore")
+    slopes = summary.drop(INTERCEPT, errors="ignore")
     weakest = np.abs(slopes.t[slopes.p < alpha]).nsmallest(most)
     return weakest.index[weakest <= 1.25 * weakest.min()].tolist()
 

@@ -102,7 +102,7 @@ def _model(record: Record) -> Iterator[str]:
         yield f"Standard errors come from {influence.STANDARD_ERRORS[analysis.se]}."
     yield wording.errors if fit.convergence.method != "QR" else ""
     yield wording.tests
-    if any(not isinstance(run.result, str) for run in record.runs(influence.run_complete_cases)):
+    if record.compared_complete_cases:
         yield "For comparison, the model was refitted to the complete cases."
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from diagnostics.data.reading import Reading
 from diagnostics.fitting import Fit
 from diagnostics.study import Study
+from diagnostics.views.influence import run_complete_cases
 
 T = TypeVar("T")
 
@@ -48,3 +49,8 @@ class Record(Study):
 
     def runs(self, function: Callable[..., Any]) -> list[Run]:
         return [run for run in self._runs if run.function is function]
+
+    @property
+    def compared_complete_cases(self) -> bool:
+        """Whether they were refitted. A result that is a text says why they could not be."""
+        return any(not isinstance(run.result, str) for run in self.runs(run_complete_cases))

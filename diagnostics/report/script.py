@@ -6,6 +6,7 @@ from typing import Any
 
 from diagnostics.analysis import Analysis
 from diagnostics.data.reading import Marks, ReadOptions
+from diagnostics.data.reading.declarations import declarations
 from diagnostics.examples import EXAMPLES, example
 from diagnostics.export import saved
 from diagnostics.fitting import Fit
@@ -16,7 +17,6 @@ from diagnostics.views import (
     deletion,
     findings,
     groups,
-    influence,
     outliers,
     selection,
     sensitivity,
@@ -72,18 +72,10 @@ def _reading(record: Record, saved_as: str | None) -> tuple[str, str]:
 def _declarations(record: Record) -> dict[str, Any]:
     """The marks, as arguments of `read_table`."""
     marks = record.analysis.marks
-    by_column: dict[str | None, list[str]] = {}
-    for column, code in marks.codes:
-        by_column.setdefault(column, []).append(code)
-    keep: dict[str, list[str]] = {}
-    merge: dict[str, dict[str, str]] = {}
-    for column, text in marks.kept:
-        keep.setdefault(column, []).append(text)
-    for column, old, new in marks.merged:
-        merge.setdefault(column, {})[old] = new
-    missing = by_column[None] if list(by_column) == [None] else by_column
-    given = {"missing": missing, "kinds": dict(marks.kinds), "keep": keep, "merge": merge}
-    return {name: value for name, value in given.items() if value}
+    given = declarations(marks.codes, marks.kinds, marks.kept, marks.merged)
+    if list(given.get("missing", ())) == [None]:
+        given["missing"] = given["missing"][None]
+    return given
 
 
 def _model(analysis: Analysis) -> dict[str, Any]:
@@ -116,7 +108,7 @@ def _results(record: Record) -> Iterator[str]:
     yield "print(fit.summary())"
     if record.runs(tables.run_unexcluded):
         yield "print(before_exclusions.summary())"
-    if any(not isinstance(run.result, str) for run in record.runs(influence.run_complete_cases)):
+    if record.compared_complete_cases:
         yield "print(fit.complete_cases().summary())"
     method, cook, residual = deletion.settings(record)
     chosen = _changed(Fit.influence, {"method": method, "cook_cutoff": cook, "residual_cutoff": residual})

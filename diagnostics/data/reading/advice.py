@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from diagnostics.data.reading.cells import Mask, among, as_text, matches, shortened
+from diagnostics.arrays import Bools
+from diagnostics.data.reading.cells import among, as_text, matches, shortened
 from diagnostics.data.reading.likely_codes import likely_codes
 from diagnostics.data.reading.marking import MarkedColumn
 from diagnostics.data.reading.marks import Marks
@@ -119,7 +120,7 @@ def _doubtful_words(marked: MarkedColumn) -> Iterator[Advice]:
             f"{quoted(words)} in {counted(column.cells.counts()[taken].sum(), 'cell')} of '{name}' was read "
             "as missing, but may be a category.",
             "Keep as a category",
-            lambda marks: marks.with_kept(name, [*(text for own, text in marks.kept if own == name), *words]),
+            lambda marks: marks.with_kept(name, [*marks.kept_in(name), *words]),
         )
 
 
@@ -137,7 +138,7 @@ def _similar_levels(marked: MarkedColumn) -> Iterator[Advice]:
     merges = {level: commonest for commonest, *others in groups for level in others}
 
     def accept(marks: Marks) -> Marks:
-        earlier = {old: merges.get(new, new) for owner, old, new in marks.merged if owner == name}
+        earlier = {old: merges.get(new, new) for old, new in marks.merged_in(name).items()}
         return marks.with_merged(name, merges | earlier)
 
     shown = (" / ".join(f"'{shortened(level)}' ({tallies[level]:,})" for level in group) for group in groups)
@@ -156,7 +157,7 @@ def account(columns: Sequence[MarkedColumn]) -> list[str]:
     for marked in columns:
         cells = marked.column.cells
         lost = cells.counts() - marked.counts
-        which: Mask = marked.by_rule & ~marked.column.blank & (lost > 0)
+        which: Bools = marked.by_rule & ~marked.column.blank & (lost > 0)
         for text, count in zip(cells.select(which), lost[which].tolist(), strict=True):
             tallies[text] += count
             owners[text].append(cells.name)

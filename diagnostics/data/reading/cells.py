@@ -12,13 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from diagnostics.arrays import Bools, Floats
 from diagnostics.data.reading.options import ReadOptions, setting
 from diagnostics.errors import ReadError
 from diagnostics.phrases import quoted, suggestion
 
-Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
-Floats = NDArray[np.float64]
 
 TEXT = pa.large_string()
 SPACES = " \t\r\n\0\x0b\x0c\x1a\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -32,14 +31,14 @@ class Cells:
     name: str
     texts: pa.Array  # distinct; "" for a blank
     rows: Positions  # each row's position in `texts`
-    stored: Mask  # by text: the file holds it as a number, so its spelling is not in doubt
+    stored: Bools  # by text: the file holds it as a number, so its spelling is not in doubt
     declared_missing: frozenset[str] = frozenset()
     labels: dict[str, str] = field(default_factory=dict)  # code -> label, in the order of the levels
     description: str = ""
     respaced: bool = False  # trimming made two texts equal
 
     @classmethod
-    def of(cls, name: str, texts: pa.Array, stored: Mask | bool = False) -> "Cells":
+    def of(cls, name: str, texts: pa.Array, stored: Bools | bool = False) -> "Cells":
         """From a text for each row; `stored` tells, by row or for all, which were numbers."""
         encoded = texts.cast(TEXT).fill_null("").dictionary_encode()
         distinct, rows = encoded.dictionary, encoded.indices.to_numpy().astype(np.intp)
@@ -66,7 +65,7 @@ class Cells:
     def counts(self) -> Positions:
         return np.bincount(self.rows, minlength=len(self.texts))
 
-    def select(self, which: Mask) -> list[str]:
+    def select(self, which: Bools) -> list[str]:
         return self.texts.filter(pa.array(which)).to_pylist()
 
 
@@ -104,16 +103,16 @@ def as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def matches(texts: pa.Array, pattern: str) -> Mask:
+def matches(texts: pa.Array, pattern: str) -> Bools:
     """Which texts match `pattern` from end to end."""
     return as_mask(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
 
-def among(texts: pa.Array, choices: Iterable[str]) -> Mask:
+def among(texts: pa.Array, choices: Iterable[str]) -> Bools:
     return as_mask(pc.is_in(texts, value_set=pa.array(list(choices), TEXT)))
 
 
-def as_mask(flags: pa.Array) -> Mask:
+def as_mask(flags: pa.Array) -> Bools:
     return flags.to_numpy(zero_copy_only=False)
 
 
@@ -140,6 +139,11 @@ def named_sheet(sheet: str | int, sheets: Sequence[str], noun: str = "sheet") ->
     raise ReadError(
         f"The file has no {noun} {sheet!r}: it has {quoted(sheets)}.{suggestion(str(sheet), sheets)}"
     )
+
+
+def nested_notes(left_out: Sequence[object]) -> list[str]:
+    """On columns of lists, matrices and the like."""
+    return [f"Left out, since their cells are not single values: {quoted(left_out)}."] if left_out else []
 
 
 def other_sheets(chosen: str, sheets: Sequence[str]) -> list[str]:

@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnostics.data.reading.cells import Cells, Floats, Mask, Source, among, matches
+from diagnostics.arrays import Bools, Floats
+from diagnostics.data.reading.cells import Cells, Source, among, matches
 from diagnostics.data.reading.dates import Dates, read_dates
 from diagnostics.data.reading.missing_words import Habits, is_a_guess, is_missing_in_text, missing_words
-from diagnostics.data.reading.numerals import Numerals, decimal_marks, mostly, read_numerals
+from diagnostics.data.reading.numerals import (
+    LARGEST_EXACT_INTEGER,
+    Numerals,
+    decimal_marks,
+    mostly,
+    read_numerals,
+)
 from diagnostics.data.reading.options import ReadOptions
 from diagnostics.phrases import quoted
-
-LARGEST_EXACT_INTEGER = 2**53
 
 
 @dataclass(frozen=True)
@@ -23,17 +28,17 @@ class Column:
     numbers: Floats  # NaN where it is not a number
     decimal: str
     dates: Dates | None
-    blank: Mask
-    words: Mask  # missing if the column holds numbers or dates
-    words_in_text: Mask  # missing even if it holds text
-    guessed_words: Mask  # those of the last that nothing else in the file bears out
-    identifiers: Mask  # digits that a number would not keep: 007, or too many
+    blank: Bools
+    words: Bools  # missing if the column holds numbers or dates
+    words_in_text: Bools  # missing even if it holds text
+    guessed_words: Bools  # those of the last that nothing else in the file bears out
+    identifiers: Bools  # digits that a number would not keep: 007, or too many
 
     @property
     def name(self) -> str:
         return self.cells.name
 
-    def is_value(self) -> Mask:
+    def is_value(self) -> Bools:
         return ~np.isnat(self.dates.values) if self.dates else ~np.isnan(self.numbers)
 
 
@@ -92,7 +97,7 @@ def _only(choices: set[str]) -> str | None:
     return next(iter(choices)) if len(choices) == 1 else None
 
 
-def _words_in_text(cells: Cells, words: Mask, habits: Habits) -> tuple[Mask, Mask]:
+def _words_in_text(cells: Cells, words: Bools, habits: Habits) -> tuple[Bools, Bools]:
     if not words.any():
         return words, words
     levels = cells.select(~words)
@@ -101,7 +106,7 @@ def _words_in_text(cells: Cells, words: Mask, habits: Habits) -> tuple[Mask, Mas
     return among(cells.texts, missing), among(cells.texts, guessed)
 
 
-def _identifiers(cells: Cells, numbers: Floats) -> Mask:
+def _identifiers(cells: Cells, numbers: Floats) -> Bools:
     finite = numbers[np.isfinite(numbers)]
     if (finite != np.round(finite)).any():
         return np.zeros(len(numbers), dtype=bool)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diagnostics.data.reading.cells import Cells, Mask, matches
+from diagnostics.arrays import Bools
+from diagnostics.data.reading.cells import Cells, matches
 from diagnostics.data.reading.numerals import mostly
 from diagnostics.data.reading.options import setting
 
@@ -36,7 +37,7 @@ class Dates:
     notes: tuple[str, ...] = ()
 
 
-def read_dates(cells: Cells, present: Mask, order: str | None) -> Dates | None:
+def read_dates(cells: Cells, present: Bools, order: str | None) -> Dates | None:
     """The dates of a column, or None if it is not mostly dates."""
     shaped = matches(cells.texts, DATE) & present
     if not mostly(shaped, present, cells.counts()):

@@ -17,7 +17,7 @@ from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_shape
 from diagnostics.data.reading.options import ReadOptions, setting
 from diagnostics.errors import ReadError
-from diagnostics.phrases import listing
+from diagnostics.phrases import named
 
 _SEP_LINE = re.compile(r'"?sep=([^\w\n"\'\0])"?[^\w\n]*\n', re.IGNORECASE)
 _MARKUP = re.compile(r'\s*(?:<(?:!doctype|\?xml|html|table)|\{\\rtf|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
@@ -92,6 +92,6 @@ def _line_break_notes(grid: Grid) -> list[str]:
         return []
     rows = np.unique(np.searchsorted(grid.starts, broken, side="right"))
     return [
-        f"Quoted cells run over several lines in {'row' if len(rows) == 1 else 'rows'} {listing(rows)} of "
+        f"Quoted cells run over several lines in {named('row', rows)} of "
         f"the file. If those lines are separate rows, set {setting('quote')} to none."
     ]

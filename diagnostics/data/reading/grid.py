@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.data.reading.cells import SPACES, Cells, Mask, Positions, as_mask, clean, shortened
+from diagnostics.arrays import Bools
+from diagnostics.data.reading.cells import SPACES, Cells, Positions, as_mask, clean, shortened
 from diagnostics.data.reading.dates import DATE
 from diagnostics.data.reading.missing_words import MISSING_WORD
 
@@ -39,7 +40,7 @@ class Grid:
     starts: Positions
     lengths: Positions
     reach: Positions  # each row's length without its trailing blanks
-    stored: Mask | None  # by cell: held as a number
+    stored: Bools | None  # by cell: held as a number
     delimiter: str | None  # None for a sheet
     ends_abruptly: bool
 
@@ -47,7 +48,7 @@ class Grid:
     def of(
         cls,
         rows: pa.Array,
-        stored: Mask | None = None,
+        stored: Bools | None = None,
         delimiter: str | None = None,
         ends_abruptly: bool = False,
     ) -> "Grid":

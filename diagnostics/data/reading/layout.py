@@ -11,7 +11,7 @@ from diagnostics.data.reading.grid import Grid, Look, filled, look, value_column
 from diagnostics.data.reading.header import find_header, is_units_row, usable_names
 from diagnostics.data.reading.options import ReadOptions, setting
 from diagnostics.errors import ReadError
-from diagnostics.phrases import counted, listing
+from diagnostics.phrases import counted, listing, named
 
 
 def cut_table(grid: Grid, options: ReadOptions) -> Source:
@@ -36,7 +36,7 @@ def cut_table(grid: Grid, options: ReadOptions) -> Source:
     columns = [grid.column(position, rows, name) for position, name in enumerate(names)]
     empty = [place for place, cells in enumerate(columns) if not cells.name and _is_blank(cells)]
     if empty:
-        places = _numbered("column", [place + 1 for place in empty])
+        places = named("column", [place + 1 for place in empty])
         notes.append(f"Left out, having neither a name nor a value: {places} of the file.")
         columns = [cells for place, cells in enumerate(columns) if place not in empty]
     if not columns:
@@ -132,7 +132,7 @@ def _notes_on_extent(
                 [f"'{grid.quotation(row)}'" for row in left_out[:3]] + ["more"] * (len(left_out) > 3)
             )
             notes.append(
-                f"Left out {where}: {_numbered('row', (left_out + 1).tolist())} of the file ({shown}). "
+                f"Left out {where}: {named('row', (left_out + 1).tolist())} of the file ({shown}). "
                 f"To change that, set {setting(option)}."
             )
     if options.header_row is None and header is None:
@@ -151,7 +151,7 @@ def _notes_on_extent(
             f"To leave it out, set {setting('last_row')} to {last}."
         )
     if empty := (np.flatnonzero(grid.reach[first : last + 1] == 0) + first + 1).tolist():
-        notes.append(f"Empty, and kept with every value missing: {_numbered('row', empty)} of the file.")
+        notes.append(f"Empty, and kept with every value missing: {named('row', empty)} of the file.")
     return notes
 
 
@@ -165,11 +165,11 @@ def _lacks_name_for_row_names(grid: Grid, header: int, rows: slice) -> bool:
     )
 
 
-def _check_lengths(grid: Grid, rows: slice, named: int, options: ReadOptions) -> list[str]:
+def _check_lengths(grid: Grid, rows: slice, names: int, options: ReadOptions) -> list[str]:
     """A row with too many or too few fields may have its values in the wrong columns."""
     lengths, reach = grid.lengths[rows], grid.reach[rows]
     usual = int(np.bincount(lengths[reach > 0], minlength=1).argmax())
-    width = named or usual
+    width = names or usual
     if len(long := np.flatnonzero(reach > width)):
         row = rows.start + long[0]
         raise ReadError(
@@ -194,7 +194,7 @@ def _check_lengths(grid: Grid, rows: slice, named: int, options: ReadOptions) ->
             f"Write NA in the gaps, or set {setting('delimiter')} or {setting('header_row')}."
         )
     return [
-        f"Too few fields in {_numbered('row', [row + 1 for row in short])} of the file: the last columns "
+        f"Too few fields in {named('row', [row + 1 for row in short])} of the file: the last columns "
         "were read as missing there. Check that no value has slipped into the wrong column."
     ]
 
@@ -216,7 +216,3 @@ def _row_names(columns: list[Cells], has_header: bool, wanted: bool | None) -> p
     if wanted is None and names is not None and names.dtype.kind != "i":
         return None if all(look(name) is not Look.WORDS for name in names[:50]) else names
     return names
-
-
-def _numbered(noun: str, numbers: list[int]) -> str:
-    return f"{noun if len(numbers) == 1 else noun + 's'} {listing(numbers)}"

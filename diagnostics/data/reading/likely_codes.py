@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from diagnostics.data.reading.cells import Floats, Positions
+from diagnostics.arrays import Floats
+from diagnostics.data.reading.cells import Positions
 
 _NINES = [10**digits - 1 for digits in range(2, 10)]
 _LONG_CODES = [

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from diagnostics.data.reading.cells import TEXT, Floats, Mask, Positions, among, as_text, clean
-from diagnostics.data.reading.columns import LARGEST_EXACT_INTEGER, Column
+from diagnostics.arrays import Bools
+from diagnostics.data.reading.cells import TEXT, Positions, among, as_text, clean
+from diagnostics.data.reading.columns import Column
 from diagnostics.data.reading.marks import Marks
-from diagnostics.data.reading.numerals import mostly, read_numerals
+from diagnostics.data.reading.numerals import are_integers, mostly, read_numerals
 
 
 @dataclass(frozen=True)
@@ -19,19 +20,19 @@ class MarkedColumn:
     kind: str  # "numeric", "date", "categorical" or "text"
     values: pd.Series
     # By distinct text:
-    by_rule: Mask  # missing, unless its cell is unmarked
-    coded: Mask
-    kept: Mask
+    by_rule: Bools  # missing, unless its cell is unmarked
+    coded: Bools
+    kept: Bools
     counts: Positions  # cells that are not missing
     # By row:
-    missing: Mask
+    missing: Bools
 
 
 def mark_column(column: Column, marks: Marks) -> MarkedColumn:
     cells, name = column.cells, column.name
     declared = dict(marks.kinds).get(name)
     coded = matching(column, marks.codes_for(None) + marks.codes_for(name))
-    kept = matching(column, tuple(text for owner, text in marks.kept if owner == name))
+    kept = matching(column, marks.kept_in(name))
     absent = coded | among(cells.texts, cells.declared_missing)
     others = ~(column.blank | column.words | absent)
     holds_values = declared != "text" and mostly(column.is_value(), others, cells.counts())
@@ -48,13 +49,12 @@ def mark_column(column: Column, marks: Marks) -> MarkedColumn:
     missing[unmarked[ruled[unmarked] & restorable[cells.rows[unmarked]]]] = False
 
     counts = np.bincount(cells.rows[~missing], minlength=len(cells.texts))
-    merges = {old: new for owner, old, new in marks.merged if owner == name}
     kind = declared or _natural_kind(column, counts > 0)
-    values = _values(column, kind, counts > 0, missing, merges)
+    values = _values(column, kind, counts > 0, missing, marks.merged_in(name))
     return MarkedColumn(column, declared, kind, values, by_rule, coded, kept, counts, missing)
 
 
-def matching(column: Column, codes: tuple[str, ...]) -> Mask:
+def matching(column: Column, codes: tuple[str, ...]) -> Bools:
     """The texts that equal a code, as text, as a number or by their label."""
     if not codes:
         return np.zeros(len(column.numbers), dtype=bool)
@@ -80,7 +80,7 @@ def _is_factor(column: Column) -> bool:
     return bool(column.cells.labels) and not column.cells.stored.any()
 
 
-def _natural_kind(column: Column, present: Mask) -> str:
+def _natural_kind(column: Column, present: Bools) -> str:
     if _is_factor(column) or (
         present.any() and among(column.cells.texts, column.cells.labels)[present].all()
     ):
@@ -90,10 +90,11 @@ def _natural_kind(column: Column, present: Mask) -> str:
     return "date" if column.dates else "numeric"
 
 
-def _values(column: Column, kind: str, present: Mask, missing: Mask, merges: dict[str, str]) -> pd.Series:
+def _values(column: Column, kind: str, present: Bools, missing: Bools, merges: dict[str, str]) -> pd.Series:
     rows = column.cells.rows
     if kind == "numeric":
-        return pd.Series(_narrowed(np.where(missing, np.nan, column.numbers[rows])))
+        numbers = np.where(missing, np.nan, column.numbers[rows])
+        return pd.Series(numbers.astype(np.int64) if are_integers(numbers) else numbers)
     if kind == "date" and column.dates:
         return pd.Series(np.where(missing, np.datetime64("NaT", "us"), column.dates.values[rows]))
     if kind == "categorical":
@@ -104,12 +105,7 @@ def _values(column: Column, kind: str, present: Mask, missing: Mask, merges: dic
     return pd.Series(texts.take(pa.array(rows, mask=missing)), dtype="str")
 
 
-def _narrowed(numbers: Floats) -> np.ndarray:
-    whole = (np.abs(numbers) < LARGEST_EXACT_INTEGER).all() and (numbers == np.round(numbers)).all()
-    return numbers.astype(np.int64) if whole else numbers
-
-
-def _categorical(column: Column, present: Mask, missing: Mask, merges: dict[str, str]) -> pd.Series:
+def _categorical(column: Column, present: Bools, missing: Bools, merges: dict[str, str]) -> pd.Series:
     """Levels are texts, in the file's order if it has one, else by value, else alphabetical."""
     labels = column.cells.labels
     places = {code: place for place, code in enumerate(labels)} if _is_factor(column) else {}

@@ -56,6 +56,12 @@ class Marks:
         """The codes declared for this column alone, or with None those for every column."""
         return tuple(code for name, code in self.codes if name == column)
 
+    def kept_in(self, column: str) -> tuple[str, ...]:
+        return tuple(text for name, text in self.kept if name == column)
+
+    def merged_in(self, column: str) -> dict[str, str]:
+        return {old: new for name, old, new in self.merged if name == column}
+
     def with_codes(self, column: str | None, codes: object) -> "Marks":
         """Replace the codes of one column, or with None those for every column."""
         others = [entry for entry in self.codes if entry[0] != column]

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.data.reading.cells import Mask, as_mask, matches
+from diagnostics.arrays import Bools
+from diagnostics.data.reading.cells import as_mask, matches
 
 _ERROR_CELL = r"#(?:n/a|nv|n/d|div/0!|value!|wert!|valeur!|ref!|name\?|num!|null!|spill!|calc!)|err:5\d\d"
 MISSING_WORD = rf"(?i:na|n/a|n\.a\.?|<na>|-?nan|nat|null|\\n|\.|\?|-+|[−–—]|{_ERROR_CELL})"
@@ -26,7 +27,7 @@ class Habits:
     bare_na: bool
 
 
-def missing_words(texts: pa.Array) -> Mask:
+def missing_words(texts: pa.Array) -> Bools:
     found = as_mask(pc.less_equal(pc.binary_length(texts), 8))
     found[found] = matches(texts.filter(pa.array(found)), MISSING_WORD)
     return found
@@ -36,7 +37,7 @@ def is_missing_in_text(word: str, column: str, levels: Collection[str], habits: 
     """Whether `word` means missing in a text column whose other texts are `levels`."""
     if habits.marks_missing:
         return False
-    if _NEVER_A_CATEGORY.fullmatch(word) or (word == "NA" and habits.bare_na):
+    if _is_never_a_category(word, habits):
         return True
     if _belongs_with(word, column, levels):
         return False
@@ -48,9 +49,11 @@ def is_missing_in_text(word: str, column: str, levels: Collection[str], habits: 
 
 def is_a_guess(word: str, habits: Habits) -> bool:
     """Whether only custom, and nothing in the file, says that `word` means missing."""
-    return not (
-        word in habits.words or _NEVER_A_CATEGORY.fullmatch(word) or (word == "NA" and habits.bare_na)
-    )
+    return word not in habits.words and not _is_never_a_category(word, habits)
+
+
+def _is_never_a_category(word: str, habits: Habits) -> bool:
+    return bool(_NEVER_A_CATEGORY.fullmatch(word)) or (word == "NA" and habits.bare_na)
 
 
 def _belongs_with(word: str, column: str, levels: Collection[str]) -> bool:

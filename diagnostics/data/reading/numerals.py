@@ -9,10 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.data.reading.cells import TEXT, Cells, Floats, Mask, Positions, as_mask, matches
+from diagnostics.arrays import Bools, Floats
+from diagnostics.data.reading.cells import TEXT, Cells, Positions, as_mask, matches
 from diagnostics.data.reading.missing_words import missing_words
 from diagnostics.data.reading.options import setting
 from diagnostics.errors import ReadError
+
+LARGEST_EXACT_INTEGER = 2**53
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = rf"[+-]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))"
@@ -31,25 +34,25 @@ class Numerals:
     """The value of each text under either decimal mark; NaN where it is not a number."""
 
     values: dict[str, Floats]
-    grouped: dict[str, Mask]
+    grouped: dict[str, Bools]
     unit: str  # the percent or currency sign that the column's numbers carry
 
-    def evidence(self, counts: Positions, stored: Mask) -> str | None:
+    def evidence(self, counts: Positions, stored: Bools) -> str | None:
         """The decimal mark that the texts themselves show, if they show one."""
         point, comma = (~np.isnan(self.values[mark]) & ~stored for mark in ".,")
         points, commas = counts[point & ~comma].sum(), counts[comma & ~point].sum()
         return None if points == commas == 0 else "." if points >= commas else ","
 
-    def two_way(self) -> Mask:
+    def two_way(self) -> Bools:
         """Texts such as 1,234, whose value depends on the mark."""
         point, comma = self.values["."], self.values[","]
         return (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
 
-    def either(self) -> Mask:
+    def either(self) -> Bools:
         return ~np.isnan(self.values["."]) | ~np.isnan(self.values[","])
 
 
-def read_numerals(texts: pa.Array, stored: Mask | None = None, counts: Positions | None = None) -> Numerals:
+def read_numerals(texts: pa.Array, stored: Bools | None = None, counts: Positions | None = None) -> Numerals:
     plain = matches(texts, _PLAIN)
     point = _cast(texts, plain)
     if np.isinf(point).any() and not np.isfinite(point).any() and not plain.all():
@@ -81,7 +84,7 @@ def read_numerals(texts: pa.Array, stored: Mask | None = None, counts: Positions
     return Numerals(values, grouped, _keep_commonest_unit(values, signs, counts))
 
 
-def _cast(texts: pa.Array, valid: Mask) -> Floats:
+def _cast(texts: pa.Array, valid: Bools) -> Floats:
     values = np.full(len(texts), np.nan)
     values[valid] = texts.filter(pa.array(valid)).cast(pa.float64()).to_numpy()
     return values
@@ -114,7 +117,12 @@ def _keep_commonest_unit(values: dict[str, Floats], signs: np.ndarray, counts: P
     return unit
 
 
-def mostly(valid: Mask, present: Mask, counts: Positions) -> bool:
+def are_integers(numbers: Floats) -> bool:
+    """Whether all are whole, and small enough for a double to hold exactly. NaN is neither."""
+    return bool((np.abs(numbers) < LARGEST_EXACT_INTEGER).all() and (numbers == np.round(numbers)).all())
+
+
+def mostly(valid: Bools, present: Bools, counts: Positions) -> bool:
     """Whether the valid texts make up half of the cells, or are many and most of the distinct texts."""
     good, bad = valid & present, ~valid & present
     return bool(good.any() and (counts[good].sum() >= counts[bad].sum() or good.sum() >= max(10, bad.sum())))

@@ -7,10 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from diagnostics.data.reading.cells import TEXT, Cells, Source, as_row_names, as_text, clean
+from diagnostics.data.reading.cells import TEXT, Cells, Source, as_row_names, as_text, clean, nested_notes
 from diagnostics.data.reading.limits import check_expanded, check_shape
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.phrases import quoted
 
 
 def read_parquet(content: bytes, options: ReadOptions) -> Source:
@@ -27,7 +26,7 @@ def read_parquet(content: bytes, options: ReadOptions) -> Source:
             columns.append(_column(field, values.combine_chunks()))
         else:
             left_out.append(field.name)
-    notes = [f"Left out, since their cells are not single values: {quoted(left_out)}."] if left_out else []
+    notes = nested_notes(left_out)
     row_names = _unnamed_index(columns) if options.row_names is not False else None
     if row_names is not None:
         columns = columns[:-1]

@@ -10,14 +10,15 @@ import pandas as pd
 import pyarrow as pa
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
+from diagnostics.arrays import Floats
 from diagnostics.data.reading.cells import (
     TEXT,
     Cells,
-    Floats,
     Source,
     as_row_names,
     clean,
     named_sheet,
+    nested_notes,
     other_sheets,
 )
 from diagnostics.data.reading.limits import check_shape
@@ -60,8 +61,7 @@ def read_r(content: bytes, options: ReadOptions) -> Source:
             timed += [column] * ("POSIXct" in _classes(vector))
         else:
             left_out.append(column)
-    if left_out:
-        notes.append(f"Left out, since their cells are not single values: {quoted(left_out)}.")
+    notes += nested_notes(left_out)
     if timed:
         notes.append(f"Times in {quoted(timed)} are in UTC.")
     if row_names is not None and options.row_names is False:

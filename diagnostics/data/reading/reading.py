@@ -12,12 +12,13 @@ from diagnostics.data.reading import limits
 from diagnostics.data.reading.advice import Advice, account, advise
 from diagnostics.data.reading.cells import Source
 from diagnostics.data.reading.columns import interpret
+from diagnostics.data.reading.declarations import declared_marks
 from diagnostics.data.reading.formats import read_source
 from diagnostics.data.reading.marking import MarkedColumn, mark_column, matching
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.errors import OptionError, ReadError
-from diagnostics.phrases import counted, listing, quoted, suggestion
+from diagnostics.errors import ReadError
+from diagnostics.phrases import counted, listing, quoted, require_path, suggestion
 
 _NO_MARKS = Marks()
 _GUESS_ALL = ReadOptions()
@@ -210,36 +211,9 @@ def read_table(
     return load(content, Path(path).name, options).table(marks)
 
 
-def declared_marks(
-    missing: object = (),
-    kinds: Mapping | None = None,
-    keep: Mapping | None = None,
-    merge: Mapping | None = None,
-) -> Marks:
-    """The marks that `read_table`'s declarations stand for."""
-    marks = _NO_MARKS
-    for column, codes in missing.items() if isinstance(missing, Mapping) else [(None, missing)]:
-        marks = marks.with_codes(column, () if codes is None else codes)
-    for column, kind in _by_column("kinds", kinds):
-        marks = marks.with_kind(column, kind)
-    for column, texts in _by_column("keep", keep):
-        marks = marks.with_kept(column, texts)
-    for column, levels in _by_column("merge", merge):
-        marks = marks.with_merged(column, levels)
-    return marks
-
-
-def _by_column(argument: str, values: Mapping | None) -> Iterable[tuple]:
-    if not isinstance(values, Mapping | None):
-        raise OptionError(f"{argument} must be a dictionary by column, not {values!r}.")
-    return (values or {}).items()
-
-
 def read_content(path: str | os.PathLike[str]) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise OptionError(f"path must be the path of a file, not {type(path).__name__}.")
+    file = require_path(path)
     try:
-        file = Path(path).expanduser()
         limits.check_size(file.stat().st_size)
         with file.open("rb") as stream:
             return stream.read(limits.MAX_UPLOAD_BYTES + 1)  # a pipe has no size to check beforehand
