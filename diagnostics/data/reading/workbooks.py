@@ -15,6 +15,7 @@ from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_expanded, check_shape
 from diagnostics.data.reading.ods_extent import check_ods_extent
 from diagnostics.data.reading.options import ReadOptions
+from diagnostics.data.reading.xls_errors import xls_error_notes
 from diagnostics.data.reading.xlsx_cells import Oddities, inspect_sheet
 from diagnostics.errors import ReadError
 from diagnostics.phrases import counted
@@ -39,10 +40,11 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
         _grid(sheet, oddities), replace(options, sheet=name, encoding=None, delimiter=None, quote=None)
     )
     notes = other_sheets(name, names) if options.sheet is None else []
+    errors = xls_error_notes(content, workbook.sheet_names.index(name)) if archive is None else []
     return replace(
         source,
         summary=[kind, f"sheet '{name}'", *source.summary],
-        notes=[*notes, *source.notes, *oddities.notes(), *_merged_notes(sheet, source.options)],
+        notes=[*notes, *source.notes, *errors, *oddities.notes(), *_merged_notes(sheet, source.options)],
         sheets=names,
     )
 

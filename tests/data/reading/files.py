@@ -1,6 +1,7 @@
 """Small files for the reader's tests."""
 
 import io
+import struct
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -53,6 +54,36 @@ def workbook_of(**sheets):
 
 def xlsx(**sheets):
     return saved(workbook_of(**sheets))
+
+
+def compound_file(stream):
+    """An xls file whose workbook, of under 4,096 bytes, lies in small sectors. xlwt pads to avoid those."""
+    end, free = 0xFFFFFFFE, 0xFFFFFFFF
+
+    def links(first, count):
+        return [*range(first + 1, first + count), end]
+
+    def sector(numbers, size=512):
+        return struct.pack(f"<{len(numbers)}I", *numbers).ljust(size, b"\xff")
+
+    def entry(name, kind, child, first, length):
+        text = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBBIII36xIQ", text, len(text), kind, 1, free, free, child, first, length)
+
+    count = -(-len(stream) // 512)
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H10x8I", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, 2, 1, end, 0
+    )
+    directory = entry("Root Entry", 5, 1, 3, 512 * count) + entry("Workbook", 2, free, 0, len(stream))
+    return b"".join(
+        [
+            header + sector([0], 436),
+            sector([0xFFFFFFFD, end, end, *links(3, count)]),
+            directory.ljust(512, b"\0"),
+            sector(links(0, -(-len(stream) // 64))),
+            stream.ljust(512 * count, b"\0"),
+        ]
+    )
 
 
 def zipped(members):

@@ -11,6 +11,7 @@ import rdata
 import xlwt
 
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, Marks, limits, read_table
+from diagnostics.data.reading.xls_errors import xls_error_notes
 from diagnostics.errors import ReadError
 from tests.data.reading import files
 from tests.data.reading.files import cells, columns, notes, opened, read, xlsx
@@ -61,6 +62,29 @@ def test_xls_whole_and_with_a_looping_chain_of_sectors():
     content[links + 4 : links + 8] = bytes(4)  # the second sector leads back to the first
     with pytest.raises(ReadError, match="damaged"):
         read(bytes(content))
+
+
+@pytest.mark.parametrize("small", [False, True])
+def test_error_cells_of_an_xls_sheet_are_counted(small):
+    workbook = xlwt.Workbook()
+    for name in ("sound", "faulty"):
+        sheet = workbook.add_sheet(name)
+        for row, value in enumerate(["a", 1, 2, 3, 4]):
+            sheet.write(row, 0, value)
+    sheet.write(0, 1, "b")
+    sheet.row(1).set_cell_error(1, "#DIV/0!")
+    sheet.write(2, 1, xlwt.Formula("1/0"))
+    sheet.write(3, 1, True)
+    sheet.row(4).set_cell_error(27, "#REF!")
+    uncalculated, divided = bytes.fromhex("030000000000ffff"), bytes.fromhex("020007000000ffff")
+    content = files.compound_file(workbook.get_biff_data()) if small else files.saved(workbook)
+    assert content.count(uncalculated) == 1
+    content = content.replace(uncalculated, divided)
+    table = read(content, sheet="faulty")
+    assert columns(table) == {"a": [1, 2, 3, 4], "b": [None, None, "TRUE", None]}
+    assert "missing: '#DIV/0!' (2 cells: B2 and B3) and '#REF!' (1 cell: AB5)." in notes(table)
+    assert "rror cells" not in notes(read(content, sheet="sound"))
+    assert "could not be counted" in xls_error_notes(content[:600], 1)[0]
 
 
 def test_spss_labels_and_user_missing_values(tmp_path):
