@@ -27,6 +27,8 @@ _ID_WORDS = {
     "seqn",
 }
 _ID_ENDINGS = {"id", "no", "nr", "number", "code"}
+# Such as "usubjid", but not "paid", "steroid" or "uricacid".
+_JOINED_ID = re.compile(r"[psu]\w*id(?<!paid)(?<!oid)(?<!acid)(?<!lipid)(?<!solid)")
 _CALENDAR = {"day", "month", "year", "date"}
 _RESPONSES = {"y", "outcome", "response", "target"}
 
@@ -73,7 +75,7 @@ def is_identifier(column: pd.Series) -> bool:
         return False
     if words and (words[0] == "id" or (words[-1] in _ID_ENDINGS and len(words) > 1)):
         return True
-    if len(words) == 1 and (words[0] in _ID_WORDS or re.fullmatch(r"(pat|subj|p|s|u)\w*id", words[0])):
+    if len(words) == 1 and (words[0] in _ID_WORDS or _JOINED_ID.fullmatch(words[0])):
         return values.nunique() > 2  # "case" may also be a case-control indicator
     if column.dtype.kind not in "if" or len(values) < 3 or words in (["x"], ["y"]):
         return False

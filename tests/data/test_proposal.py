@@ -29,6 +29,13 @@ def test_an_identifier_is_never_a_predictor(name):
     assert propose_formula(table, None) == "y ~ x1 + x2 + x3"
 
 
+@pytest.mark.parametrize("name", ["paid", "steroid", "uricacid", "phospholipid", "solid"])
+def test_a_word_that_ends_in_id_is_no_identifier(name):
+    table = simulated().assign(**{name: np.random.default_rng(0).permutation(900)[:60]})
+    assert propose_label(table) is None
+    assert propose_formula(table, None) == f"y ~ x1 + x2 + x3 + {name}"
+
+
 def test_columns_that_would_break_the_fit_are_passed_over():
     table = simulated().assign(
         empty=np.nan, twice=lambda t: 2 * t.x1, constant=1, infinite=lambda t: t.x2 / 0
