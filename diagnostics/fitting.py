@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -10,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from scipy import special
 
 from diagnostics.arrays import Floats
 from diagnostics.data.design import EXCLUDED, Design
 from diagnostics.data.labels import positions_of
 from diagnostics.data.roles import ZERO_WEIGHT
+from diagnostics.display import Display, Displayed
 from diagnostics.errors import DataError
 from diagnostics.influence import cutoffs, deletion
 from diagnostics.influence.contrasts import contrast
@@ -26,7 +25,8 @@ from diagnostics.models.base import METHODS, Convergence, Deletion, Model
 from diagnostics.models.em import MAX_ITER
 from diagnostics.models.estimation import IMPUTATIONS
 from diagnostics.models.imputation import impute
-from diagnostics.phrases import require_choice, require_confidence
+from diagnostics.models.inference import coefficient_table
+from diagnostics.phrases import require_choice
 from diagnostics.report.description import describe, set_aside_sentences
 from diagnostics.request import Cases, Request, checked_estimator, checked_request
 from diagnostics.robust.search import forward_search
@@ -106,7 +106,7 @@ def fit(
     return Fit(checked_request(table, formula, label, exclude, se, estimator, **roles))
 
 
-class Fit:
+class Fit(Displayed):
     """A fitted regression. Made by `fit`; its results are indexed by case or by term."""
 
     def __init__(self, request: Request, parent: Model | None = None) -> None:
@@ -247,15 +247,9 @@ class Fit:
         Rubin's degrees of freedom.
         With several responses a row is named ``"y1 ~ x"``, and n counts the cases that have that response.
         """
-        require_confidence(confidence)
-        coef, se = self._by_coefficient(self._model.coef, "coef"), self._standard_errors
+        coef = self._by_coefficient(self._model.coef, "coef")
         freedom = self._by_coefficient(self._model.freedom, "df")
-        t = coef / se.where(se > 0)
-        margin = special.stdtrit(freedom, (1 + confidence) / 2) * se
-        p = 2 * special.stdtr(freedom, -t.abs())
-        return pd.DataFrame(
-            {"coef": coef, "se": se, "t": t, "p": p, "lower": coef - margin, "upper": coef + margin}
-        )
+        return coefficient_table(coef, self._standard_errors, freedom, confidence)
 
     def without(self, cases: Cases) -> Fit:
         """The exact refit without these cases. Every other case keeps its label, and its imputed values."""
@@ -370,11 +364,5 @@ class Fit:
             return pd.Series(values, self.cases, name=name)
         return pd.DataFrame(values, self.cases, self._responses)
 
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([self.formula, describe(self), "", table, "", *self.notes]).rstrip()
-
-    def _repr_html_(self) -> str:
-        head, *rest = (f"<p>{html.escape(line)}</p>" for line in [describe(self), *self.notes])
-        table = self.summary().to_html(float_format="{:.4g}".format)
-        return f"<p><code>{html.escape(self.formula)}</code></p>{head}{table}{''.join(rest)}"
+    def _display(self) -> Display:
+        return Display([describe(self)], self.summary(), self.notes, self.formula)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.arrays import Bools, Floats, Ints
-from diagnostics.data.expressions import Evaluator, Values, find_column, level_name
+from diagnostics.data.expressions import Evaluator, Values, find_column, level_name, observed_rows
 from diagnostics.data.formula import Formula, Term, display_name
 from diagnostics.data.syntax import Name, Node, columns_in
 from diagnostics.errors import DataError, OptionError
@@ -160,9 +160,7 @@ def build_design(
 
 
 def _responding(table: pd.DataFrame, response: Node, allowed: Bools) -> Bools:
-    seen = np.logical_and.reduce(
-        [find_column(table, name).notna().to_numpy() for name in columns_in(response)]
-    )
+    seen = observed_rows(table, response)
     if not seen.any():
         raise DataError(f"The response '{display_name(response)}' is empty: no case has a value for it.")
     if not (seen & allowed).any():

@@ -65,8 +65,7 @@ def contrast(
     'minister'
     """
     model = fit._model
-    if model.response_count > 1:
-        raise OptionError("Influence on a contrast takes one response, and this model has several.")
+    model.require_one_response("Influence on a contrast")
     functions = linear_functions(model, of)
     if cases is None:
         index, notes = fit._units(level), list[str]()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.display import Display, Displayed
 from diagnostics.errors import ConvergenceError, DataError, OptionError
 from diagnostics.influence.groups import deleter_of, hidden_outliers, sorted_labels
 from diagnostics.influence.overturning import ZERO, Goal, Removal, Search
@@ -25,7 +25,7 @@ CHANGES = ("significance", "sign")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fragility:
+class Fragility(Displayed):
     """The result of `Fit.fragility`.
 
     Attributes
@@ -65,13 +65,8 @@ class Fragility:
 
         return results.of_fragility(self._fit, self)
 
-    def __repr__(self) -> str:
-        table = self.path.to_string(float_format="{:.4g}".format, max_rows=20)
-        return "\n".join([self.sentence, "", table, "", *self.notes])
-
-    def _repr_html_(self) -> str:
-        head, *rest = (f"<p>{html.escape(line)}</p>" for line in [self.sentence, *self.notes])
-        return head + self.path.to_html(float_format="{:.4g}".format, max_rows=20) + "".join(rest)
+    def _display(self) -> Display:
+        return Display([self.sentence], self.path, self.notes, max_rows=20)
 
 
 def fragility(

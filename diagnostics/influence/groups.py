@@ -12,7 +12,7 @@ import numpy as np
 
 from diagnostics import progress
 from diagnostics.arrays import Floats, Ints
-from diagnostics.errors import DataError, DiagnosticsError, OptionError
+from diagnostics.errors import DataError, DiagnosticsError
 from diagnostics.models.set_deletion import Deleter, deleter_for
 
 if TYPE_CHECKING:
@@ -23,10 +23,7 @@ _outliers: WeakKeyDictionary[Fit, tuple[Ints, list[str]]] = WeakKeyDictionary()
 
 def deleter_of(fit: Fit) -> Deleter:
     """How to delete sets from this fit, if that is defined for it."""
-    if fit._design.y.ndim > 1:
-        raise OptionError(
-            "Deleting sets takes one response, and this model has several. Fit each on its own."
-        )
+    fit._model.require_one_response("Deleting sets")
     if fit._model.sigma2 == 0:
         raise DataError(
             f"A perfect fit: '{fit._design.response}' has no residual variance to measure influence against."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -13,13 +12,14 @@ import plotly.graph_objects as go
 
 from diagnostics.arrays import Floats, Ints
 from diagnostics.data.labels import positions_of
+from diagnostics.display import paragraphs, text_with_notes
 from diagnostics.errors import DiagnosticsError, OptionError
 from diagnostics.influence import set_search
 from diagnostics.influence.deletion import cook_distance
 from diagnostics.influence.groups import deleter_of, hidden_outliers, sorted_labels
 from diagnostics.models.base import METHODS
 from diagnostics.models.set_deletion import Deleter
-from diagnostics.phrases import counted, named_cases, number, require_choice
+from diagnostics.phrases import counted, named_cases, number, require_choice, require_whole
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -47,11 +47,11 @@ class SetTable(pd.DataFrame):
         return results.of_subsets(self._fit, self)
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), "", *self.attrs.get("notes", [])]).rstrip()
+        return text_with_notes(super().__repr__(), self.attrs.get("notes", []))
 
     def _repr_html_(self) -> str | None:
         table = super()._repr_html_()
-        return table and table + "".join(f"<p>{html.escape(n)}</p>" for n in self.attrs.get("notes", []))
+        return table and table + paragraphs(self.attrs.get("notes", []))
 
 
 def subsets(
@@ -106,17 +106,12 @@ def subsets(
     require_choice("search", search, SEARCHES)
     deleter = deleter_of(fit)
     if cases is None:
-        return _ranked(fit, deleter, _count("size", 3 if size is None else size), _count("top", top), search)
+        hint = " To measure one set, use cases=[...]." if isinstance(size, list | tuple) else ""
+        size = require_whole("size", 3 if size is None else size, 1, hint=hint)
+        return _ranked(fit, deleter, size, require_whole("top", top, 1), search)
     if size is not None:
         raise OptionError("Give size to search for sets, or cases to measure one set, but not both.")
     return _chosen(fit, deleter, cases)
-
-
-def _count(argument: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        hint = " To measure one set, use cases=[...]." if isinstance(value, list | tuple) else ""
-        raise OptionError(f"{argument} must be a positive whole number, not {value!r}.{hint}")
-    return int(value)
 
 
 def _ranked(fit: Fit, deleter: Deleter, size: int, top: int, search: str) -> SetTable:

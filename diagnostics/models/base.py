@@ -98,6 +98,10 @@ class Model(ABC):
         """As `delete_each`, with a row for each of the design's clusters."""
         raise NotImplementedError
 
+    def require_one_response(self, work: str) -> None:
+        if self.response_count > 1:
+            raise OptionError(f"{work} takes one response, and this model has several. Fit each on its own.")
+
     def require_plain(self, work: str, reason: str) -> None:
         """Refuse `work` that is defined only for the plain linear model."""
         if not self.plain:

@@ -11,7 +11,7 @@ from scipy import linalg
 from diagnostics import progress
 from diagnostics.arrays import Floats
 from diagnostics.display import Display, Displayed
-from diagnostics.errors import DataError, OptionError
+from diagnostics.errors import DataError
 from diagnostics.models.draws import Draws, draw_designs
 from diagnostics.models.inference import coefficient_table
 from diagnostics.models.least_squares import LeastSquares
@@ -59,7 +59,7 @@ def impute(fit: Fit, m: int = 20, method: str = "proper", seed: int = 0) -> Impu
     >>> fit.impute().tables[0].columns.tolist()
     ['log(CR)', 'log(WT)', 'log(SC)']
     """
-    require_one_response(fit, "Multiple imputation")
+    fit._model.require_one_response("Multiple imputation")
     fit._model.require_plain(
         "A separate imputation", "the fit itself imputes any missing predictors, and pools the estimates"
     )
@@ -67,11 +67,6 @@ def impute(fit: Fit, m: int = 20, method: str = "proper", seed: int = 0) -> Impu
     require_choice("method", method, METHODS)
     require_whole("seed", seed, 0)
     return Imputation(fit, draw_designs(fit._model, m, method == "proper", seed), method)
-
-
-def require_one_response(fit: Fit, work: str) -> None:
-    if fit._design.y.ndim > 1:
-        raise OptionError(f"{work} takes one response, and this fit has several. Fit them one at a time.")
 
 
 class Imputation(Displayed):

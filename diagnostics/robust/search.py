@@ -11,8 +11,7 @@ import pandas as pd
 
 from diagnostics import progress
 from diagnostics.errors import ConvergenceError, DataError, OptionError
-from diagnostics.models.imputation import require_one_response, require_whole
-from diagnostics.phrases import counted, require_choice
+from diagnostics.phrases import counted, require_choice, require_whole
 from diagnostics.robust import notes
 from diagnostics.robust.assembly import Setting
 from diagnostics.robust.coordinates import covered
@@ -98,7 +97,7 @@ def forward_search(
     >>> fit.forward_search().outliers.tolist()
     [1, 3, 4, 21]
     """
-    require_one_response(fit, "The forward search")
+    fit._model.require_one_response("The forward search")
     fit._model.require_plain("The forward search", "it trims independent normal errors of one variance")
     require_choice("criterion", criterion, CRITERIA)
     require_choice("imputation", imputation, IMPUTATIONS)

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.data.design import INTERCEPT
 from diagnostics.errors import DataError
 from diagnostics.figures.groups import fragility_plot, recurrence_plot
 from diagnostics.fitting import Fit
@@ -60,7 +61,7 @@ def fragility(study: Study, term: str, change: str) -> Fragility:
 def _terms(study: Study) -> tuple[list[str], list[str]]:
     """Every coefficient that is estimated, and those of them that are checked unless one is chosen."""
     terms = study.fit.summary().coef.dropna().index.tolist()
-    return terms, [term for term in terms if term != "Intercept"] or terms
+    return terms, [term for term in terms if term != INTERCEPT] or terms
 
 
 def term_choices(study: Study) -> dict[str, str]:

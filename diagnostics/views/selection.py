@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from diagnostics.figures.refit import refit_plot
 from diagnostics.fitting import Fit
 from diagnostics.influence.comparison import Comparison, compare
-from diagnostics.phrases import counted, listing
+from diagnostics.phrases import counted, inflected, listing
 from diagnostics.study import Study
 from diagnostics.views.figure_set import FigureSet, Plot
 
@@ -39,7 +39,7 @@ def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
 
 def figures(study: Study, rows: Sequence[int]) -> FigureSet:
     cases = used(study, rows)
-    title = f"Coefficients with and without {'case' if len(cases) == 1 else 'cases'} {listing(cases, most=5)}"
+    title = f"Coefficients with and without {inflected(len(cases), 'case')} {listing(cases, most=5)}"
 
     def before_and_after() -> go.Figure:
         return refit_plot(refit(study, list(cases)), fit_names(study, cases), title)
