@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and a partial sort."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Where the `count` largest values stand, largest first. NaN is never among them."""
+    places = np.flatnonzero(~np.isnan(values))
+    if len(places) > count > 0:
+        places = places[values[places] >= np.partition(values[places], -count)[-count]]
+    return places[np.argsort(-values[places], kind="stable")[:count]]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from diagnostics import progress
 from diagnostics.analysis import Analysis, Scalar
-from diagnostics.data.labels import case_labels
+from diagnostics.data.labels import case_labels, find_labels
 from diagnostics.data.reading import Reading, load
 from diagnostics.errors import DiagnosticsError
 from diagnostics.fitting import Fit
@@ -57,7 +57,7 @@ class Study(ABC):
         return case_labels(self.table, self.analysis.label)[0]
 
     def rows_of(self, cases: Iterable[Hashable]) -> list[int]:
-        return self.labels.get_indexer(pd.Index(list(cases), dtype=object, tupleize_cols=False)).tolist()
+        return find_labels(cases, self.labels).tolist()
 
 
 class InProcess(Study):

@@ -37,12 +37,19 @@ def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[
     return pd.Index(names, dtype=object, name="case"), [note]
 
 
+def find_labels(cases: Iterable[Hashable], labels: pd.Index) -> Ints:
+    """Where each case stands in `labels`, in the order given; -1 for one that is not there."""
+    wanted = pd.Index(list(cases), dtype=object, tupleize_cols=False)
+    # Left as objects, whole numbers would turn all of a long index into objects too.
+    return labels.get_indexer(wanted.infer_objects() if wanted.inferred_type == "integer" else wanted)
+
+
 def positions_of(cases: Hashable | Iterable[Hashable], labels: pd.Index) -> Ints:
     """Where `cases` (one label or several) stand in `labels`. The label 27 also answers to "27"."""
     wanted = [cases] if isinstance(cases, str) or not isinstance(cases, Iterable) else list(cases)
     if any(isinstance(case, bool | np.bool_) for case in wanted) and labels.dtype.kind != "b":
         raise OptionError("Give cases by their labels, not as a mask of True and False.")
-    positions = labels.get_indexer(pd.Index(wanted, dtype=object, tupleize_cols=False))
+    positions = find_labels(wanted, labels)
     if (positions < 0).any():
         by_text = {str(label): position for position, label in enumerate(labels)}
         positions = np.array(

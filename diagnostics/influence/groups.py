@@ -6,19 +6,17 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from diagnostics import progress
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Ints
 from diagnostics.errors import DataError, DiagnosticsError
 from diagnostics.models.set_deletion import Deleter, deleter_for
+from diagnostics.robust.search import usual_outliers
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
-
-_outliers: WeakKeyDictionary[Fit, tuple[Ints, list[str]]] = WeakKeyDictionary()
 
 
 def deleter_of(fit: Fit) -> Deleter:
@@ -32,20 +30,15 @@ def deleter_of(fit: Fit) -> Deleter:
 
 
 def hidden_outliers(fit: Fit) -> tuple[Ints, list[str]]:
-    """The forward search's outliers, or none and a note. Kept, for every size and term asks for them."""
+    """The forward search's outliers, or none and a note."""
     if not fit._model.plain:
         note = "The forward search does not apply to this model, so cases that mask each other may be missed."
         return np.empty(0, np.int64), [note]
-    if fit not in _outliers:
-        try:
-            flags = fit.forward_search().cases.outlier
-            _outliers[fit] = np.flatnonzero(flags.reindex(fit.cases).to_numpy(dtype=bool, na_value=False)), []
-        except DiagnosticsError as error:
-            note = (
-                f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
-            )
-            _outliers[fit] = np.empty(0, np.int64), [note]
-    return _outliers[fit]
+    try:
+        return usual_outliers(fit), []
+    except DiagnosticsError as error:
+        note = f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
+        return np.empty(0, np.int64), [note]
 
 
 def sorted_labels(labels: list[Hashable]) -> tuple[Hashable, ...]:
@@ -53,14 +46,6 @@ def sorted_labels(labels: list[Hashable]) -> tuple[Hashable, ...]:
         return tuple(sorted(labels))  # type: ignore[type-var]
     except TypeError:  # numbers mixed with text
         return tuple(sorted(labels, key=str))
-
-
-def largest(values: Floats, count: int) -> Ints:
-    """Where the `count` largest values stand, largest first. NaN is never among them."""
-    places = np.flatnonzero(~np.isnan(values))
-    if len(places) > count > 0:
-        places = places[values[places] >= np.partition(values[places], -count)[-count]]
-    return places[np.argsort(-values[places], kind="stable")[:count]]
 
 
 @contextmanager

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Floats, Ints, largest
 from diagnostics.errors import DiagnosticsError
-from diagnostics.influence.groups import largest, stage
+from diagnostics.influence.groups import stage
 from diagnostics.models.base import Model
 from diagnostics.models.set_deletion import Deleter
 

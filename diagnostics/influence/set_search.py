@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from diagnostics import progress
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Floats, Ints, largest
 from diagnostics.influence.deletion import cook_distance
-from diagnostics.influence.groups import largest, stage
+from diagnostics.influence.groups import stage
 from diagnostics.models.base import Deletion, Model
 from diagnostics.models.set_deletion import Deleter, SetDeletion
 

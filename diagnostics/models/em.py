@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -144,7 +145,17 @@ class JointNormal(Model):
         )
 
     def without(self, keep: Bools) -> Model:
-        return estimate(self.design.subset(keep), self.max_iter)
+        return self.refitted(self.design.subset(keep), keep)
+
+    def refitted(self, design: Design, keep: Bools) -> Model:
+        """The fit to `design`, which is this one's for the cases in `keep`.
+
+        Finding the support is most of the work in a long table, so it is kept where it still holds.
+        """
+        if self.incomplete[keep].any() and (support := self.support.subset(keep)):
+            with suppress(ConvergenceError, DataError):  # a fresh fit may find an alias to blame
+                return type(self)(design, support, self.max_iter)
+        return estimate(design, self.max_iter)
 
     def covariance(self, kind: str) -> Floats:
         if kind == "little":

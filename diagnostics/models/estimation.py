@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from diagnostics import progress
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import ConvergenceError
 from diagnostics.models import em
@@ -35,12 +35,16 @@ class Estimator:
 
     def estimate(self, design: Design, parent: Model | None = None) -> Model:
         """`parent` is the fit from which cases are being deleted: its imputations are held fixed."""
+        if parent is not None and design.names != parent.design.names:
+            parent = None
         if self._is_linear(design) and design.weights is None and design.offset is None:
+            if isinstance(parent, em.JointNormal) and (keep := _kept(parent, design)).sum() == len(design.y):
+                return parent.refitted(design, keep)
             return em.estimate(design, self.max_iter)
         if not np.isnan(design.x).any():
             return self._complete(design, {})
-        if isinstance(parent, Imputed) and design.names == parent.design.names:
-            held = parent.without(np.isin(parent.design.positions, design.positions))
+        if isinstance(parent, Imputed):
+            held = parent.without(_kept(parent, design))
             held.design = design
             return held
         return self._impute(design)
@@ -126,6 +130,10 @@ class Estimator:
         if found is None:
             return []
         return [f"The estimates may rest on the imputed values alone. In the complete cases: {found}"]
+
+
+def _kept(parent: Model, design: Design) -> Bools:
+    return np.isin(parent.design.positions, design.positions, kind="table")
 
 
 def _settled_order(design: Design) -> Ints:

@@ -1,15 +1,12 @@
 """Group cases by which of their cells are missing."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.models import kernels
 
-_MANY_ROWS = 100_000
+_MANY_ROWS = 1000  # in one pattern
 
 
 def pattern_runs(missing: Bools) -> tuple[Ints, Ints]:
@@ -27,22 +24,29 @@ def pattern_runs(missing: Bools) -> tuple[Ints, Ints]:
 
 def reduce_to_patterns(z: Floats) -> kernels.Patterns:
     order, starts = pattern_runs(np.isnan(z))
-    if len(z) < _MANY_ROWS:
+    sizes = np.diff(starts)
+    crowded = np.flatnonzero(sizes > max(_MANY_ROWS, z.shape[1]))
+    if not len(crowded):
         return kernels.reduce_rows(z, order, starts)
-    # Two halves of the patterns, side by side.
-    middle = int(np.clip(np.searchsorted(starts, len(z) // 2), 0, len(starts) - 1))
-    with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(
-            partial(kernels.reduce_rows, z, order), (starts[: middle + 1], starts[middle:])
-        )
-    return kernels.Patterns(
-        missing=np.r_[first.missing, second.missing],
-        missing_start=np.r_[first.missing_start, second.missing_start[1:] + len(first.missing)],
-        factor=np.vstack([first.factor, second.factor]),
-        factor_start=np.r_[first.factor_start, second.factor_start[1:] + len(first.factor)],
-        size=np.r_[first.size, second.size],
-        cross=first.cross + second.cross,
-    )
+    # The kernel folds in a row at a time. For a crowded pattern, a few rows with the same products stand in.
+    pieces, heights, done = [], sizes.copy(), 0
+    for pattern in crowded:
+        start, stop = starts[pattern : pattern + 2]
+        pieces += [z.take(order[done:start], axis=0), _square_root(z.take(order[start:stop], axis=0))]
+        heights[pattern], done = len(pieces[-1]), stop
+    rows = np.vstack([*pieces, z.take(order[done:], axis=0)])
+    reduced = kernels.reduce_rows(rows, np.arange(len(rows)), np.append(0, np.cumsum(heights)))
+    return reduced._replace(size=sizes.astype(float))
+
+
+def _square_root(rows: Floats) -> Floats:
+    """A row for each observed column, with the same cross-products and the same cells missing."""
+    seen = ~np.isnan(rows[0])
+    rows[:, ~seen] = 0
+    lengths, axes = np.linalg.eigh((rows.T @ rows)[np.ix_(seen, seen)])
+    root = np.full((len(axes), len(seen)), np.nan)
+    root[:, seen] = (axes * np.sqrt(np.maximum(lengths, 0))).T
+    return root
 
 
 def no_cases(d: int) -> kernels.Patterns:

@@ -279,6 +279,8 @@ class _PatternEM(_Downdater):
         return [np.flatnonzero(seen[:, a] & seen[:, b]) for a, b in pairs]
 
     def _cores(self, sets: Ints) -> dict[int, tuple[int, ...]]:
+        if self.model.support.leverage_bound(sets).sum(axis=1).max(initial=0) < 1 - NEARLY_ONE:
+            return {}
         blocks, leverage = self._blocks
         rows = _suspects(sets, leverage)
         cores: dict[int, tuple[int, ...]] = {}

@@ -6,7 +6,8 @@ and each pair of columns is observed together.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -42,13 +43,41 @@ class Support:
     cost cross-products their digits.
     """
 
-    columns: Standardised
+    columns: Standardised  # without its values
     kept: Ints
     z: Floats  # (n, r + p)
     transform: Floats  # (r + p, r + p)
     fragile: Bools  # cases without which the model may lose its support
     aliased: dict[int, str]  # the note for each column left out
     notes: list[str]
+
+    @cached_property
+    def _complete_products(self) -> Floats:
+        return _complete_products(self.z)
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        return np.nansum(self.z**2, axis=1)
+
+    def leverage_bound(self, rows: Ints) -> Floats:
+        """No less than these cases' leverage in any of the identifying regressions.
+
+        Each of those holds the complete cases, so |z|² over their least eigenvalue will do.
+        """
+        least = linalg.eigvalsh(self._complete_products)[0]
+        return self._lengths[rows] / least if least > 0 else np.full(rows.shape, np.inf)
+
+    def subset(self, keep: Bools) -> Support | None:
+        """The same coordinates for fewer cases; None unless their complete ones support the model amply."""
+        least = linalg.eigvalsh(self._complete_products - _complete_products(self.z[~keep]))[0]
+        if self.aliased or not self._lengths.max() < least / 2:  # else no leverage reaches 1/2
+            return None
+        return replace(self, z=self.z.compress(keep, axis=0), fragile=self.fragile[keep])
+
+
+def _complete_products(z: Floats) -> Floats:
+    complete = z.compress(~np.isnan(z @ np.ones(z.shape[1])), axis=0)
+    return complete.T @ complete
 
 
 def find_support(design: Design) -> Support:
@@ -59,7 +88,7 @@ def find_support(design: Design) -> Support:
     kept = np.array(sorted(builder.order), dtype=np.int64)
     both = np.append(kept, sorted(builder.responses))
     return Support(
-        columns=builder.columns,
+        columns=replace(builder.columns, values=np.empty((0, len(builder.counts)))),
         kept=kept,
         z=np.ascontiguousarray(builder.z[:, both]),
         transform=builder.transform[np.ix_(both, both)],

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
+import threading
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from diagnostics import progress
+from diagnostics.arrays import Ints
 from diagnostics.errors import ConvergenceError, DataError, OptionError
 from diagnostics.phrases import counted, require_choice, require_whole
 from diagnostics.robust import notes
@@ -38,6 +42,8 @@ CRITERIA = ("likelihood", "published")
 IMPUTATIONS = ("em", "mi")
 MAX_SEARCHES = 10_000
 _FINALISTS = 3
+_outliers: WeakKeyDictionary[Fit, Ints] = WeakKeyDictionary()
+_searching: WeakKeyDictionary[Fit, threading.Lock] = WeakKeyDictionary()
 
 
 def forward_search(
@@ -141,11 +147,22 @@ def forward_search(
                 f"The coverage was raised to {h} cases, the fewest that suit {r} coefficients."
             )
         result.notes.extend(fit.notes)
+    usual = inspect.signature(forward_search).parameters
+    if all(value == usual[name].default for name, value in options.items()):
+        _outliers[fit] = np.flatnonzero(best.cases.outlier)
     if not rivals:
         return best
     ratio = winners[1][1].trimmed.score / winners[0][1].trimmed.score
     rivals[0].notes.insert(0, "This is the rival fit: its criterion is slightly worse than the best one's.")
     return replace(best, rival=rivals[0], notes=[notes.on_rival(rivals[0], ratio), *best.notes])
+
+
+def usual_outliers(fit: Fit) -> Ints:
+    """The outliers under the default options. The searches over sets all ask, often at the same time."""
+    with _searching.setdefault(fit, threading.Lock()):
+        if fit not in _outliers:
+            forward_search(fit)
+    return _outliers[fit]
 
 
 def _winners(

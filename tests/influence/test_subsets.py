@@ -135,10 +135,10 @@ def test_the_screen_takes_candidates_from_the_forward_search(monkeypatch):
 
 
 def test_a_failed_forward_search_is_noted(monkeypatch):
-    def refuse(fit):
+    def refuse(*_):
         raise dx.DataError("No start was found.")
 
-    monkeypatch.setattr(dx.Fit, "forward_search", refuse)
+    monkeypatch.setattr("diagnostics.robust.search.run_searches", refuse)
     assert "No start was found." in repr(dx.fit(simulated(), "y ~ .").subsets(search="screen"))
 
 

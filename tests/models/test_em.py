@@ -132,9 +132,34 @@ def test_more_than_64_incomplete_columns_are_grouped_rightly():
 
 
 @pytest.mark.parametrize("missing", [0.02, 0.4])
-def test_patterns_reduced_in_halves_are_the_same(monkeypatch, missing):
-    z = np.ascontiguousarray(simulated(n=300, missing=missing))
-    whole = patterns.reduce_to_patterns(z)
+def test_crowded_patterns_give_the_same_fit(monkeypatch, missing):
+    table = simulated(n=300, missing=missing).assign(rare=lambda t: t.x1.notna() & (t.y > 3))
+    expected = dx.fit(table, "y ~ .")  # within some patterns, rare is constant
     monkeypatch.setattr(patterns, "_MANY_ROWS", 0)
-    for halved, expected in zip(patterns.reduce_to_patterns(z), whole, strict=True):
-        assert_allclose(halved, expected, rtol=1e-12)
+    fit = dx.fit(table, "y ~ .")
+    assert_allclose(fit.summary(), expected.summary(), rtol=1e-9)
+    assert_allclose(fit.influence().cook, expected.influence().cook, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("formula", "cases", "continued"),
+    [
+        ("y ~ x1 + x2 + group", [7], True),
+        ("y ~ center(x1) + poly(x2, 2)", range(1, 1500, 3), True),
+        ("y + x3 ~ x1 + x2", [7, 8], True),
+        ("y ~ x1 + wild", [1], False),
+        ("y ~ x1 + rare", [2, 3], False),
+        ("y ~ x1 + twin", [4], False),
+    ],
+)
+def test_a_refit_of_a_long_table_equals_a_fresh_fit(formula, cases, continued):
+    table = simulated(n=4000, missing=0.1).assign(group=list("abcd") * 1000, rare=0.0)
+    table.loc[1:4, "x1"] = [0.1, 0.2, 0.3, 0.4]
+    table = table.assign(wild=table.x2, twin=table.x1.where(table.x2.notna()))
+    table.loc[1, "wild"], table.loc[[2, 3], "rare"], table.loc[4, "twin"] = 1e9, 1.0, 9.0
+    fit = dx.fit(table, formula)
+    refit, fresh = fit.without(cases), dx.fit(table, formula, exclude=cases)
+    assert (refit._model.support.transform is fit._model.support.transform) == continued
+    assert refit.notes == fresh.notes
+    assert_allclose(refit.summary(), fresh.summary(), rtol=1e-8)
+    assert_allclose(refit.influence("newton").cook, fresh.influence("newton").cook, rtol=1e-6)
