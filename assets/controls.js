@@ -17,6 +17,15 @@
     }
   };
 
+  /** A download, for the page's own use: its `file`, or an `error`. */
+  page.fetchFile = async (name, argument) => {
+    const body = JSON.stringify({ name, argument, analysis: page.analysis });
+    let reply;
+    do reply = await page.post("_file", body, "application/json");
+    while (reply.stage);
+    return reply;
+  };
+
   /** Run `work` after everything asked for before it, with `text` in the header meanwhile. */
   page.inTurn = (text, work) => {
     const busy = document.getElementById("busy");

@@ -5,41 +5,6 @@
 ((page) => {
   const MOST_NAMED = 6;
   const MANY = 50;
-  const ARRAYS = {
-    f8: Float64Array, f4: Float32Array, i4: Int32Array, u4: Uint32Array,
-    i2: Int16Array, u2: Uint16Array, i1: Int8Array, u1: Uint8Array,
-  };
-  const decoded = new WeakMap();
-
-  /** A trace's array; plotly.py sends them as base64. */
-  page.values = (array) => {
-    if (!array?.bdata) return array ?? [];
-    if (!decoded.has(array)) {
-      const text = atob(array.bdata);
-      const bytes = new Uint8Array(text.length);
-      for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-      decoded.set(array, new ARRAYS[array.dtype](bytes.buffer));
-    }
-    return decoded.get(array);
-  };
-
-  /** Traces say what they hold in meta.role: see diagnostics/figures/cases.py. */
-  page.withRole = (plot, role) => plot.data.filter((trace) => trace.meta?.role === role);
-
-  /** Call `visit(row, x, y, label)` for every case of a plot, drawn or thinned away. */
-  page.eachCase = (plot, visit) => {
-    for (const trace of [...page.withRole(plot, "cases"), ...page.withRole(plot, "all-cases")]) {
-      const [rows, x, y] = [trace.customdata, trace.x, trace.y].map(page.values);
-      for (let i = 0; i < rows.length; i++) visit(rows[i], x[i], y[i], trace.text?.[i]);
-    }
-  };
-
-  function element(name, attributes, text) {
-    const made = document.createElementNS("http://www.w3.org/2000/svg", name);
-    for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
-    if (text) made.textContent = text;
-    return made;
-  }
 
   const unescaped = (markup) => new DOMParser().parseFromString(markup, "text/html").body.textContent;
 
@@ -82,9 +47,8 @@
 
   page.drawRings = (plot, selected) => {
     const [trace] = page.withRole(plot, "selection");
-    const { xaxis, yaxis } = plot._fullLayout;
-    if (!trace || !xaxis?._length) return;
-    const view = [xaxis, yaxis].map((axis) => [axis.range, axis._offset, axis._length]).join();
+    if (!trace || !plot._fullLayout.xaxis?._length) return;
+    const view = `${page.viewOf(plot)} ${Boolean(page.cloudOf(plot))}`;
     const drawn = plot.rings;
     if (drawn?.layer.isConnected && drawn.trace === trace && drawn.selected === selected && drawn.view === view) return;
 
@@ -93,10 +57,12 @@
     const [radius, width] = points.length > MANY ? [5, 1] : [8.5, 2];
     const circle = ({ left, top }) =>
       `M${(left - radius).toFixed(1)},${top.toFixed(1)}a${radius},${radius} 0 1 0 ${2 * radius},0a${radius},${radius} 0 1 0 ${-2 * radius},0`;
-    const layer = element("g", { class: "rings" });
-    layer.append(element("path", { d: points.map(circle).join(""), "stroke-width": width }));
+    const layer = page.svg("g", { class: "rings" });
+    const d = points.map(circle).join("");
+    if (plot.layout.meta.cloud && points.length <= MANY) layer.append(page.svg("path", { d, class: "halo" }));
+    layer.append(page.svg("path", { d, "stroke-width": width }));
     for (const point of points) {
-      if (point.place) layer.append(element("text", { x: point.place.x, y: point.place.y + 4 }, unescaped(point.label)));
+      if (point.place) layer.append(page.svg("text", { x: point.place.x, y: point.place.y + 4 }, unescaped(point.label)));
     }
     drawn?.layer.remove();
     plot.querySelector(".main-svg").append(layer);

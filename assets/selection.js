@@ -33,7 +33,7 @@
     );
   };
 
-  const adds = (event) => Boolean(event && (event.shiftKey || event.ctrlKey || event.metaKey));
+  const adds = (page.adds = (event) => Boolean(event && (event.shiftKey || event.ctrlKey || event.metaKey)));
 
   function clicked(plot, { points, event }) {
     const { data, pointNumber } = points[0];
@@ -55,15 +55,17 @@
   let shiftDown = false;
   document.addEventListener("pointerdown", (event) => (shiftDown = adds(event)), true);
 
-  function dragged(plot, event) {
+  async function dragged(plot, event) {
     const outline = event?.lassoPoints ?? event?.range;
     if (!outline) return;
     let [xs, ys] = [outline.x, outline.y];
     if (event.range) [xs, ys] = [[xs[0], xs[1], xs[1], xs[0]], [ys[0], ys[0], ys[1], ys[1]]];
     const rows = new Set(shiftDown ? selected : []);
-    page.eachCase(plot, (row, x, y) => insidePolygon(xs, ys, x, y) && rows.add(row));
     // The rings show the selection, so plotly's own outline and fading go.
     setTimeout(() => window.Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
+    const error = await page.fetchCloud(plot);
+    if (error) return page.showProblem(`Nothing was selected. ${error}`);
+    page.eachCase(plot, (row, x, y) => insidePolygon(xs, ys, x, y) && rows.add(row));
     page.select([...rows]);
   }
 

@@ -3,6 +3,7 @@
 from dash import ClientsideFunction, Dash, Input, Output, State
 
 from callbacks import (
+    cloud,  # noqa: F401  (it has only downloads)
     data,
     findings,
     groups,

@@ -1,5 +1,6 @@
 """The Groups tab, and the joint measures of the selection."""
 
+from functools import partial
 from typing import Any
 
 from callbacks.options import control, row
@@ -9,11 +10,11 @@ from callbacks.session import Session
 from diagnostics.errors import DiagnosticsError
 from diagnostics.report.joint_findings import fragility_finding
 from diagnostics.views import groups as view
-from layouts import groups
+from layouts import cards, groups
 
 
 def render_set_controls(session: Session) -> Any:
-    return groups.toolbar(row(session, view.SIZE))
+    return cards.toolbar(row(session, view.SIZE))
 
 
 def render_sets(session: Session) -> Any:
@@ -27,17 +28,29 @@ def render_fragility_controls(session: Session) -> Any:
     return groups.fragility_heading([term, *row(session, view.CHANGE, view.LEVEL, view.SHARE)])
 
 
-def render_fragility(session: Session) -> Any:
-    checks = [
-        view.fragility(session, term, view.CHANGE.value(session)) for term in view.checked_terms(session)
-    ]
-    figures = view.fragility_figures(session).items()
-    return groups.fragility_cards(
-        [
-            groups.fragility_card(name, fragility_finding(check), figure, check.notes, session.rows_of)
-            for (name, figure), check in zip(figures, checks, strict=True)
-        ]
-    )
+def render_fragility(place: int, session: Session) -> Any:
+    """A term's card. Each appears as its search ends; two run at a time, which leaves room for refits."""
+    try:
+        terms = view.checked_terms(session)
+    except DiagnosticsError:
+        return None  # there is no fit, and the panel above says why
+    if place >= len(terms):
+        return None
+    if place >= 2:
+        _refusal(session, terms[place - 2])  # waits for it
+    if place and (refusal := _refusal(session, terms[place])) and refusal == _refusal(session, terms[0]):
+        return None  # said once is enough
+    check, name = view.fragility(session, terms[place], view.CHANGE.value(session)), f"fragility-{place}"
+    figure = view.fragility_figures(session)[name]
+    return groups.fragility_card(name, fragility_finding(check), figure, check.notes, session.rows_of)
+
+
+def _refusal(session: Session, term: str) -> str:
+    try:
+        view.fragility(session, term, view.CHANGE.value(session))
+    except DiagnosticsError as error:
+        return str(error)
+    return ""
 
 
 def render_joint(session: Session) -> Any:
@@ -53,6 +66,6 @@ PANELS = (
     Panel("groups-controls", render_set_controls, quiet=True),
     Panel("groups-sets", render_sets),
     Panel("fragility-controls", render_fragility_controls, quiet=True),
-    Panel("fragility", render_fragility),
+    *(Panel(f"fragility-card-{j}", partial(render_fragility, j)) for j in range(view.MOST_TERMS)),
 )
 JOINT = Panel("selection-joint", render_joint)

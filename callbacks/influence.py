@@ -15,14 +15,15 @@ from diagnostics.errors import DiagnosticsError
 from diagnostics.phrases import number, term_title
 from diagnostics.views import deletion, target
 from diagnostics.views import influence as view
-from layouts import influence
+from layouts import cards, influence
 from layouts.explanations import explanations
 
 
 def render_controls(session: Session) -> Any:
     methods = {**(deletion.METHOD.choices or {}), "one-step": session.fit._model.wording.step}
     others = row(session, deletion.COOK_CUTOFF, deletion.RESIDUAL_CUTOFF, deletion.SCALE)
-    return influence.toolbar([control(session, deletion.METHOD, methods), *others])
+    on = control(session, target.ON, target.choices(session))
+    return cards.toolbar([on, control(session, deletion.METHOD, methods), *others])
 
 
 def render_distances(session: Session) -> Any:

@@ -13,12 +13,12 @@ from diagnostics.report.joint_findings import search_summary
 from diagnostics.report.tables import to_csv
 from diagnostics.views import findings
 from diagnostics.views import outliers as view
-from layouts import outliers
+from layouts import cards, outliers
 
 
 def render_controls(session: Session) -> Any:
     options = view.COVERAGE, view.CRITERION, view.IMPUTATION, view.SEARCHES, view.CUTOFF, view.SEED
-    return outliers.toolbar(row(session, *options))
+    return cards.toolbar(row(session, *options), "narrow", flagged="outlier")
 
 
 def render_summary(session: Session) -> Any:

@@ -14,13 +14,12 @@ from layouts import target
 
 
 def render_controls(session: Session) -> Any:
-    choices = view.choices(session)
-    menu, kind = control(session, view.ON, choices), view.ON.value(session, choices)
+    kind = view.ON.value(session, view.choices(session))
     if kind == "terms":
-        return target.term_controls(menu, view.terms(session), view.ticked(session))
+        return target.term_controls(view.terms(session), view.ticked(session))
     if kind == "contrast":
-        return target.contrast_controls(menu, view.contrast_text(session), session.fit._design.symbols)
-    return target.bare_controls(menu)
+        return target.contrast_controls(view.contrast_text(session), session.fit._design.symbols)
+    return None
 
 
 def render_plot(session: Session) -> Any:

@@ -12,7 +12,8 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from diagnostics.phrases import counted, term_title
-from layouts.controls import aria, data
+from layouts import cloud
+from layouts.controls import aria, data, form
 
 _GRAPH: Any = {
     "displayModeBar": False,  # it would cover points; the page has one menu for all plots
@@ -54,6 +55,7 @@ def figure_card(
     title: str | None = None,
 ) -> Component:
     """`name` is the figure's in the catalogue, and the graph's id. The title and caption are its own."""
+    cloud.hand_over(figure)
     meta = figure.layout.meta
     downloads = [
         html.Button(kind.upper(), className="quiet", title=f"Download as {kind.upper()}", **data(export=kind))
@@ -113,10 +115,11 @@ def term_table(texts: pd.DataFrame) -> Component:
     return plain_table([html.Tr([html.Th("Term"), *map(html.Th, texts.columns)])], rows)
 
 
-def key(flagged: str = "flagged") -> Component:
-    """The visual code of the plots."""
+def toolbar(options: Sequence[Component], style: str = "", flagged: str = "flagged") -> Component:
+    """A tab's options, and the visual code of its plots."""
     titles = {"complete": "case", "incomplete": "incomplete", "flagged": flagged, "selected": "selected"}
-    return html.Ul([html.Li(title, className=kind) for kind, title in titles.items()], className="key")
+    key = html.Ul([html.Li(title, className=kind) for kind, title in titles.items()], className="key")
+    return form([*options, key], style=f"row toolbar {style}")
 
 
 def notes(lines: Sequence[str]) -> Component | None:

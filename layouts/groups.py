@@ -23,10 +23,6 @@ _SETS = Explanation(
 )
 
 
-def toolbar(options: Sequence[Component]) -> Component:
-    return controls.form([*options, cards.key()], style="row toolbar")
-
-
 def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> Component:
     rows = [
         html.Tr(
@@ -62,10 +58,6 @@ def fragility_card(
 ) -> Component:
     sentence = html.Div([html.P(linked(found.parts, rows_of)), cards.notes(notes)], className="sentence")
     return cards.figure_card(name, figure, controls=[sentence], height=200)
-
-
-def fragility_cards(shown: Sequence[Component]) -> Component:
-    return html.Div(list(shown), className="cards")
 
 
 def joint(table: pd.DataFrame) -> list[Any]:

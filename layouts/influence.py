@@ -10,14 +10,10 @@ from dash.development.base_component import Component
 
 from diagnostics.influence.comparison import Comparison
 from diagnostics.phrases import counted, number, p_value, term_title
-from layouts import cards, controls
+from layouts import cards
 from layouts.cards import Explanation
 
 CASE_GRID = "case-grid"
-
-
-def toolbar(options: Sequence[Component]) -> Component:
-    return controls.form([*options, cards.key()], style="row toolbar")
 
 
 def distances(

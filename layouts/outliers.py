@@ -36,10 +36,6 @@ _POOLED = Explanation(
 )
 
 
-def toolbar(options: Sequence[Component]) -> Component:
-    return controls.form([*options, cards.key("outlier")], style="row toolbar narrow")
-
-
 def summary(found: Finding, notes: Sequence[str], switch: Component | None, rows_of: RowsOf) -> Component:
     return cards.verdict(linked(found.parts, rows_of), notes, controls.form([switch]) if switch else None)
 

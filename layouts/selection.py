@@ -59,8 +59,7 @@ def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> 
         html.Tr(
             [
                 html.Th(term_title(term), scope="row"),
-                _estimate(comparison.before.loc[term]),
-                _estimate(comparison.after.loc[term]),
+                *_estimates(comparison.before.loc[term], comparison.after.loc[term]),
             ],
             className="reversed" if term in reversals else "",
         )
@@ -78,10 +77,17 @@ def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> 
     ]
 
 
-def _estimate(fitted: pd.Series) -> Component:
-    if pd.isna(fitted.coef):
-        return html.Td("undefined", className="absent")
-    return html.Td([number(fitted.coef), html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")])
+def _estimates(before: pd.Series, after: pd.Series) -> list[Component]:
+    """With enough digits to show the change, which is small in a large table."""
+    digits = next((d for d in range(3, 7) if number(before.coef, d) != number(after.coef, d)), 3)
+    return [
+        html.Td("undefined", className="absent")
+        if pd.isna(fitted.coef)
+        else html.Td(
+            [number(fitted.coef, digits), html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")]
+        )
+        for fitted in (before, after)
+    ]
 
 
 def values(

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.report.findings import Finding
-from layouts import cards, controls
+from layouts import cards
 from layouts.cards import Explanation
 from layouts.findings import RowsOf, linked
 
@@ -42,7 +42,7 @@ def toolbar(options: Sequence[Component]) -> list[Component]:
     )
     return [
         html.P(intro, className="intro"),
-        controls.form([*options, cards.key()], style="row toolbar narrow"),
+        cards.toolbar(options, "narrow"),
     ]
 
 

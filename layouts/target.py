@@ -21,11 +21,7 @@ _MEASURES = (
 )
 
 
-def bare_controls(menu: Component) -> Component:
-    return controls.form([menu])
-
-
-def term_controls(menu: Component, terms: Sequence[str], ticked: Sequence[str]) -> Component:
+def term_controls(terms: Sequence[str], ticked: Sequence[str]) -> Component:
     buttons = [
         controls.button(
             term_title(term), "tick-term", term, **controls.aria(pressed=str(term in ticked).lower())
@@ -33,14 +29,14 @@ def term_controls(menu: Component, terms: Sequence[str], ticked: Sequence[str]) 
         for term in terms
     ]
     hint = None if ticked else html.P("Choose the terms to measure together.", className="caption")
-    return controls.form([menu, *buttons, hint])
+    return controls.form([*buttons, hint])
 
 
-def contrast_controls(menu: Component, text: str, names: Sequence[str]) -> Component:
+def contrast_controls(text: str, names: Sequence[str]) -> Component:
     example = " - ".join(names[-2:])
     field = controls.text_field("contrast", text, "contrast", placeholder=example, label="Contrast")
     hint = f"Combine {listing(names, most=12)} with + − * / and press Enter. Commas separate several."
-    return controls.form([menu, field, html.P(hint, className="caption")])
+    return controls.form([field, html.P(hint, className="caption")])
 
 
 def plot(

@@ -10,7 +10,7 @@ from cachetools import TTLCache
 
 from diagnostics import progress
 
-_THREADS = 6
+_THREADS = 12
 _MOST_JOBS = 1024  # running, queued, or remembered as failed
 ABANDONED_AFTER = 20.0  # seconds in which no page has asked for the result
 REMEMBERED_FOR = 3600.0  # how long an error or a cancellation stands

@@ -3,7 +3,8 @@
 The page links figures through each trace's ``meta["role"]``:
 
 - "cases": points whose ``customdata`` is the row's position in the table, and whose ``text`` is its label;
-- "all-cases": the same for every case, never drawn; present when the drawn points are thinned;
+- "all-cases": the same for every case, hidden; present when the points are thinned. Its ``marker.color``
+  is the ``meta["kind"]`` of the trace in whose style each belongs;
 - "cells": points that select the row in their ``customdata``, but are never ringed;
 - "groups": points that stand for several rows, ``meta["rows"][customdata]``;
 - "selection": empty; it asks the page and the exports to ring the selected cases.
@@ -18,7 +19,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from diagnostics.arrays import Bools, Floats, Ints
+from diagnostics.arrays import Bools, Floats, Ints, largest
 from diagnostics.figures import theme
 from diagnostics.figures.theme import Spec, plain
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from diagnostics.fitting import Fit
 
 MOST_POINTS = 1500
+_MANY = 300  # points; more are drawn smaller
 _MOST_LABELS = 12
 # Where a label may go, and its centre from the point: in half label widths, and in line heights.
 _PLACES = {
@@ -59,9 +61,12 @@ class Cases:
 
     def naming(self, importance: Floats, leaders: int) -> Cases:
         """The same cases, labelled by another measure."""
-        order = np.argsort(-importance, kind="stable")
-        leading = (np.arange(len(order)) < leaders) & ~np.isnan(importance[order])
-        return replace(self, named=order[self.flagged[order] | leading][:_MOST_LABELS])
+        named = np.union1d(np.flatnonzero(self.flagged), largest(importance, leaders))
+        return replace(self, named=named[np.argsort(-importance[named], kind="stable")[:_MOST_LABELS]])
+
+    def notable(self, among: Ints) -> Ints:
+        """Those that are flagged or labelled."""
+        return among[self.flagged[among] | np.isin(among, self.named)]
 
 
 def row_axis_title(cases: Cases) -> str:
@@ -73,7 +78,7 @@ def row_axis_title(cases: Cases) -> str:
 class Points:
     traces: list[Spec]
     drawn: Ints
-    caption: str
+    thinned: bool
 
 
 def case_points(
@@ -82,47 +87,51 @@ def case_points(
     y: Floats,
     hover: Callable[[int], str],
     ranges: tuple[list[float], list[float]],
-    size: tuple[int, int] = (300, 200),
+    size: tuple[int, int] = (theme.HALF, 190),
     places: Sequence[str] = tuple(_PLACES),
+    unit: str = "case",
 ) -> Points:
     """Traces for the cases at finite (x, y). `hover` gives a case's markup; `size` is in pixels."""
     (left, right), (bottom, top) = ranges
     pixels = np.column_stack([(x - left) / (right - left) * size[0], (y - bottom) / (top - bottom) * size[1]])
-    finite = np.flatnonzero(np.isfinite(pixels).all(axis=1))
-    drawn = _thinned(cases, pixels, finite)
-    small = len(finite) > 300
+    finite = np.flatnonzero(np.isfinite(pixels[:, 0] + pixels[:, 1]))
+    drawn, kinds = _thinned(cases, pixels, finite), (2 * cases.flagged + cases.incomplete).astype(np.int8)
     traces = []
-    for flagged in (False, True):
-        for incomplete in (False, True):
-            group = drawn[(cases.flagged[drawn] == flagged) & (cases.incomplete[drawn] == incomplete)]
-            if len(group):
-                labels = [plain(label, 24) for label in cases.labels[group]]
-                traces.append(
-                    {
-                        "type": "scatter",
-                        "mode": "markers",
-                        "meta": {"role": "cases"},
-                        "x": x[group],
-                        "y": y[group],
-                        "customdata": cases.rows[group],
-                        "text": labels,
-                        "hovertext": [
-                            f"<b>Case {n}</b><br>{hover(i)}" for n, i in zip(labels, group, strict=True)
-                        ],
-                        "hoverinfo": "text",
-                        "unselected": {"marker": {"opacity": 1}},
-                        **_style(flagged, incomplete, small and (len(group) > 100 or not incomplete)),
-                    }
-                )
+    for kind in np.unique(kinds[drawn]).tolist():
+        group, (flagged, incomplete) = drawn[kinds[drawn] == kind], map(bool, divmod(kind, 2))
+        labels = [plain(label, 24) for label in cases.labels[group]]
+        hovers = [f"<b>{unit.capitalize()} {n}</b><br>{hover(i)}" for n, i in zip(labels, group, strict=True)]
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "meta": {"role": "cases", "kind": kind},
+                "x": x[group],
+                "y": y[group],
+                "customdata": cases.rows[group],
+                "text": np.array(labels, dtype=object),  # plotly checks a list item by item
+                "hovertext": np.array(hovers, dtype=object),
+                "hoverinfo": "text",
+                "unselected": {"marker": {"opacity": 1}},
+                **_style(flagged, incomplete, _is_small(flagged, incomplete, len(group), len(finite))),
+            }
+        )
     traces += [_labels(cases, x, y, pixels, drawn, size, places), selection_rings()]
     if len(drawn) == len(finite):
-        return Points(traces, drawn, "")
-    everyone = {"x": x[finite], "y": y[finite], "customdata": cases.rows[finite]}
-    traces.append({"type": "scatter", "visible": False, "meta": {"role": "all-cases"}, **everyone})
+        return Points(traces, drawn, False)
     caption = (
-        f"Overlaps are thinned: {len(drawn):,} of {len(finite):,} cases are drawn, and all flagged ones."
+        f"Overlaps are thinned: {len(drawn):,} of {len(finite):,} {unit}s are drawn, and all flagged ones."
     )
-    return Points(traces, drawn, caption)
+    everyone = {
+        "type": "scatter",
+        "visible": False,
+        "meta": {"role": "all-cases", "caption": caption},
+        "x": x[finite],
+        "y": y[finite],
+        "customdata": cases.rows[finite],
+        "marker": {"color": kinds[finite]},
+    }
+    return Points([*traces, everyone], drawn, True)
 
 
 def selection_rings() -> Spec:
@@ -159,6 +168,11 @@ def segments(
     }
 
 
+def _is_small(flagged: bool, incomplete: bool, alike: int, total: int) -> bool:
+    """A rare kind keeps its size in a crowd."""
+    return alike > _MANY if flagged else total > _MANY and (alike > 100 or not incomplete)
+
+
 def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
     color = theme.FLAGGED if flagged else theme.CASE
     name = (
@@ -170,22 +184,22 @@ def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
     )
     marker = {
         "symbol": "diamond" if flagged else "circle",
-        "size": 9 if flagged else 4.5 if small else 7,
+        "size": (9 if flagged else 7) * (0.64 if small else 1),
         "color": "white" if incomplete else color,
         "opacity": 0.7 if small and not flagged else 1,
-        "line": {"color": color, "width": (1 if small and not flagged else 1.5) if incomplete else 0},
+        "line": {"color": color, "width": (1 if small else 1.5) if incomplete else 0},
     }
     return {"name": name, "marker": marker}
 
 
 def _thinned(cases: Cases, pixels: Floats, finite: Ints) -> Ints:
     """One case of each kind per cell of a fine grid: the cloud keeps its outline, and every stray point."""
-    kept, cell = finite, 2.0
+    kept, cell = finite[~cases.flagged[finite]], 2.0
     while len(kept) > MOST_POINTS:
-        cells = (pixels[kept] // cell).astype(np.int64)
-        kept = kept[np.sort(np.unique(cells @ [8192, 2] + cases.incomplete[kept], return_index=True)[1])]
+        cells = np.floor(pixels[kept] / cell).astype(np.int64)
+        kept = kept[~pd.Index(8192 * cells[:, 0] + 2 * cells[:, 1] + cases.incomplete[kept]).duplicated()]
         cell *= 1.3
-    return np.union1d(kept, np.intersect1d(np.union1d(np.flatnonzero(cases.flagged), cases.named), finite))
+    return np.union1d(kept, cases.notable(finite))
 
 
 def _labels(
@@ -201,17 +215,18 @@ def _labels(
     boxes: list[tuple[Floats, Floats]] = []
     placed: list[int] = []
     places = []
+    shown, weights = pixels[drawn], 1 + cases.flagged[drawn]  # a flagged point is twice as large
     for case in cases.named[np.isin(cases.named, drawn)]:
-        half = np.array([3.3 * min(len(str(cases.labels[case])), 24) + 1, 6.0])
+        half = np.array([3.5 * min(len(str(cases.labels[case])), 24) + 2, 6.5])
         options: list[tuple[int, int, str, Floats]] = []
         for place in allowed:
-            centre = pixels[case] + np.multiply(_PLACES[place], half + 10)
+            centre = pixels[case] + np.multiply(_PLACES[place], half + 9)
             inside = (centre - half > -4).all() and (centre + half < np.add(size, 8)).all()
             if inside and not any((np.abs(centre - other) < half + reach).all() for other, reach in boxes):
-                covered = int((np.abs(pixels[drawn] - centre) < half + 4).all(axis=1).sum())
+                covered = int(weights @ (np.abs(shown - centre) < half + 3).all(axis=1))
                 options.append((covered, len(options), place, centre))
         # Past the leaders, a label among other points would seem to name one of those.
-        if options and (len(placed) < 2 or min(options)[0] <= 1):
+        if options and min(options)[0] <= (8 if len(placed) < 2 else 1):
             *_, place, centre = min(options)
             boxes.append((centre, half))
             placed.append(case)

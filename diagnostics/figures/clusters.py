@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from diagnostics.arrays import Ints
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.influence import index_plot
+from diagnostics.figures.theme import HALF
 
 
 def cluster_plot(
@@ -18,7 +19,7 @@ def cluster_plot(
     *,
     rules: tuple[tuple[float, str], ...] = (),
     scale: str = "linear",
-    width: int = 300,
+    width: int = HALF,
     title: str | None = None,
 ) -> go.Figure:
     """`clusters` is their influence table, and `codes` gives each case's place in it."""

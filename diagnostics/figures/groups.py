@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.data.labels import find_labels
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
 from diagnostics.influence.fragility import Fragility
@@ -15,7 +16,8 @@ from diagnostics.phrases import number, p_value, term_title
 def recurrence_plot(cases: Cases, subsets: pd.DataFrame) -> go.Figure:
     """How many of the leading sets each case belongs to."""
     counts = Counter(case for members in subsets.cases for case in members)
-    y = np.array([counts.get(label, np.nan) for label in cases.labels], dtype=float)
+    y = np.full(len(cases.labels), np.nan)
+    y[find_labels(counts, cases.labels)] = list(counts.values())
     x = cases.rows.astype(float) + 1
     ranges = theme.padded_range(x, 0.04, 0.06), theme.padded_range(np.r_[y, 0], 0, 0.15)
     points = case_points(cases.naming(y, 4), x, y, lambda i: f"In {y[i]:.0f} of {len(subsets)} sets", ranges)
@@ -34,7 +36,7 @@ def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
     path, title = fragility.path, term_title(fragility.term)
     removed = path.index.to_numpy(dtype=float)
     x, y, p = np.full((3, len(cases.labels)), np.nan)
-    leaving = cases.labels.get_indexer(pd.Index(path.case.iloc[1:].tolist(), dtype=object))
+    leaving = find_labels(path.case.iloc[1:], cases.labels)
     x[leaving], y[leaving], p[leaving] = removed[1:], path.coef.iloc[1:], path.p.iloc[1:]
     ranges = theme.padded_range(removed, 0.04, 0.08), theme.padded_range(np.r_[path.lower, path.upper, 0])
 

@@ -27,7 +27,7 @@ def index_plot(
     notes: pd.Series | None = None,
     rules: Sequence[tuple[float, str]] = (),
     scale: str = "linear",
-    width: int = 300,
+    width: int = theme.HALF,
     spread: tuple[pd.Series, pd.Series] | None = None,
     title: str | None = None,
     unit: str = "case",
@@ -53,21 +53,21 @@ def index_plot(
         step = "" if one_step is None else f"<br>One step: {number(one_step.iloc[i])}"
         return f"{plain(name)}: {number(true[i])}{step}"
 
-    points = case_points(cases, x, y, hover, ranges, (width, 190))
-    traces, captions = list(points.traces), [points.caption]
+    points = case_points(cases, x, y, hover, ranges, (width, 190), unit=unit)
+    traces, captions = list(points.traces), list[str]()
+    marked = cases.notable(points.drawn) if points.thinned else points.drawn
     if one_step is not None:
-        traces[:0] = _one_step_traces(x[points.drawn], y[points.drawn], steps[points.drawn])
-        captions.insert(0, f"Points are {exactness}; a line joins each to its one-step value (×).")
+        traces[:0] = _one_step_traces(x[marked], y[marked], steps[marked])
+        each = "each flagged or labelled one" if points.thinned else "each"
+        captions.append(f"Points are {exactness}; a line joins {each} to its one-step value (×).")
     if spread is not None:
-        at = x[points.drawn]
-        traces.insert(
-            0, segments((at, at), (ends[0][points.drawn], ends[1][points.drawn]), color=theme.FAINT)
-        )
-        captions.insert(
-            0, "Points are effects on the pooled estimate; bars span the imputations, held fixed."
+        traces.insert(0, segments((x[marked], x[marked]), (ends[0][marked], ends[1][marked])))
+        bars = "the bars of flagged or labelled ones" if points.thinned else "bars"
+        captions.append(
+            f"Points are effects on the pooled estimate; {bars} span the imputations, held fixed."
         )
     if not defined.all():
-        traces.append(_undefined(cases, np.flatnonzero(~defined), ranges[1], notes))
+        traces.append(_undefined(cases, np.flatnonzero(~defined), ranges[1], notes, unit))
         captions.append(f"? marks {counted(int((~defined).sum()), unit)} with no finite value.")
     if scale == "log" and (true < floor).any():
         captions.append(f"Values below {number(floor, 1)} are drawn there.")
@@ -78,14 +78,11 @@ def index_plot(
     if rules and (cases.flagged & (true <= rules[0][0])).any():
         captions.append("A flagged case under the line is flagged for another measure, such as its residual.")
     numbered = cases.labels.dtype.kind == "i" and bool((cases.labels == x).all())
-    for trace in traces:
-        if unit != "case" and "hovertext" in trace:
-            trace["hovertext"] = [text.replace("Case", unit.capitalize(), 1) for text in trace["hovertext"]]
     unnumbered = "Row" if unit == "case" else f"{unit.capitalize()}s, counted in sorted order"
     return theme.figure(
         traces,
         title or f"{name} by {unit}",
-        " ".join(filter(None, captions)).replace(" cases are drawn", f" {unit}s are drawn"),
+        " ".join(captions),
         xaxis=theme.axis(unit.capitalize() if numbered else unnumbered, range=ranges[0], showgrid=False),
         yaxis=theme.axis(
             name if scale == "linear" else f"{name} ({'√' if scale == 'sqrt' else 'log'} axis)",
@@ -110,14 +107,19 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signe
         return f"Leverage: {number(x[i])}<br>Studentized residual: {number(y[i])}"
 
     points = case_points(cases, x, y, hover, ranges)
-    traces, captions, undefined = list(points.traces), [points.caption], np.flatnonzero(~np.isfinite(y))
+    traces, captions, undefined = list(points.traces), list[str](), np.flatnonzero(~np.isfinite(y))
     if len(undefined):
         traces.append(_undefined(cases, undefined, ranges[1], influence.note) | {"x": x[undefined]})
         captions.append(f"? marks {counted(len(undefined), 'case')} with no finite residual.")
     lines = [
         theme.rule(0, "y", dash="solid"),
         _named_rule(
-            limit, f"{'±' * signed}{number(limit)}, {cutoffs.residual_name}", (x, y), ranges, 300, captions
+            limit,
+            f"{'±' * signed}{number(limit)}, {cutoffs.residual_name}",
+            (x, y),
+            ranges,
+            theme.HALF,
+            captions,
         ),
         *([theme.rule(-limit, "y")] if signed else []),
         theme.rule(cutoffs.leverage, "x", "3 × mean", dash="dot"),
@@ -125,7 +127,7 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signe
     return theme.figure(
         traces,
         "Residual against leverage",
-        " ".join(filter(None, captions)),
+        " ".join(captions),
         xaxis=theme.axis("Leverage", range=ranges[0]),
         yaxis=theme.axis(
             "Studentized residual" if signed else "Studentized residual, length", range=ranges[1]
@@ -175,7 +177,9 @@ def _one_step_traces(x: Floats, y: Floats, steps: Floats) -> list[Spec]:
     return [segments((x, x), (y, steps), color=theme.MUTED if len(x) <= 300 else theme.FAINT), crosses]
 
 
-def _undefined(cases: Cases, which: Ints, span: list[float], notes: pd.Series | None) -> Spec:
+def _undefined(
+    cases: Cases, which: Ints, span: list[float], notes: pd.Series | None, unit: str = "case"
+) -> Spec:
     which = which[:200]
     labels = [plain(label, 24) for label in cases.labels[which]]
     reasons = [""] * len(which) if notes is None else notes.iloc[which]
@@ -197,7 +201,8 @@ def _undefined(cases: Cases, which: Ints, span: list[float], notes: pd.Series | 
             "line": {"color": theme.INK, "width": 1},
         },
         "hovertext": [
-            f"<b>Case {n}</b><br>{plain(why, 110)}" for n, why in zip(labels, reasons, strict=True)
+            f"<b>{unit.capitalize()} {n}</b><br>{plain(why, 110)}"
+            for n, why in zip(labels, reasons, strict=True)
         ],
         "hoverinfo": "text",
         "cliponaxis": False,

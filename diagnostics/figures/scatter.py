@@ -83,7 +83,7 @@ def predictor_variables(fit: Fit) -> list[Variable]:
 
 
 def scatter_plot(
-    cases: Cases, across: Variable, up: Variable, width: int = 300, caption: str = ""
+    cases: Cases, across: Variable, up: Variable, width: int = theme.HALF, caption: str = ""
 ) -> go.Figure:
     x, y = _Layout.of(across, "x", cases.rows), _Layout.of(up, "y", cases.rows)
 
@@ -91,10 +91,10 @@ def scatter_plot(
         return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
 
     points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
-    bars, captions = [], [caption, points.caption]
+    bars, captions = [], [caption]
     uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
-    if len(uncertain) > _MOST_BARS:
-        uncertain = uncertain[cases.flagged[uncertain] | np.isin(uncertain, cases.named)]
+    if len(uncertain) > (0 if points.thinned else _MOST_BARS):
+        uncertain = cases.notable(uncertain)
         captions.append("Only flagged and labelled cases show the 95% range of a filled-in value.")
     elif len(uncertain):
         captions.append("Bars: 95% range of a filled-in value.")

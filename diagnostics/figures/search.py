@@ -34,16 +34,20 @@ def stalactite_plot(cases: Cases, search: ForwardSearch, at: int | None = None) 
         caption += (
             f" Not shown: {counted(len(x) - len(order), 'unflagged case')} within 2 for most of the search."
         )
+    hanging, stride = np.argsort(x)[: np.isfinite(x).sum()], 1 + np.isfinite(x).sum() // (2 * WIDE)
+    if stride > 1:
+        caption += f" One stalactite in {stride} is drawn, as there is no room for more."
+    hanging = hanging[::stride]
     top = edges[0] - 0.06 * np.ptp(edges)
     ranges = theme.padded_range(x, 0.03, 0.03), [edges[-1], top - 0.14 * np.ptp(edges)]
-    pitch = WIDE / np.ptp(ranges[0])
+    pitch = WIDE * stride / np.ptp(ranges[0])
 
     def hover(i: int) -> str:
         return f"Beyond 3 for {share[1][i]:.0%} of the search, beyond 2 for {share[0][i]:.0%}"
 
     def marks(level: int, color: str, width: float) -> Spec:
-        case, start, stop = _runs((size > level) & np.isfinite(x)[:, None])
-        trace = segments((x[case], x[case]), (edges[start], edges[stop]), f"Residual beyond {level}")
+        case, start, stop = _runs(size[hanging] > level)
+        trace = segments((x[hanging[case]],) * 2, (edges[start], edges[stop]), f"Residual beyond {level}")
         return trace | {"line": {"color": color, "width": width}, "meta": {"role": "stalactites"}}
 
     points = case_points(cases, x, np.full(len(x), top), hover, ranges, (WIDE, 250), ["top center"])
@@ -51,7 +55,7 @@ def stalactite_plot(cases: Cases, search: ForwardSearch, at: int | None = None) 
     return theme.figure(
         [marks(2, _LIGHT, thin), marks(3, theme.INK, thick), *points.traces],
         "Stalactite plot",
-        f"{caption} {points.caption}".strip(),
+        caption,
         xaxis=theme.axis(title, range=ranges[0], showgrid=False),
         yaxis=theme.axis("Subset size", range=ranges[1], **_ticks_within(sizes)),
         shapes=[]
@@ -93,7 +97,7 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None) ->
 
     points = case_points(cases, x, y, hover, ranges, (WIDE, 230))
     absent = int((~np.isfinite(x) | ~np.isfinite(y)).sum())
-    captions = [f"Dashed: the cut-offs, ±{number(large, 2)} and {number(far)}.", points.caption]
+    captions = [f"Dashed: the cut-offs, ±{number(large, 2)} and {number(far)}."]
     if absent:
         captions.append(f"Not drawn: {counted(absent, 'case')} with no finite distance or residual.")
     outer = "top" if np.nanmax(y, initial=0) >= -np.nanmin(y, initial=0) else "bottom"
@@ -107,7 +111,7 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None) ->
     return theme.figure(
         points.traces,
         f"D-D plot, {'final fit' if at is None else f'subset of {at:,} cases'}",
-        " ".join(filter(None, captions)),
+        " ".join(captions),
         xaxis=theme.axis("Robust distance of the predictors", range=ranges[0], showgrid=False),
         yaxis=theme.axis("Robust residual", range=ranges[1], showgrid=False),
         shapes=[theme.rule(*line)[0][0] for line in [(large, "y"), (-large, "y"), (far, "x")]],
@@ -140,7 +144,7 @@ def residual_paths(cases: Cases, search: ForwardSearch) -> go.Figure:
     return theme.figure(
         traces + points.traces,
         "Residual paths",
-        f"Points mark the coverage. {caption} {points.caption}".strip(),
+        f"Points mark the coverage. {caption}".strip(),
         xaxis=theme.axis("Subset size", range=ranges[0]),
         yaxis=theme.axis("Scaled residual", range=ranges[1]),
     )
@@ -188,7 +192,7 @@ def filled_plot(cases: Cases, search: ForwardSearch, term: str) -> go.Figure:
     return theme.figure(
         [_line(span, span, "", {"color": theme.FAINT, "width": 1, "dash": "dash"}), *points.traces],
         f"Filled-in values of {term_title(term)}",
-        f"Off the line, outliers have bent the ordinary value. {points.caption}".strip(),
+        "Off the line, outliers have bent the ordinary value.",
         xaxis=theme.axis("Ordinary", range=span),
         yaxis=theme.axis("Robust", range=span),
     )

@@ -17,7 +17,7 @@ CASE = "#3b74a3"
 FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
-WIDE = 660  # pixels of a full-width plot on a laptop
+WIDE, HALF = 660, 270  # pixels of a plot on a laptop, alone in its row and beside another
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
 
@@ -62,7 +62,11 @@ def padded_range(values: Floats, low: float = 0.06, high: float = 0.08) -> list[
 
 
 def figure(traces: list[Spec], title: str, caption: str = "", **layout: Any) -> go.Figure:
-    """`title` and `caption` ride in the layout's meta: the page shows them, and an export draws them."""
+    """`title` and `caption` ride in the layout's meta: the page shows them, and an export draws them.
+
+    A trace's own ``meta["caption"]`` is added to the figure's.
+    """
+    captions = [caption, *(trace.get("meta", {}).get("caption") for trace in traces)]
     base = {
         "template": "none",
         "font": {"family": FONT, "size": 11, "color": MUTED},
@@ -74,7 +78,7 @@ def figure(traces: list[Spec], title: str, caption: str = "", **layout: Any) -> 
         "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"family": FONT, "color": INK}},
         "dragmode": "select",
         "selectdirection": "d",
-        "meta": {"title": title, "caption": caption},
+        "meta": {"title": title, "caption": " ".join(filter(None, captions))},
     }
     return go.Figure(traces, base | layout)
 

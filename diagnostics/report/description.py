@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from diagnostics.phrases import counted, named_cases
+from diagnostics.phrases import counted, named_cases, term_title
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -30,6 +30,10 @@ def describe(fit: Fit) -> str:
         return f"{line}; none set aside."
     causes = [f"{reason}: {count:,}" if len(reasons) > 1 else reason for reason, count in reasons.items()]
     return f"{line}; {reasons.sum():,} set aside ({'; '.join(causes)})."
+
+
+def reference_notes(fit: Fit) -> list[str]:
+    return [f"{term_title(name)} is compared with {level}." for name, level in fit._design.references.items()]
 
 
 def set_aside_sentences(set_aside: pd.Series) -> list[str]:

@@ -15,8 +15,10 @@ from diagnostics.views import deletion, groups, outliers, selection, sensitivity
 from diagnostics.views.options import Choice
 
 SEARCH_ANYWAY = Choice("search-anyway", "", {"no": "", "yes": ""})
-ON_REQUEST = "These findings take in hidden outliers, groups and local influence only on request: it is slow."
-_MOST_WORK = 250_000  # cases times squared coefficients: beyond it the searches take several seconds
+ON_REQUEST = (
+    "Hidden outliers, groups and local influence are slow here, so the findings add them only on request."
+)
+_MOST_WORK = 400_000  # cases times squared coefficients: beyond it the searches take several seconds
 _TOPICS = {"outliers": "hidden outliers", "groups": "groups", "sensitivity": "local influence"}
 
 

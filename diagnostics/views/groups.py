@@ -22,7 +22,7 @@ CHANGE = Choice("fragility-change", "Change its", {"significance": "significance
 TERM = Choice("fragility-term", "Term")
 LEVEL = Quantity("fragility-level", "Level, %", 100 * default_of(Fit.fragility, "alpha"), most=50)
 SHARE = Quantity("fragility-share", "Remove up to, %", 100 * default_of(Fit.fragility, "max_share"), most=50)
-_MOST_TERMS = 6
+MOST_TERMS = 6
 
 
 def applies(fit: Fit) -> bool:
@@ -66,13 +66,13 @@ def _terms(study: Study) -> tuple[list[str], list[str]]:
 
 def term_choices(study: Study) -> dict[str, str]:
     terms, slopes = _terms(study)
-    first = "every predictor" if len(slopes) <= _MOST_TERMS else f"the first {_MOST_TERMS}"
+    first = "every predictor" if len(slopes) <= MOST_TERMS else f"the first {MOST_TERMS}"
     return {"": first} | {term: term_title(term) for term in terms}
 
 
 def checked_terms(study: Study) -> list[str]:
     chosen = TERM.value(study, term_choices(study))
-    return [chosen] if chosen else _terms(study)[1][:_MOST_TERMS]
+    return [chosen] if chosen else _terms(study)[1][:MOST_TERMS]
 
 
 def set_figures(study: Study) -> FigureSet:

@@ -14,6 +14,7 @@ from diagnostics.figures.theme import WIDE, explained
 from diagnostics.fitting import Fit
 from diagnostics.influence.comparison import Comparison, compare
 from diagnostics.phrases import number, term_title
+from diagnostics.report.description import reference_notes
 from diagnostics.study import Study
 from diagnostics.views import clusters, deletion, target
 from diagnostics.views.deletion import Diagnosis
@@ -148,9 +149,7 @@ def against_complete_cases(study: Study) -> tuple[Comparison, int] | str | None:
 def coefficient_notes(study: Study) -> list[str]:
     fit = study.fit
     model, wording = fit._model, fit._model.wording
-    notes = [
-        f"{term_title(name)} is compared with {level}." for name, level in fit._design.references.items()
-    ]
+    notes = reference_notes(fit)
     if model.plain:
         return notes
     estimates = {

@@ -10,6 +10,7 @@ from diagnostics.figures.refit import refit_plot
 from diagnostics.fitting import Fit
 from diagnostics.influence.comparison import Comparison, compare
 from diagnostics.phrases import counted, inflected, listing
+from diagnostics.report.description import reference_notes
 from diagnostics.study import Study
 from diagnostics.views.figure_set import FigureSet, Plot
 
@@ -22,10 +23,10 @@ def used(study: Study, rows: Sequence[int]) -> pd.Index:
 
 def run_refit(fit: Fit, cases: list[Hashable]) -> Comparison:
     comparison = compare(fit, fit.without(cases))
+    notes = [*comparison.notes, *reference_notes(fit)]
     if fit._model.wording.imputations:
-        held = "The imputations are held fixed here. Excluding the cases imputes afresh."
-        return replace(comparison, notes=(*comparison.notes, held))
-    return comparison
+        notes.append("The imputations are held fixed here. Excluding the cases imputes afresh.")
+    return replace(comparison, notes=tuple(notes))
 
 
 def refit(study: Study, cases: list[Hashable]) -> Comparison:

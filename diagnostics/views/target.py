@@ -21,7 +21,7 @@ from diagnostics.study import Study
 from diagnostics.views import deletion
 from diagnostics.views.options import Choice
 
-ON = Choice("influence-on", "Influence on:")
+ON = Choice("influence-on", "Influence on")
 MEASURE = Choice("target-measure", "Measure")
 TERMS = Choice("influence-terms", "Terms")  # a line for each, in JSON
 CONTRAST = Choice("influence-contrast", "Contrast")

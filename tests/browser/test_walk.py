@@ -31,7 +31,8 @@ def walk(page, formula, fit, plots):
     assert all(rows == [first - 1] for rows in rings.values())
     refit = fit.without([first])
     shown = [cell.text.split("\n")[0] for cell in page.all("#selection-refit tbody td:last-child")]
-    assert shown == [number(value) for value in refit.coef]
+    digits = [len(text.lstrip("−0.").replace(".", "").replace(",", "")) for text in shown]
+    assert shown == [number(value, max(count, 3)) for value, count in zip(refit.coef, digits, strict=True)]
 
     page.find("[name=reason]").send_keys("a known cause")
     page.click("#exclude")
