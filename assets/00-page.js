@@ -74,6 +74,12 @@ window.stalactite = (() => {
       if (current || (open !== tab && !held)) return window.dash_clientside.no_update;
       return open === tab ? analysis : null;
     },
+
+    /** The Report tab's copy of the selection, which its preview draws. It is left alone while closed. */
+    forReport(selection, open, held) {
+      const stale = open === "report" && String(selection ?? []) !== String(held ?? []);
+      return stale ? selection : window.dash_clientside.no_update;
+    },
   };
 
   page.on("click", "button[data-tab]", (button) => page.store("tab", button.dataset.tab));

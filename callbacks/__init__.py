@@ -52,9 +52,18 @@ def register(app: Dash) -> None:
             State(f"page-{tab}", "data-page"),
             State(f"{tab}-analysis", "data"),
         )
-        register_region(app, tab, module.PANELS, f"{tab}-analysis")
+        register_region(
+            app, tab, module.PANELS, f"{tab}-analysis", *["report-selection"] * (module is report)
+        )
         for name, rows in getattr(module, "GRIDS", {}).items():
             register_grid(app, name, rows)
+    app.clientside_callback(
+        ClientsideFunction("stalactite", "forReport"),
+        Output("report-selection", "data"),
+        Input("selection", "data"),
+        Input("tab", "data"),
+        State("report-selection", "data"),
+    )
     register_routes(app.server, app.config.routes_pathname_prefix)
     app.clientside_callback(
         ClientsideFunction("stalactite", "follow"),

@@ -14,7 +14,7 @@ from layouts import cards, groups
 
 
 def render_set_controls(session: Session) -> Any:
-    return cards.toolbar(row(session, view.SIZE))
+    return cards.toolbar(row(session, view.SIZE)) if view.applies(session.fit) else None
 
 
 def render_sets(session: Session) -> Any:
@@ -24,6 +24,8 @@ def render_sets(session: Session) -> Any:
 
 
 def render_fragility_controls(session: Session) -> Any:
+    if not view.applies(session.fit):
+        return None
     term = control(session, view.TERM, view.term_choices(session))
     return groups.fragility_heading([term, *row(session, view.CHANGE, view.LEVEL, view.SHARE)])
 
@@ -34,7 +36,7 @@ def render_fragility(place: int, session: Session) -> Any:
         terms = view.checked_terms(session)
     except DiagnosticsError:
         return None  # there is no fit, and the panel above says why
-    if place >= len(terms):
+    if place >= len(terms) or not view.applies(session.fit):
         return None
     if place >= 2:
         _refusal(session, terms[place - 2])  # waits for it

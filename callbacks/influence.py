@@ -22,8 +22,10 @@ from layouts.explanations import explanations
 def render_controls(session: Session) -> Any:
     methods = {**(deletion.METHOD.choices or {}), "one-step": session.fit._model.wording.step}
     others = row(session, deletion.COOK_CUTOFF, deletion.RESIDUAL_CUTOFF, deletion.SCALE)
-    on = control(session, target.ON, target.choices(session))
-    return cards.toolbar([on, control(session, deletion.METHOD, methods), *others])
+    # With several responses there is no choice, but one made for an earlier model must be undone.
+    offered = session.fit._model.response_count == 1 or session.option(target.ON.name) not in (None, "all")
+    on = [control(session, target.ON, target.choices(session))] if offered else []
+    return cards.toolbar([*on, control(session, deletion.METHOD, methods), *others])
 
 
 def render_distances(session: Session) -> Any:

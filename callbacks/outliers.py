@@ -17,14 +17,24 @@ from layouts import cards, outliers
 
 
 def render_controls(session: Session) -> Any:
-    options = view.COVERAGE, view.CRITERION, view.IMPUTATION, view.SEARCHES, view.CUTOFF, view.SEED
-    return cards.toolbar(row(session, *options), "narrow", flagged="outlier")
+    if not view.applies(session.fit):
+        return None
+    options = row(session, view.COVERAGE, view.CRITERION)
+    options += row(session, view.IMPUTATION) if len(session.fit.incomplete) else []
+    options += row(session, view.SEARCHES, view.CUTOFF, view.SEED)
+    return cards.toolbar(options, "narrow", flagged="outlier")
+
+
+def _own(notes: list[str], session: Session) -> list[str]:
+    """Less the fit's notes, which stand under the findings."""
+    known = session.fit.notes
+    return [note for note in notes if note not in known]
 
 
 def render_summary(session: Session) -> Any:
     search = view.shown_search(session)
     switch = control(session, view.WHICH) if view.best_search(session).rival else None
-    return outliers.summary(search_summary(search), search.notes, switch, session.rows_of)
+    return outliers.summary(search_summary(search), _own(search.notes, session), switch, session.rows_of)
 
 
 def render_stalactite(session: Session) -> Any:
@@ -56,7 +66,7 @@ def render_scatterplots(session: Session) -> Any:
 
 
 def render_imputation_controls(session: Session) -> Any:
-    if not len(session.fit.incomplete):
+    if not len(session.fit.incomplete) or session.fit._model.response_count > 1:
         return None
     return outliers.imputation_heading(row(session, view.DRAWS, view.DRAW_METHOD))
 
@@ -65,8 +75,9 @@ def render_imputation(session: Session) -> Any:
     if not len(session.fit.incomplete):
         return None
     imputation, _ = view.imputation(session)
-    notes = [note for note in imputation.notes if note not in session.fit.notes]
-    return outliers.imputation(imputation.summary(), notes, view.pooled_plot(session))
+    return outliers.imputation(
+        imputation.summary(), _own(imputation.notes, session), view.pooled_plot(session)
+    )
 
 
 def render_standing(session: Session) -> Any:

@@ -76,9 +76,8 @@ def render_standing(session: Session) -> Any:
         lines.append(measures.note)
     elif not reasons:
         rank = int((table.cook > measures.cook).sum()) + 1
-        lines.append(
-            f"Not flagged. Cook's distance {number(measures.cook)}, ranked {rank:,} of {len(table):,}."
-        )
+        place = f"Cook's distance {number(measures.cook)}, ranked {rank:,} of {len(table):,}"
+        lines.append(f"Not flagged by deletion. {place}.")
     return selection.standing(reasons, lines)
 
 

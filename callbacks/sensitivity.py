@@ -11,6 +11,8 @@ from layouts import sensitivity
 
 
 def render_controls(session: Session) -> Any:
+    if not view.applies(session.fit):
+        return None
     errors, menus = view.ERRORS.value(session), view.menus(session)
     shown = [control(session, view.SCHEME)]
     shown += [

@@ -76,6 +76,12 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def distinct_numbers(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to tell them apart."""
+    digits = next((digits for digits in range(3, 7) if number(first, digits) != number(second, digits)), 3)
+    return number(first, digits), number(second, digits)
+
+
 def p_value(value: float) -> str:
     if math.isnan(value):
         return "undefined"

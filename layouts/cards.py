@@ -76,8 +76,11 @@ def figure_card(
     return card(title or meta["title"], body, explanation, downloads, f"figure {style}")
 
 
-def grid(name: str, columns: list[dict[str, Any]], version: str, rows: int, **options: Any) -> Component:
+def grid(
+    name: str, columns: list[dict[str, Any]], version: str, rows: int, header_lines: int = 1, **options: Any
+) -> Component:
     """A table paged from the server. Its rows carry "row", their position; a new `version` reloads them."""
+    header = 18 + 14 * header_lines
     table = dag.AgGrid(
         id=name,
         columnDefs=columns,
@@ -86,7 +89,7 @@ def grid(name: str, columns: list[dict[str, Any]], version: str, rows: int, **op
         defaultColDef={"sortable": True, "resizable": True, "suppressMovable": True},
         dashGridOptions={
             "rowHeight": ROW_HEIGHT,
-            "headerHeight": 32,
+            "headerHeight": header,
             "rowBuffer": 30,
             "cacheBlockSize": 100,
             "maxConcurrentDatasourceRequests": 1,  # Dash answers only the latest request
@@ -95,7 +98,7 @@ def grid(name: str, columns: list[dict[str, Any]], version: str, rows: int, **op
             "tooltipShowDelay": 300,
             "theme": {"function": "gridTheme(themeQuartz)"},
         },
-        style={"height": 50 + ROW_HEIGHT * rows},
+        style={"height": 18 + header + ROW_HEIGHT * rows},
         **options,
     )
     return html.Div(table, className="grid", **data(grid=name, version=json.dumps(version)))

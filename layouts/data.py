@@ -98,9 +98,9 @@ def _declarations(columns: Sequence[str], marks: Marks) -> Component:
         controls.button("Declare", "add-codes", id="add-codes"),
     ]
     kinds = [
-        controls.labelled("Read", controls.select("column", names, columns[0])),
-        controls.labelled("as", controls.select("kind", _KINDS, "categorical")),
-        controls.button("Set", "set-kind", id="set-kind"),
+        controls.labelled("Change column", controls.select("column", names, columns[0])),
+        controls.labelled("to", controls.select("kind", _KINDS, "categorical")),
+        controls.button("Change", "set-kind", id="set-kind"),
     ]
     chips = [
         html.Li([text, controls.button("×", "marks", undone.to_dict(), "quiet", f"Undo: {text}")])

@@ -15,6 +15,7 @@ from layouts.cards import Explanation
 from layouts.findings import RowsOf, linked
 
 _MEASURES = {"cook": "Distance D", "r": "Residual R", "q": "Volume Q"}
+_KEY = "D: distance; R: residual share; Q: volume left."
 _SETS = Explanation(
     "Each set is removed, and the model refitted. D is Cook's distance for the set. R is the share of "
     "the residual variation that leaves with it. Q is near 0 if the set is remote from the other cases.",
@@ -35,8 +36,12 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
         )
         for found in subsets.itertuples()
     ]
-    table = cards.plain_table([html.Tr([html.Th("Cases"), *map(html.Th, _MEASURES.values())])], rows, "sets")
-    body = [table, html.P(" ".join(subsets.attrs["notes"]), className="caption")]
+    table = cards.plain_table(
+        [html.Tr([html.Th("Cases"), *(html.Th(title[-1], title=title) for title in _MEASURES.values())])],
+        rows,
+        "sets",
+    )
+    body = [table, html.P(" ".join([_KEY, *subsets.attrs["notes"]]), className="caption")]
     plot = cards.figure_card("recurrence-plot", figure) if figure else None
     return html.Div([cards.card("The most influential sets", body, _SETS), plot], className="cards")
 

@@ -91,7 +91,14 @@ def coefficients(
 def case_table(measures: Mapping[str, str], terms: Sequence[str], version: str) -> Component:
     def numeric(field: str, title: str, width: int) -> dict[str, Any]:
         order = {"sortingOrder": ["desc", "asc"], "headerTooltip": title, "tooltipField": "note"}
-        return {"field": field, "headerName": title, "type": "rightAligned", "width": width, **order}
+        return {
+            "field": field,
+            "headerName": title,
+            "type": "rightAligned",
+            "width": width,
+            "wrapHeaderText": True,
+            **order,
+        }
 
     marks = {
         "flagged": "params.data && params.data.flagged",
@@ -101,13 +108,16 @@ def case_table(measures: Mapping[str, str], terms: Sequence[str], version: str) 
     label = {"field": "label", "headerName": "Case", "pinned": "left", "width": 120, "cellClass": "case-cell"}
     columns = [
         label | {"cellClassRules": marks, "tooltipField": "label"},
-        *(numeric(name, title, 48 + 7 * len(title)) for name, title in measures.items()),
         *(
-            numeric(f"d{j}", f"DFBETAS, {term}", min(110 + 7 * len(term), 240))
+            numeric(name, title, 44 + 7 * max(6, *map(len, title.split())))
+            for name, title in measures.items()
+        ),
+        *(
+            numeric(f"d{j}", f"DFBETAS, {term}", min(44 + 7 * max(8, len(term)), 200))
             for j, term in enumerate(terms)
         ),
         {"field": "method", "headerName": "Method", "width": 100},
         {"field": "note", "headerName": "Note", "width": 420, "tooltipField": "note"},
     ]
     columns[1]["initialSort"] = "desc"
-    return cards.card("Cases", cards.grid(CASE_GRID, columns, version, rows=10))
+    return cards.card("Cases", cards.grid(CASE_GRID, columns, version, rows=10, header_lines=2))

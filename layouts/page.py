@@ -68,6 +68,7 @@ def page(
             dcc.Store("selection", storage_type="session"),
             dcc.Store("tab", storage_type="session", data=first_tab),
             *(dcc.Store(f"{tab}-analysis") for tab in tabs),
+            dcc.Store("report-selection"),
             # Plotly and the grid load on first use: let that be while the start page is read.
             html.Div(
                 [dcc.Graph(config={"staticPlot": True}), dag.AgGrid()],

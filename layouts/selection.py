@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import counted, listing, number, term_title
+from diagnostics.phrases import counted, distinct_numbers, listing, number, term_title
 from layouts import cards, controls
 
 
@@ -79,14 +79,11 @@ def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> 
 
 def _estimates(before: pd.Series, after: pd.Series) -> list[Component]:
     """With enough digits to show the change, which is small in a large table."""
-    digits = next((d for d in range(3, 7) if number(before.coef, d) != number(after.coef, d)), 3)
     return [
         html.Td("undefined", className="absent")
         if pd.isna(fitted.coef)
-        else html.Td(
-            [number(fitted.coef, digits), html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")]
-        )
-        for fitted in (before, after)
+        else html.Td([text, html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")])
+        for fitted, text in zip((before, after), distinct_numbers(before.coef, after.coef), strict=True)
     ]
 
 

@@ -13,9 +13,10 @@ import plotly.graph_objects as go
 
 from diagnostics import progress
 from diagnostics.errors import DiagnosticsError, OptionError
-from diagnostics.export.sketch import Sketch
+from diagnostics.export.sketch import Sketch, printable
 from diagnostics.export.style import FORMAT, FORMATS, Style
 from diagnostics.fitting import Fit
+from diagnostics.phrases import named_cases
 from diagnostics.study import Study
 from diagnostics.views import catalogue
 
@@ -30,7 +31,14 @@ def _paint(_: Fit | None, sketch: Sketch, style: Style, formats: Sequence[str]) 
 
 
 def _sketch(study: Study, figure: go.Figure, selected: Sequence[int]) -> Sketch:
-    return Sketch.of(figure, dict(zip(selected, map(str, study.labels[list(selected)]), strict=True)))
+    """A figure may travel without its report, so its caption says who was excluded."""
+    sketch = Sketch.of(figure, dict(zip(selected, map(str, study.labels[list(selected)]), strict=True)))
+    excluded = study.labels[[row for row, _ in study.analysis.exclusions]]
+    if not len(excluded):
+        return sketch
+    return replace(
+        sketch, caption=printable(f"{sketch.caption} Excluded from the fit: {named_cases(excluded)}.".strip())
+    )
 
 
 def figure_file(study: Study, figure: go.Figure, kind: str, selected: Sequence[int] = ()) -> bytes:

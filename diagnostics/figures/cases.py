@@ -86,7 +86,7 @@ def case_points(
     x: Floats,
     y: Floats,
     hover: Callable[[int], str],
-    ranges: tuple[list[float], list[float]],
+    ranges: theme.Ranges,
     size: tuple[int, int] = (theme.HALF, 190),
     places: Sequence[str] = tuple(_PLACES),
     unit: str = "case",
@@ -226,7 +226,7 @@ def _labels(
                 covered = int(weights @ (np.abs(shown - centre) < half + 3).all(axis=1))
                 options.append((covered, len(options), place, centre))
         # Past the leaders, a label among other points would seem to name one of those.
-        if options and min(options)[0] <= (8 if len(placed) < 2 else 1):
+        if options and min(options)[0] <= ((8 if cases.flagged[case] else 2) if len(placed) < 2 else 1):
             *_, place, centre = min(options)
             boxes.append((centre, half))
             placed.append(case)

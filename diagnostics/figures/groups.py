@@ -1,16 +1,20 @@
 """Figures of groups of cases."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.arrays import largest
 from diagnostics.data.labels import find_labels
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
 from diagnostics.influence.fragility import Fragility
 from diagnostics.phrases import number, p_value, term_title
+
+_OFF_THE_LINE = ("top center", "bottom center", "top left", "bottom left", "top right", "bottom right")
 
 
 def recurrence_plot(cases: Cases, subsets: pd.DataFrame) -> go.Figure:
@@ -20,7 +24,9 @@ def recurrence_plot(cases: Cases, subsets: pd.DataFrame) -> go.Figure:
     y[find_labels(counts, cases.labels)] = list(counts.values())
     x = cases.rows.astype(float) + 1
     ranges = theme.padded_range(x, 0.04, 0.06), theme.padded_range(np.r_[y, 0], 0, 0.15)
-    points = case_points(cases.naming(y, 4), x, y, lambda i: f"In {y[i]:.0f} of {len(subsets)} sets", ranges)
+    frequent = largest(y, 6)
+    cases = replace(cases, named=frequent[y[frequent] > 1.5 * np.nanmedian(y)])
+    points = case_points(cases, x, y, lambda i: f"In {y[i]:.0f} of {len(subsets)} sets", ranges)
     stems = segments((x[points.drawn],) * 2, (0 * y[points.drawn], y[points.drawn]))
     return theme.figure(
         [stems, *points.traces],
@@ -43,7 +49,7 @@ def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
     def hover(i: int) -> str:
         return f"With {x[i]:.0f} removed: {number(y[i])}, p {p_value(p[i])}"
 
-    points = case_points(cases.naming(-x, 6), x, y, hover, ranges)
+    points = case_points(cases.naming(-x, 10), x, y, hover, ranges, (theme.HALF, 150), _OFF_THE_LINE)
     band = {
         "type": "scatter",
         "mode": "none",

@@ -1,12 +1,13 @@
 """Index plots, and residuals against leverage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Floats, Ints
+from diagnostics.arrays import Floats, Ints, largest
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, segments
 from diagnostics.figures.theme import Spec, plain
@@ -72,7 +73,7 @@ def index_plot(
     if scale == "log" and (true < floor).any():
         captions.append(f"Values below {number(floor, 1)} are drawn there.")
     lines = [
-        _named_rule(at, text, (x, y), ranges, width, captions)
+        _named_rule(at, "y", text, (np.r_[x, x[marked]], np.r_[y, steps[marked]]), ranges, width, captions)
         for at, (_, text) in zip(levels, rules, strict=True)
     ]
     if rules and (cases.flagged & (true <= rules[0][0])).any():
@@ -106,23 +107,20 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signe
     def hover(i: int) -> str:
         return f"Leverage: {number(x[i])}<br>Studentized residual: {number(y[i])}"
 
-    points = case_points(cases, x, y, hover, ranges)
+    remote = [i for i in largest(x, 1) if x[i] > cutoffs.leverage and i not in cases.named]
+    points = case_points(
+        replace(cases, named=np.array([*cases.named, *remote], dtype=int)), x, y, hover, ranges
+    )
     traces, captions, undefined = list(points.traces), list[str](), np.flatnonzero(~np.isfinite(y))
     if len(undefined):
         traces.append(_undefined(cases, undefined, ranges[1], influence.note) | {"x": x[undefined]})
         captions.append(f"? marks {counted(len(undefined), 'case')} with no finite residual.")
+    name = f"{'±' * signed}{number(limit)}, {cutoffs.residual_name}"
     lines = [
         theme.rule(0, "y", dash="solid"),
-        _named_rule(
-            limit,
-            f"{'±' * signed}{number(limit)}, {cutoffs.residual_name}",
-            (x, y),
-            ranges,
-            theme.HALF,
-            captions,
-        ),
+        _named_rule(limit, "y", name, (x, y), ranges, theme.HALF, captions),
         *([theme.rule(-limit, "y")] if signed else []),
-        theme.rule(cutoffs.leverage, "x", "3 × mean", dash="dot"),
+        _named_rule(cutoffs.leverage, "x", "3 × mean", (x, y), ranges, theme.HALF, captions),
     ]
     return theme.figure(
         traces,
@@ -139,23 +137,20 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signe
 
 def _named_rule(
     at: float,
+    along: str,
     name: str,
     points: tuple[Floats, Floats],
-    ranges: tuple[list[float], list[float]],
+    ranges: theme.Ranges,
     width: int,
     captions: list[str],
 ) -> tuple[list[Spec], list[Spec]]:
-    """A level line, named at an end that is clear of points and their labels, or else in `captions`."""
-    across = (points[0] - ranges[0][0]) / np.ptp(ranges[0]) * width
-    above = (points[1] - at) / np.ptp(ranges[1]) * 190
-    near, reach = (above > -24) & (above < 20), 5.2 * len(name) + 16
-    shapes, (label,) = theme.rule(at, "y", name)
-    if not (near & (across < reach)).any():
-        return shapes, [label]
-    if not (near & (across > width - reach)).any():
-        return shapes, [label | {"x": 1, "xanchor": "right"}]
-    captions.insert(0, f"Dashed: {name}.")
-    return shapes, []
+    """A line, named at an end that is clear of points, or else in `captions`."""
+    shapes, (label,) = theme.rule(at, along, name, "dash" if along == "y" else "dot")
+    far_end = {"x": 1, "xanchor": "right"} if along == "y" else {"y": 1, "yanchor": "top"}
+    labels = theme.first_clear([label, label | far_end], points, ranges, (width, 190))
+    if not labels:
+        captions.insert(0, f"{'Dashed' if along == 'y' else 'Dotted'}: {name}.")
+    return shapes, labels
 
 
 def _one_step_traces(x: Floats, y: Floats, steps: Floats) -> list[Spec]:

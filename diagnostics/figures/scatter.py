@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 MOST_LEVELS = 30
 _Z95 = 1.959964
 _MOST_BARS = 150
+_FEW_VALUES = 5  # a variable with no more, and many cases at each, is spread out like a factor
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def scatter_plot(
         return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
 
     points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
-    bars, captions = [], [caption]
+    bars, captions = [], [caption, "Tied values are spread out." if x.spread or y.spread else ""]
     uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
     if len(uncertain) > (0 if points.thinned else _MOST_BARS):
         uncertain = cases.notable(uncertain)
@@ -123,26 +124,40 @@ class _Layout:
     axis: Spec
     shapes: list[Spec]
     annotations: list[Spec]
+    spread: bool = False
 
     @classmethod
     def of(cls, variable: Variable, along: str, rows: Ints) -> _Layout:
         unknown = ~np.isfinite(variable.values)
         reach = np.zeros(len(rows)) if variable.sd is None else _Z95 * np.nan_to_num(variable.sd)
+        # By the golden ratio: even, and the same for a case in every figure.
+        jitter = (rows * (0.618034 if along == "x" else 0.754878) % 1 - 0.5) * 0.5
         if variable.levels is not None:
             names = [*variable.levels, *(["missing"] if unknown.any() else [])]
-            # Jitter by the golden ratio: even, and the same for a case in every figure.
-            jitter = (rows * (0.618034 if along == "x" else 0.754878) % 1 - 0.5) * 0.5
             at = np.where(unknown, len(variable.levels), variable.values) + jitter
             ticks = {"tickvals": list(range(len(names))), "ticktext": _short_names(names)}
             return cls(at, reach, theme.axis(variable.name, range=[-0.6, len(names) - 0.4], **ticks), [], [])
-        low, high = theme.padded_range(np.r_[variable.values - reach, variable.values + reach], 0.06, 0.1)
-        if not unknown.any():
-            return cls(variable.values, reach, theme.axis(variable.name, range=[low, high]), [], [])
-        margin = 0.12 * (high - low)
-        shapes, annotations = theme.rule(low, along, "missing", dash="dot")
-        annotations[0] |= {"yanchor": "top"} if along == "y" else {}
-        at = np.where(unknown, low - margin / 2, variable.values)
-        return cls(at, reach, theme.axis(variable.name, range=[low - margin, high]), shapes, annotations)
+        at, ticks, observed = variable.values, {}, ~unknown & (reach == 0)
+        if spread := len(tied := _few_values(at[observed])) > 1:
+            at, ticks = at + observed * jitter * np.diff(tied).min(), {"tickvals": tied}
+        low, high = theme.padded_range(np.r_[at - reach, at + reach], 0.06, 0.1)
+        shapes, annotations = list[Spec](), list[Spec]()
+        if unknown.any():
+            shapes, annotations = theme.rule(low, along, "missing", dash="dot")
+            annotations[0] |= {"yanchor": "top"} if along == "y" else {}
+            margin = 0.12 * (high - low)
+            at, low = np.where(unknown, low - margin / 2, at), low - margin
+        return cls(
+            at, reach, theme.axis(variable.name, range=[low, high], **ticks), shapes, annotations, spread
+        )
+
+
+def _few_values(values: Floats) -> Floats:
+    """The distinct values, if they are few and much repeated; else none."""
+    if len(np.unique(values[:100])) > _FEW_VALUES:
+        return values[:0]
+    distinct = np.unique(values)
+    return distinct if len(distinct) <= min(_FEW_VALUES, len(values) / 8) else values[:0]
 
 
 def _short_names(names: list[str]) -> list[str]:

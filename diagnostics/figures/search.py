@@ -100,14 +100,21 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None) ->
     captions = [f"Dashed: the cut-offs, ±{number(large, 2)} and {number(far)}."]
     if absent:
         captions.append(f"Not drawn: {counted(absent, 'case')} with no finite distance or residual.")
-    outer = "top" if np.nanmax(y, initial=0) >= -np.nanmin(y, initial=0) else "bottom"
-    edge = ranges[1][outer == "top"]
+    inner = [(large, "top"), (-large, "bottom")]
+    outer = [(ranges[1][1], "top"), (ranges[1][0], "bottom")]
+    if np.nanmax(y, initial=0) < -np.nanmin(y, initial=0):
+        outer.reverse()
     regions = [
-        ("regular", ranges[0][0], large, "left", "top"),
-        ("vertical outliers", ranges[0][0], edge, "left", outer),
-        ("good leverage", ranges[0][1], large, "right", "top"),
-        ("bad leverage", ranges[0][1], edge, "right", outer),
+        ("regular", 0, inner),
+        ("vertical outliers", 0, outer),
+        ("good leverage", 1, inner),
+        ("bad leverage", 1, outer),
     ]
+    names = []
+    for name, side, corners in regions:
+        label = {"text": f"<i>{name}</i>", "x": ranges[0][side], "xanchor": ("left", "right")[side]}
+        tries = [label | {"y": at, "yanchor": end, "showarrow": False} for at, end in corners]
+        names += theme.first_clear(tries, (x, y), ranges, (WIDE, 230))
     return theme.figure(
         points.traces,
         f"D-D plot, {'final fit' if at is None else f'subset of {at:,} cases'}",
@@ -115,10 +122,7 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None) ->
         xaxis=theme.axis("Robust distance of the predictors", range=ranges[0], showgrid=False),
         yaxis=theme.axis("Robust residual", range=ranges[1], showgrid=False),
         shapes=[theme.rule(*line)[0][0] for line in [(large, "y"), (-large, "y"), (far, "x")]],
-        annotations=[
-            {"text": f"<i>{name}</i>", "x": x, "y": y, "xanchor": side, "yanchor": end, "showarrow": False}
-            for name, x, y, side, end in regions
-        ],
+        annotations=names,
     )
 
 

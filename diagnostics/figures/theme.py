@@ -1,6 +1,7 @@
 """The one look of every figure. It is safe for colour-blind readers, and its shapes work in grey."""
 
 import html
+import re
 import textwrap
 from typing import Any
 
@@ -18,8 +19,10 @@ FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 WIDE, HALF = 660, 270  # pixels of a plot on a laptop, alone in its row and beside another
+_ELBOW_ROOM = 12  # pixels: a point and some of its label
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
+Ranges = tuple[list[float], list[float]]
 
 
 def plain(text: object, most: int | None = None) -> str:
@@ -114,3 +117,20 @@ def rule(at: float, along: str, name: str = "", dash: str = "dash") -> tuple[lis
         "textangle": 0 if along == "y" else -90,
     }
     return [line], [label] if name else []
+
+
+def first_clear(
+    labels: list[Spec], points: tuple[Floats, Floats], ranges: Ranges, size: tuple[int, int]
+) -> list[Spec]:
+    """The first of these annotations that covers no point, in a list; or none. `size` is in pixels."""
+    for label in labels:
+        extent = [5.2 * len(re.sub("<.*?>", "", label["text"])), 12.0][:: -1 if label.get("textangle") else 1]
+        near = np.ones(len(points[0]), dtype=bool)
+        for along, values, span, pixels, length in zip("xy", points, ranges, size, extent, strict=True):
+            at = span[label[along]] if label.get(f"{along}ref") == "paper" else label[along]
+            inward = 1 if label[f"{along}anchor"] in ("left", "bottom") else -1
+            gap = inward * (values - at) / (span[1] - span[0]) * pixels
+            near &= (gap > -_ELBOW_ROOM) & (gap < length + _ELBOW_ROOM)
+        if not near.any():
+            return [label]
+    return []

@@ -145,7 +145,7 @@ class Imputation(Displayed):
         if (largest := self.fmi.max()) > m / 100:
             notes.append(
                 f"{largest:.0%} of the information on {quoted([self.fmi.idxmax()])} is missing. For standard "
-                f"errors that change little with the seed, take m of at least {np.ceil(100 * largest):.0f}."
+                f"errors that change little with the seed, draw at least {np.ceil(100 * largest):.0f} tables."
             )
         return [*notes, *self._fit.notes]
 

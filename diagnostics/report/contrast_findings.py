@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from diagnostics.phrases import number
-from diagnostics.report.findings import Finding, Part, case_link, case_links, distinct_numbers, finding
+from diagnostics.phrases import distinct_numbers, number
+from diagnostics.report.findings import Finding, Part, case_link, case_links, finding
 
 
 def contrast_finding(table: pd.DataFrame, title: str, variance: float | None = None) -> Finding:

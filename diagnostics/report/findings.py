@@ -13,7 +13,7 @@ import pandas as pd
 from diagnostics.data.design import INTERCEPT
 from diagnostics.errors import DiagnosticsError
 from diagnostics.influence.comparison import LEVEL, Comparison, compare
-from diagnostics.phrases import counted, inflected, listing, number, term_title
+from diagnostics.phrases import counted, distinct_numbers, inflected, listing, number, term_title
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -90,9 +90,10 @@ def case_link(case: Hashable) -> CaseLink:
 
 def case_links(cases: Sequence[Hashable] | pd.Index) -> list[Part]:
     """``3, 7 and 9``, or ``3, 7, 9, 12, 15 and 20 more``."""
-    links = [case_link(case) for case in cases[:_MOST_NAMED]]
-    if len(cases) > _MOST_NAMED:
-        links.append(CaseLink(f"{len(cases) - _MOST_NAMED:,} more", tuple(cases[_MOST_NAMED:])))
+    named = len(cases) if len(cases) <= _MOST_NAMED + 1 else _MOST_NAMED  # never "and 1 more"
+    links = [case_link(case) for case in cases[:named]]
+    if len(cases) > named:
+        links.append(CaseLink(f"{len(cases) - named:,} more", tuple(cases[named:])))
     parts: list[Part] = [links[0]]
     for place, link in enumerate(links[1:], start=2):
         parts += [" and " if place == len(links) else ", ", link]
@@ -234,12 +235,6 @@ def effect_in_words(comparison: Comparison, cases: Sequence[Hashable], pronoun: 
         tuple(cases),
         tuple(slopes.index[comparison.significance_changed[slopes.index]]),
     )
-
-
-def distinct_numbers(first: float, second: float) -> tuple[str, str]:
-    """Two numbers, with enough digits to tell them apart."""
-    digits = next((digits for digits in range(3, 7) if number(first, digits) != number(second, digits)), 3)
-    return number(first, digits), number(second, digits)
 
 
 def flag_reasons(measures: pd.Series, cutoffs: dict[str, float], signed: bool = True) -> list[str]:

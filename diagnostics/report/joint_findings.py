@@ -11,13 +11,12 @@ from diagnostics.influence.comparison import Comparison
 from diagnostics.influence.cutoffs import RESIDUAL_LEVEL
 from diagnostics.influence.fragility import Fragility
 from diagnostics.influence.local import LocalInfluence
-from diagnostics.phrases import counted, inflected, named_cases, number, term_title
+from diagnostics.phrases import counted, distinct_numbers, inflected, named_cases, number, term_title
 from diagnostics.report.findings import (
     CaseLink,
     Finding,
     Rank,
     case_links,
-    distinct_numbers,
     effect_in_words,
     finding,
 )
@@ -81,7 +80,8 @@ def search_findings(
     if len(moved) and moved.max() > 1:
         term = moved.idxmax()
         ordinary, robust = distinct_numbers(usual[term], search.coef[term])
-        end = f" by deleting only {named_cases(shared)}" if len(shared) else ""
+        known = named_cases(shared) if len(shared) <= 3 else f"the {len(shared):,} that are flagged"
+        end = f" by deleting only {known}" if len(shared) else ""
         effect = f" The robust {term_title(term)} coefficient is {robust}, against {ordinary}{end}."
     rival = " A rival fit with other outliers is nearly as good." if search.rival else ""
     # The search's own list may be longer, by cases that chance could explain.

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -76,7 +77,9 @@ def measure_plot(study: Study) -> go.Figure:
         return of.influence[name] if name in of.influence else of.dfbetas[name.removeprefix("dfbetas:")]
 
     stepped = values(one_step) if one_step and not values(one_step).equals(values(found)) else None
-    return index_plot(found.cases, values(found), titles[name], one_step=stepped, **shared)
+    usual = name in ("covratio", "completeness")  # 1 is unremarkable in these, 0 in the rest
+    cases = found.cases.naming(np.abs(values(found).to_numpy() - usual), 2 * (name != "completeness"))
+    return index_plot(cases, values(found), titles[name], one_step=stepped, **shared)
 
 
 def pairs(fit: Fit) -> list[tuple[Variable, Variable]]:

@@ -24,7 +24,7 @@ from diagnostics.views.options import Choice, Quantity, default_of
 _default = partial(default_of, forward_search)
 COVERAGE = Quantity("coverage", "Coverage, %", 100 * _default("coverage"), least=49, most=100, whole=True)
 CRITERION = Choice("criterion", "Criterion", {"likelihood": "likelihood", "published": "published"})
-IMPUTATION = Choice("search-imputation", "Holes", {"em": "EM", "mi": "imputation"})
+IMPUTATION = Choice("search-imputation", "Missing values", {"em": "EM", "mi": "imputation"})
 SEARCHES = Quantity("searches", "Searches", _default("searches"), most=5000, whole=True)
 CUTOFF = Quantity("search-cutoff", "Cut-off", _default("cutoff"))
 SEED = Quantity("seed", "Seed", _default("seed"), least=-1, most=2**32, whole=True)

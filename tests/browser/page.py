@@ -28,7 +28,8 @@ _SETTLED = """
 return Boolean(window.stalactite?.ready) && !document.getElementById("busy").textContent
   && !document.querySelector("[data-dash-is-loading=true], [data-poll], .dash-graph--pending")
   && [...document.querySelectorAll(".dash-graph")]
-    .every(g => !g.offsetParent || g.querySelector(".main-svg"));
+    .every(g => !g.offsetParent || g.querySelector(".main-svg"))
+  && stalactite.nearClouds().every(plot => plot.painted?.whole || plot.fetched?.error);
 """
 
 

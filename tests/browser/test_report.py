@@ -1,5 +1,6 @@
 """The Report tab, and the saved analysis."""
 
+import base64
 import threading
 import zipfile
 
@@ -38,6 +39,10 @@ def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_p
     page.click_case("cook-plot", 12)
     coefficients = page.text(".coefficients")
     page.tab("report")
+    preview = base64.b64decode(page.find(".preview img").get_attribute("src").partition(",")[2]).decode()
+    assert ">Selected</text>" in preview
+    assert "Excluded from the fit: case 29." in preview
+    assert page.find("#tick-refit-plot").get_attribute("aria-checked") == "true"
     cancel_a_slow_report(page, monkeypatch)
     page.click("#tick-cook-plot")
     page.choose("[name=figure-size]", "single column, 85 mm")

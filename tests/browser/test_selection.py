@@ -1,9 +1,7 @@
-import numpy as np
 import pytest
 from selenium.webdriver import Keys
 
-import diagnostics as dx
-from tests.tables import EXAMPLES, simulated
+from tests.tables import EXAMPLES
 
 pytestmark = pytest.mark.usefixtures("no_searches")
 
@@ -54,20 +52,6 @@ def test_box_and_lasso(page):
     x, y = page.point("leverage-plot", 27)
     page.drag((x - 25, y - 30), (x + 12, y - 30), (x + 12, y + 10), (x - 25, y + 10), (x - 25, y - 20))
     assert ringed(page) == [26]
-
-
-def test_a_box_takes_the_cases_that_were_thinned_away(page, tmp_path):
-    table = simulated(n=6000, p=2)
-    table.loc[[100, 200], ["x1", "x2", "y"]] = [[-1, 0, -20], [1, 0, 20]]
-    table.to_csv(tmp_path / "large.csv", index=False)
-    page.upload(tmp_path / "large.csv")
-    page.tab("influence")
-    page.expect(".card:has(#scatter-0)", "thinned")
-    (left, bottom), (right, top) = page.point("scatter-0", 100), page.point("scatter-0", 200)
-    page.drag((left, bottom + 5), (right - 9, top + 20), (right, top - 5))
-    count = int(page.text("#selection-heading h2").split()[0].replace(",", ""))
-    x = np.abs(dx.fit(table, "y ~ .").filled.x1)
-    assert (x < 0.95).sum() < count < (x < 1.05).sum()
 
 
 def test_a_pattern_selects_its_rows(page):

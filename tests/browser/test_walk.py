@@ -4,7 +4,7 @@ import struct
 from xml.etree import ElementTree
 
 import diagnostics as dx
-from diagnostics.phrases import number
+from diagnostics.phrases import distinct_numbers
 from tests.tables import AIRQUALITY, CREATININE, EXAMPLES
 
 DROP = """
@@ -31,8 +31,7 @@ def walk(page, formula, fit, plots):
     assert all(rows == [first - 1] for rows in rings.values())
     refit = fit.without([first])
     shown = [cell.text.split("\n")[0] for cell in page.all("#selection-refit tbody td:last-child")]
-    digits = [len(text.lstrip("−0.").replace(".", "").replace(",", "")) for text in shown]
-    assert shown == [number(value, max(count, 3)) for value, count in zip(refit.coef, digits, strict=True)]
+    assert shown == [distinct_numbers(*pair)[1] for pair in zip(fit.coef, refit.coef, strict=True)]
 
     page.find("[name=reason]").send_keys("a known cause")
     page.click("#exclude")

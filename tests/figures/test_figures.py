@@ -82,3 +82,19 @@ def test_a_cutoff_is_named_where_no_point_covers_it():
     assert named(np.zeros(60)) == ["left"]
     assert named(np.arange(60) < 5) == ["right"]
     assert named(np.ones(60)).startswith("Dashed: cut-off.")
+
+
+def test_tied_values_are_spread_out_and_stay_nearest_their_own():
+    fit = dx.fit(dx.example("birthwt"), "bwt ~ smoke + lwt")
+    smoke, weight = fit.figures["scatter-0"], fit.figures["scatter-1"]
+    x = np.array([point[0] for _, point in sorted(drawn(smoke).items())])
+    assert len(set(x)) == 189
+    assert (x.round() == fit.filled.smoke).all()
+    assert "spread out" in smoke.layout.meta["caption"]
+    assert [point[0] for _, point in sorted(drawn(weight).items())] == fit.filled.lwt.tolist()
+
+
+def test_the_name_of_a_line_keeps_clear_of_the_points():
+    figure = dx.fit(dx.example("hbk"), "Y ~ .").figures["leverage-plot"]
+    (name,) = [label for label in figure.layout.annotations if label.text == "3 × mean"]
+    assert name.yanchor == "top"  # case 12 lies at the foot of the line
