@@ -17,12 +17,12 @@
     }
   };
 
-  /** A download, for the page's own use: its `file`, or an `error`. */
-  page.fetchFile = async (name, argument) => {
-    const body = JSON.stringify({ name, argument, analysis: page.analysis });
+  /** A download's `file`, or an `error`. While it is made, `waiting` gets its progress and says whether to go on. */
+  page.fetchFile = async (name, argument, selection = [], waiting = () => true) => {
+    const body = JSON.stringify({ name, argument, analysis: page.analysis, selection });
     let reply;
     do reply = await page.post("_file", body, "application/json");
-    while (reply.stage);
+    while (reply.stage && waiting(reply));
     return reply;
   };
 

@@ -31,16 +31,16 @@
   async function make(name, argument, title) {
     await page.inTurn("", () => {}); // after any edit that the same click has just sent
     const { analysis } = page;
-    const body = JSON.stringify({ name, argument, analysis, selection: page.selection() });
-    if ([...making].some((job) => job.body === body)) return;
-    const job = { body, stage: "Making the file" };
+    const asked = JSON.stringify([name, argument, analysis, page.selection()]);
+    if ([...making].some((job) => job.asked === asked)) return;
+    const job = { asked, stage: "Making the file" };
     making.add(job);
-    let reply = job;
-    while (reply.stage && making.has(job)) {
-      Object.assign(job, reply);
+    showProgress();
+    const reply = await page.fetchFile(name, argument, page.selection(), (progress) => {
+      Object.assign(job, progress);
       showProgress();
-      reply = await page.post("_file", body, "application/json");
-    }
+      return making.has(job);
+    });
     const wanted = making.delete(job);
     showProgress();
     if (!wanted) return;

@@ -53,7 +53,10 @@ def _on_target(session: Session) -> tuple[dict[str, pd.Series], dict[str, str]]:
 
 
 def render_scatterplots(session: Session) -> Any:
-    return influence.scatterplots(list(view.scatterplots(session).values()), len(view.pairs(session.fit)))
+    figures = list(view.scatterplots(session).values())
+    return cards.gallery(
+        "Scatterplots", "scatter", figures, len(view.pairs(session.fit)), "Choose any other below."
+    )
 
 
 def render_pair(session: Session) -> Any:

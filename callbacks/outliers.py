@@ -62,7 +62,8 @@ def render_paths(session: Session) -> Any:
 def render_scatterplots(session: Session) -> Any:
     view.best_search(session)  # its refusal comes first, even with no predictor to plot
     figures = view.search_figures(session)._family("outlier-scatter")
-    return outliers.scatterplots(figures, len(scatter.predictor_variables(session.fit)))
+    count = len(scatter.predictor_variables(session.fit))
+    return cards.gallery("The outliers in the data", "outlier-scatter", figures, count)
 
 
 def render_imputation_controls(session: Session) -> Any:

@@ -9,7 +9,7 @@ from callbacks.panels import Panel
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
 from diagnostics.analysis import Analysis
-from diagnostics.errors import OptionError
+from diagnostics.errors import DiagnosticsError, OptionError
 from diagnostics.export import files, pictures, saved, style
 from diagnostics.phrases import require_choice
 from diagnostics.report.tables import WRITERS
@@ -18,7 +18,11 @@ from layouts import report
 
 
 def render_files(session: Session) -> Any:
-    return report.files(tables.titles(session))
+    session.table  # noqa: B018  (with no table there is nothing to save)
+    try:
+        return report.files(tables.titles(session))
+    except DiagnosticsError:  # the preview says why there is no fit
+        return report.saving()
 
 
 def render_choice(session: Session) -> Any:

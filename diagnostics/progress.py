@@ -38,8 +38,11 @@ _limiting = threading.Lock()
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """BLAS's threads would spin against ours. The limit is the process's, so one caller at a time sets it."""
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's threads would spin against ours, and slow many small refits tenfold on a busy machine.
+
+    The limit is the process's, so one caller at a time sets it.
+    """
     if not _limiting.acquire(blocking=False):
         yield
         return
@@ -63,7 +66,7 @@ def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str) 
         return
     pool = ThreadPoolExecutor(thread_count())
     try:
-        with _one_blas_thread():
+        with one_blas_thread():
             for done, _ in enumerate(pool.map(work, blocks), start=1):
                 report(stage, done / len(blocks))
     finally:

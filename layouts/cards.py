@@ -76,6 +76,16 @@ def figure_card(
     return card(title or meta["title"], body, explanation, downloads, f"figure {style}")
 
 
+def gallery(heading: str, prefix: str, figures: Sequence[go.Figure], count: int, rest: str = "") -> list[Any]:
+    """The figures numbered after `prefix`, the first of `count`. `rest` says where the others are."""
+    more = f"The first {len(figures)} of {count} are shown. {rest}"
+    return [
+        html.H2(heading),
+        html.P(more, className="caption") if count > len(figures) else None,
+        html.Div([figure_card(f"{prefix}-{j}", f) for j, f in enumerate(figures)], className="cards"),
+    ]
+
+
 def grid(
     name: str, columns: list[dict[str, Any]], version: str, rows: int, header_lines: int = 1, **options: Any
 ) -> Component:

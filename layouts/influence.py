@@ -34,17 +34,6 @@ def distances(
     )
 
 
-def scatterplots(figures: Sequence[go.Figure], count: int) -> list[Any]:
-    more = f"The first {len(figures)} of {count} are shown; choose any other below."
-    return [
-        html.H2("Scatterplots"),
-        html.P(more, className="caption") if count > len(figures) else None,
-        html.Div(
-            [cards.figure_card(f"scatter-{j}", figure) for j, figure in enumerate(figures)], className="cards"
-        ),
-    ]
-
-
 def pair(figure: go.Figure, menus: Sequence[Component]) -> Component:
     return cards.figure_card("pair-plot", figure, controls=menus, title="Any pair")
 

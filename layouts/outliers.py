@@ -1,7 +1,6 @@
 """The Hidden outliers tab."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -94,17 +93,6 @@ def paths(
         ],
         className="cards",
     )
-
-
-def scatterplots(figures: Sequence[go.Figure], count: int) -> list[Any]:
-    more = f"The first {len(figures)} of {count} predictors are shown."
-    return [
-        html.H2("The outliers in the data"),
-        html.P(more, className="caption") if count > len(figures) else None,
-        html.Div(
-            [cards.figure_card(f"outlier-scatter-{j}", f) for j, f in enumerate(figures)], className="cards"
-        ),
-    ]
 
 
 def imputation_heading(options: Sequence[Component]) -> list[Component]:

@@ -40,6 +40,11 @@ def files(tables: Mapping[str, str]) -> Component:
         )
         for name, title in tables.items()
     ]
+    shown = [cards.card("Report", report), cards.card("Tables", html.Ul(rows)), saving()]
+    return html.Div(shown, className="files")
+
+
+def saving() -> Component:
     save = [
         html.P(
             "One file with your data and every choice. Drop it on this page to carry on, here or on another "
@@ -50,8 +55,7 @@ def files(tables: Mapping[str, str]) -> Component:
             download_button("Save the analysis", "analysis", title="", id="save-analysis"), className="row"
         ),
     ]
-    shown = [cards.card("Report", report), cards.card("Tables", html.Ul(rows)), cards.card("Analysis", save)]
-    return html.Div(shown, className="files")
+    return cards.card("Analysis", save)
 
 
 def figures(

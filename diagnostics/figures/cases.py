@@ -69,9 +69,11 @@ class Cases:
         return among[self.flagged[among] | np.isin(among, self.named)]
 
 
-def row_axis_title(cases: Cases) -> str:
+def row_axis_title(cases: Cases, unit: str = "case") -> str:
     """For an axis of row numbers, which may be the labels too."""
-    return "Case" if cases.labels.dtype.kind == "i" and (cases.labels == cases.rows + 1).all() else "Row"
+    if cases.labels.dtype.kind == "i" and (cases.labels == cases.rows + 1).all():
+        return unit.capitalize()
+    return "Row" if unit == "case" else f"{unit.capitalize()}s, counted in sorted order"
 
 
 @dataclass(frozen=True)

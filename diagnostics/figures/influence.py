@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from diagnostics.arrays import Floats, Ints, largest
 from diagnostics.figures import theme
-from diagnostics.figures.cases import Cases, case_points, segments
+from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.influence.cutoffs import Cutoffs
 from diagnostics.phrases import counted, number
@@ -78,13 +78,11 @@ def index_plot(
     ]
     if rules and (cases.flagged & (true <= rules[0][0])).any():
         captions.append("A flagged case under the line is flagged for another measure, such as its residual.")
-    numbered = cases.labels.dtype.kind == "i" and bool((cases.labels == x).all())
-    unnumbered = "Row" if unit == "case" else f"{unit.capitalize()}s, counted in sorted order"
     return theme.figure(
         traces,
         title or f"{name} by {unit}",
         " ".join(captions),
-        xaxis=theme.axis(unit.capitalize() if numbered else unnumbered, range=ranges[0], showgrid=False),
+        xaxis=theme.axis(row_axis_title(cases, unit), range=ranges[0], showgrid=False),
         yaxis=theme.axis(
             name if scale == "linear" else f"{name} ({'√' if scale == 'sqrt' else 'log'} axis)",
             range=ranges[1],

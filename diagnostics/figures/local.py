@@ -68,7 +68,6 @@ def cell_map(cases: Cases, cells: pd.DataFrame) -> go.Figure:
     caption = f"The most sensitive cell, outlined, is {names[worst]} of case {cases.labels[shown[0]]}."
     if values.shape != all_values.shape:
         caption += f" Shown: the leading {counted(len(shown), 'case')} and {counted(len(names), 'variable')}."
-    bare: Spec = {"showgrid": False, "showline": False, "ticks": "", "fixedrange": True}
     drawn = [trace for trace in handles.traces if trace["meta"]["role"] == "cases"]
     return theme.figure(
         [
@@ -80,9 +79,14 @@ def cell_map(cases: Cases, cells: pd.DataFrame) -> go.Figure:
         ],
         "Sensitivity to each cell",
         caption,
-        xaxis=theme.axis("Case", range=ranges[0], tickvals=list(range(len(shown))), ticktext=labels, **bare),
+        xaxis=theme.axis(
+            "Case", range=ranges[0], tickvals=list(range(len(shown))), ticktext=labels, **theme.BARE
+        ),
         yaxis=theme.axis(
-            range=ranges[1], tickvals=list(range(len(names))), ticktext=[plain(n, 22) for n in names], **bare
+            range=ranges[1],
+            tickvals=list(range(len(names))),
+            ticktext=[plain(n, 22) for n in names],
+            **theme.BARE,
         ),
         dragmode=False,
     )

@@ -71,7 +71,6 @@ def pattern_plot(table: pd.DataFrame) -> go.Figure:
         "showlegend": False,
         "cliponaxis": False,
     }
-    bare: Spec = {"showgrid": False, "showline": False, "ticks": "", "fixedrange": True}
     columns = missing.shape[1]
     split = min(0.75, 0.15 + 0.09 * columns)
     return theme.figure(
@@ -84,16 +83,16 @@ def pattern_plot(table: pd.DataFrame) -> go.Figure:
             tickvals=list(range(columns)),
             ticktext=[plain(name, 20) for name in missing],
             ticklabeloverflow="allow",
-            **bare,
+            **theme.BARE,
         ),
         xaxis2=theme.axis(
             "",
             domain=[split + 0.03, 1],
             range=[0, 1.5 * counts[0]],
             showticklabels=False,
-            **bare,
+            **theme.BARE,
         ),
-        yaxis=theme.axis(range=[len(groups) - 0.5, -0.6], showticklabels=False, **bare),
+        yaxis=theme.axis(range=[len(groups) - 0.5, -0.6], showticklabels=False, **theme.BARE),
         margin={"l": 24, "r": 12, "t": 6, "b": 24},
         dragmode=False,
     )

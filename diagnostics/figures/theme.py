@@ -23,6 +23,7 @@ _ELBOW_ROOM = 12  # pixels: a point and some of its label
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
 Ranges = tuple[list[float], list[float]]
+BARE: Spec = {"showgrid": False, "showline": False, "ticks": "", "fixedrange": True}  # an axis of names
 
 
 def plain(text: object, most: int | None = None) -> str:

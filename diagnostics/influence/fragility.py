@@ -17,6 +17,7 @@ from diagnostics.errors import ConvergenceError, DataError, OptionError
 from diagnostics.influence.groups import deleter_of, hidden_outliers, sorted_labels
 from diagnostics.influence.overturning import ZERO, Goal, Removal, Search
 from diagnostics.phrases import counted, named_cases, number, quoted, require_choice, suggestion
+from diagnostics.progress import one_blas_thread
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -119,8 +120,9 @@ def fragility(
     if change == "sign" and abs(goal.start.coef) <= ZERO * goal.start.se:
         raise DataError(f"The coefficient of '{term}' is zero, so it has no sign to change.")
 
-    caveats = _run(fit, search)
-    removal, steps = _steps(search)
+    with one_blas_thread():
+        caveats = _run(fit, search)
+        removal, steps = _steps(search)
     path = _path(fit, search, removal, steps)
     if len(steps) <= len(removal):
         caveats.append(f"The path shows {len(steps) - 1} of the {len(removal):,} steps; each is exact.")

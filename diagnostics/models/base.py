@@ -86,13 +86,13 @@ class Model(ABC):
     def delete_each(self, method: str) -> Deletion:
         """Delete the cases one at a time, by one of METHODS."""
 
-    @abstractmethod
     def covariance(self, kind: str) -> Floats:
-        """(r, r): the covariance of the coefficients, "observed" or "little"."""
+        """(r, r): the covariance of the coefficients. `kind` is "observed" or "little", for the EM fit."""
+        return self.s2 * self.root @ self.root.T
 
-    @abstractmethod
     def filled(self) -> tuple[Floats, Floats]:
         """(n, k) twice: the design with missing cells filled in, and each cell's standard deviation."""
+        return self.design.x, np.zeros_like(self.design.x)
 
     def delete_clusters(self, method: str) -> Deletion:
         """As `delete_each`, with a row for each of the design's clusters."""

@@ -13,7 +13,7 @@ from diagnostics import progress
 from diagnostics.arrays import Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import ConvergenceError
-from diagnostics.models import kernels
+from diagnostics.models import iteration, kernels
 from diagnostics.models.base import Model
 from diagnostics.models.em import JointNormal
 
@@ -94,7 +94,7 @@ def _draw_cells(z: Floats, moments: Floats, rng: np.random.Generator) -> Floats:
     """With g drawn from N(0, A), g + E[z - g | observed] is a draw of z given its observed cells."""
     noise = rng.standard_normal(z.shape) @ np.linalg.cholesky(moments).T
     precision = np.ascontiguousarray(np.linalg.inv(moments))
-    if not np.trace(precision) * moments.max() < kernels.MAX_CONDITION:
+    if not np.trace(precision) * moments.max() < iteration.MAX_CONDITION:
         raise np.linalg.LinAlgError
     return np.where(np.isnan(z), noise + kernels.fill_rows(z - noise, precision)[0], z)
 

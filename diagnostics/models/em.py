@@ -12,7 +12,7 @@ from diagnostics import progress
 from diagnostics.arrays import Bools, Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import ConvergenceError, DataError, DiagnosticsError
-from diagnostics.models import em_deletion, kernels
+from diagnostics.models import em_deletion, iteration, kernels
 from diagnostics.models.base import Convergence, Deletion, Model, Wording
 from diagnostics.models.information import Information
 from diagnostics.models.least_squares import LeastSquares, SeveralLeastSquares
@@ -61,7 +61,7 @@ class JointNormal(Model):
             )
         self.solver = self.information.solver()
         polished = self.moments.copy()  # deletion takes differences, so it needs every digit
-        kernels.newton(self.patterns, no_cases(d), polished, self.solver, 0.0)
+        iteration.newton(self.patterns, no_cases(d), polished, self.solver, 0.0)
         self.moments = polished
         self.precision = np.ascontiguousarray(linalg.inv(self.moments))
         self.convergence = Convergence("EM", True, iterations, self.information.largest_fraction)
@@ -100,11 +100,11 @@ class JointNormal(Model):
         while done < self.max_iter:
             progress.report("Fitting by EM", done / self.max_iter)
             limit = min(300, self.max_iter - done)
-            status, steps = kernels.maximise(self.patterns, nobody, self.moments, _TOLERANCE, limit)
+            status, steps = iteration.maximise(self.patterns, nobody, self.moments, _TOLERANCE, limit)
             done += steps
-            if status == kernels.CONVERGED:
+            if status == iteration.CONVERGED:
                 return done
-            if status == kernels.SINGULAR:
+            if status == iteration.SINGULAR:
                 raise self._unbounded()
         raise ConvergenceError(
             f"EM did not converge in {counted(done, 'iteration')}. The data may say too little about "

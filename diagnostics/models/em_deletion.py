@@ -11,7 +11,7 @@ from diagnostics import progress
 from diagnostics.arrays import Floats, Ints
 from diagnostics.data.design import Design
 from diagnostics.errors import DiagnosticsError
-from diagnostics.models import kernels
+from diagnostics.models import deletion_kernels, iteration
 from diagnostics.models.base import METHODS, Deletion, Model
 from diagnostics.phrases import quoted
 
@@ -85,7 +85,9 @@ def refit_sets(model: JointNormal, sets: Ints) -> tuple[Floats, Floats, Floats]:
     out = np.empty((len(sets), r + 2))
 
     def work(block: slice) -> None:
-        kernels.refit_sets(model.patterns, model.z, sets[block], model.moments, model.solver, out[block])
+        deletion_kernels.refit_sets(
+            model.patterns, model.z, sets[block], model.moments, model.solver, out[block]
+        )
 
     progress.in_blocks(work, len(sets), refits_per_block(model), "Refitting without each case")
     log_det = 2 * np.log(np.abs(np.diag(model.metric_root))).sum()
@@ -100,11 +102,11 @@ def first_steps(model: JointNormal, newton: bool, result: Deletion) -> None:
     """Shih & Weisberg's (3.3), or that step times (I - J)⁻¹."""
     r, solver = model.rank, model.solver
     if not newton:
-        solver = kernels.Newton(solver.gain[:0], solver.active[:0])
+        solver = iteration.Newton(solver.gain[:0], solver.active[:0])
 
     def work(block: slice) -> None:
         out = np.empty((block.stop - block.start, r + 1))
-        kernels.first_steps(model.z[block], model.n, model.moments, model.precision, solver, out)
+        deletion_kernels.first_steps(model.z[block], model.n, model.moments, model.precision, solver, out)
         result.shift[block], result.sigma2[block] = _shift(model, out[:, :r]), out[:, r] * model.unit**2
 
     progress.in_blocks(work, model.n, max(64, 400_000 // solver.gain.shape[1]), "Deleting each case")

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from diagnostics import progress
 from diagnostics.arrays import Floats, Ints
-from diagnostics.models import em_deletion, kernels, several_kernels
+from diagnostics.models import deletion_kernels, em_deletion, kernels
 from diagnostics.models.base import Deletion
 from diagnostics.models.em import JointNormal
 from diagnostics.models.holes import case_blocks, conditional_covariances
@@ -43,7 +43,7 @@ class SeveralJointNormal(SeveralResponses, JointNormal):
         self.completeness = np.einsum("iaa->i", self._weights) / p
 
         information = np.zeros((p * r, p * r))
-        several_kernels.add_information(self.patterns, self.precision, r, 1.0, information)
+        deletion_kernels.add_information(self.patterns, self.precision, r, 1.0, information)
         self._log_information = np.linalg.slogdet(information)[1]
         self.metric_root = linalg.cholesky(information) * np.sqrt(self.sigma2)
         inverse_root = linalg.solve_triangular(self.metric_root, np.eye(p * r))
@@ -141,7 +141,7 @@ class SeveralJointNormal(SeveralResponses, JointNormal):
             moments[:, row, column] = moments[:, column, row] = self.moments[row, column] + step / (
                 self.n - 1
             )
-            several_kernels.invert_each(moments)
+            deletion_kernels.invert_each(moments)
             self._record(np.arange(block.start, block.stop), moments, result)
 
         progress.in_blocks(work, self.n, max(64, 400_000 // self.moments.size), "Deleting each case")
@@ -149,7 +149,7 @@ class SeveralJointNormal(SeveralResponses, JointNormal):
     def record_refits(self, cases: Ints, result: Deletion) -> None:
         def work(block: slice) -> None:
             some = cases[block]
-            precisions, log_information = several_kernels.refit_cases(
+            precisions, log_information = deletion_kernels.refit_cases(
                 self.patterns, self.z, some, self.moments, self.solver, self.rank
             )
             precisions[np.isnan(log_information)] = np.nan

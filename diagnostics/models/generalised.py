@@ -146,12 +146,6 @@ class Generalised(Model):
     def refit_cost(self) -> float:
         return 400 + self.n * (self.rank**2 + 20 * self.rank + 200) / 500
 
-    def covariance(self, kind: str) -> Floats:
-        return self.s2 * self.root @ self.root.T
-
-    def filled(self) -> tuple[Floats, Floats]:
-        return self.design.x, np.zeros_like(self.design.x)
-
     @property
     def linear_predictor(self) -> Floats:
         """Xβ, without the offset."""

@@ -15,7 +15,7 @@ from diagnostics.errors import DataError
 from diagnostics.models.draws import Draws, draw_designs
 from diagnostics.models.inference import coefficient_table
 from diagnostics.models.least_squares import LeastSquares
-from diagnostics.models.pooling import pool
+from diagnostics.models.pooling import noise_notes, pool
 from diagnostics.phrases import counted, quoted, require_choice, require_whole
 
 if TYPE_CHECKING:
@@ -142,12 +142,8 @@ class Imputation(Displayed):
                 "The published method ignores the uncertainty of the estimate that it draws from, "
                 'so its standard errors are too small. Report method="proper".'
             )
-        if (largest := self.fmi.max()) > m / 100:
-            notes.append(
-                f"{largest:.0%} of the information on {quoted([self.fmi.idxmax()])} is missing. For standard "
-                f"errors that change little with the seed, draw at least {np.ceil(100 * largest):.0f} tables."
-            )
-        return [*notes, *self._fit.notes]
+        missing = self.fmi.dropna()
+        return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *self._fit.notes]
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """The coefficient table: coef, se, t, p, lower, upper, df and fmi."""

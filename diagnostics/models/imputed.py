@@ -15,7 +15,7 @@ from diagnostics.errors import DataError
 from diagnostics.models import refits
 from diagnostics.models.base import Deletion, Model, Wording
 from diagnostics.models.generalised import Generalised
-from diagnostics.models.pooling import pool
+from diagnostics.models.pooling import noise_notes, pool
 from diagnostics.phrases import quoted
 
 HELD = (
@@ -53,17 +53,10 @@ class Imputed(Model):
         self.root, to_members = first.root @ whiten, to_members @ whiten
         self._from_members = np.linalg.inv(to_members)
         self.rows = _mean(member.rows @ there for member, there in zip(members, to_members, strict=True))
-        self.notes = [*first.notes, *notes, HELD, *self._noise_notes()]
-
-    def _noise_notes(self) -> list[str]:
-        missing = self._pooled.missing_information
-        if missing.max() <= len(self.members) / 100:
-            return []
-        term = self.design.names[self.kept[missing.argmax()]]
-        return [
-            f"{missing.max():.0%} of the information on '{term}' is missing. For results that change little "
-            f"with the seed, take at least {np.ceil(100 * missing.max()):.0f} imputations."
-        ]
+        noise = noise_notes(
+            self._pooled.missing_information, [design.names[j] for j in self.kept], len(members)
+        )
+        self.notes = [*first.notes, *notes, HELD, *noise]
 
     @property
     def wording(self) -> Wording:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from diagnostics.arrays import Floats
-from diagnostics.models import kernels
+from diagnostics.models import iteration, kernels
 
 
 class Information:
@@ -52,9 +52,9 @@ class Information:
         """The active rows of (I - J)⁻¹ - I."""
         return self._left / (1 - self.fractions) @ self._right
 
-    def solver(self) -> kernels.Newton:
+    def solver(self) -> iteration.Newton:
         gain = self._gain() * self._stretch / self._stretch[self._active, None]
-        return kernels.Newton(np.ascontiguousarray(gain), self._active.astype(np.int64))
+        return iteration.Newton(np.ascontiguousarray(gain), self._active.astype(np.int64))
 
     def covariance(self, gradients: Floats) -> Floats:
         """The delta method, for functions of A whose gradients are given as (functions, d, d)."""

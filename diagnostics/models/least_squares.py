@@ -64,12 +64,6 @@ class LeastSquares(Model):
         self.sigma2 = float(self.residuals @ self.residuals) / n
         self._rounding = columns.scale[k] * (columns.noise[k] + np.abs(slopes) @ columns.noise[self.kept])
 
-    def covariance(self, kind: str) -> Floats:
-        return self.s2 * self.root @ self.root.T
-
-    def filled(self) -> tuple[Floats, Floats]:
-        return self.design.x, np.zeros_like(self.design.x)
-
     def delete_each(self, method: str) -> Deletion:
         # With nothing missing, one step is the exact answer: every method gives it.
         predicted = self.residuals / self.slack  # the residual from the fit without the case

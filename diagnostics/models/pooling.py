@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from diagnostics.arrays import Floats
+from diagnostics.phrases import quoted
 
 
 @dataclass(frozen=True)
@@ -34,3 +36,14 @@ def pool(estimates: Floats, covariances: Floats, complete_freedom: float = np.in
         freedom = np.where(varies, 1 / (share**2 / (m - 1) + 1 / observed), complete_freedom)
     missing = np.where(varies, share + (1 - share) * 2 / (freedom + 3), 0)
     return Pooled(estimates[0] + gaps.mean(axis=0), total, freedom, missing)
+
+
+def noise_notes(missing_information: Floats, terms: Sequence[str], m: int) -> list[str]:
+    """A warning if there are fewer imputations than the largest percentage of missing information."""
+    if not (largest := missing_information.max()) > m / 100:
+        return []
+    term, enough = quoted([terms[int(missing_information.argmax())]]), np.ceil(100 * largest)
+    return [
+        f"{largest:.0%} of the information on {term} is missing. "
+        f"For results that change little with the seed, take at least {enough:.0f} imputations."
+    ]

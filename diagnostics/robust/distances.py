@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from diagnostics.arrays import Bools, Floats
-from diagnostics.models.kernels import SINGULAR, fill_rows, invert
+from diagnostics.models.iteration import SINGULAR
+from diagnostics.models.kernels import fill_rows, invert
 from diagnostics.robust import kernels, selection
 from diagnostics.robust.coordinates import Coordinates, coordinates, pose, restricted
 from diagnostics.robust.kernels import Effort, Problem

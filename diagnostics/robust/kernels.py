@@ -3,16 +3,15 @@
 The notation is that of the EM kernels: a case is z = (x, y), and the parameter is A = E[zz'].
 """
 
-import inspect
-import zlib
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from diagnostics.arrays import Bools, Floats, Ints
-from diagnostics.models import kernels as em
-from diagnostics.models.kernels import CONVERGED, SINGULAR, fill_rows, invert, maximise, reduce_rows
+from diagnostics.compiling import kernel_calling
+from diagnostics.models import iteration, kernels
+from diagnostics.models.iteration import CONVERGED, SINGULAR, maximise
+from diagnostics.models.kernels import fill_rows, invert, reduce_rows
 from diagnostics.robust import selection
 from diagnostics.robust.selection import choose, kth_smallest, mark_smallest
 
@@ -20,13 +19,7 @@ EXACT = 1e-9  # a residual below this, in standardised units, is rounding error
 RESIDUAL, LEVERAGE, COMPLETENESS = 0, 1, 2  # the rows of a `measures` array, (3, n)
 _MAX_INFLATION = 1e12  # the summed variance inflation of a subset's predictors
 _MEDIAN_SQUARE = 0.454936  # of a standard normal value
-_CALLED_SOURCE = zlib.crc32((inspect.getsource(em) + inspect.getsource(selection)).encode())
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile, under a cache name that changes with the other files called: Numba would not notice."""
-    function.__qualname__ += f"_{_CALLED_SOURCE:x}"
-    return em.kernel(function)
+kernel = kernel_calling(kernels, iteration, selection)
 
 
 class Problem(NamedTuple):

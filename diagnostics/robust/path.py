@@ -8,7 +8,7 @@ import numpy as np
 
 from diagnostics import progress
 from diagnostics.arrays import Bools, Floats, Ints
-from diagnostics.models.kernels import CONVERGED
+from diagnostics.models.iteration import CONVERGED
 from diagnostics.robust import kernels, selection
 from diagnostics.robust.distances import Distances
 from diagnostics.robust.kernels import RESIDUAL, Effort, Problem

@@ -9,7 +9,8 @@ from scipy import linalg, special
 
 from diagnostics.arrays import Bools, Floats
 from diagnostics.errors import ConvergenceError
-from diagnostics.models.kernels import CONVERGED, fill_rows
+from diagnostics.models.iteration import CONVERGED
+from diagnostics.models.kernels import fill_rows
 from diagnostics.robust import kernels, selection
 from diagnostics.robust.coordinates import truncated_variance
 from diagnostics.robust.kernels import COMPLETENESS, LEVERAGE, RESIDUAL, Effort, Problem

@@ -3,7 +3,7 @@
 import numpy as np
 
 from diagnostics.arrays import Bools, Floats
-from diagnostics.models.kernels import kernel
+from diagnostics.compiling import kernel
 
 
 @kernel

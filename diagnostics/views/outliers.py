@@ -31,7 +31,7 @@ SEED = Quantity("seed", "Seed", _default("seed"), least=-1, most=2**32, whole=Tr
 WHICH = Choice("search-fit", "Show", {"best": "the best fit", "rival": "the rival fit"})
 STEP = Quantity("search-step", "Step", "", least=-1, whole=True)
 FILLED = Choice("filled-term", "Column")
-DRAWS = Quantity("imputations", "Tables", default_of(impute, "m"), least=1, most=200, whole=True)
+DRAWS = Quantity("imputations", "Imputations", default_of(impute, "m"), least=1, most=200, whole=True)
 DRAW_METHOD = Choice("imputation-method", "Method", {"proper": "proper", "published": "published"})
 _MOST_SCATTERPLOTS = 6
 

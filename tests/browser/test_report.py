@@ -68,3 +68,12 @@ def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_p
     page.upload(file)
     page.expect(".coefficients", coefficients)
     page.expect(".exclusions", "=wrong units")
+
+
+def test_an_analysis_is_saved_though_its_model_does_not_fit(page, no_searches):
+    page.example("stackloss")
+    page.type("[name=formula]", "stack.loss ~ unfinished")
+    page.tab("report")
+    page.expect("#report-preview", "Not computed")
+    with zipfile.ZipFile(page.download("#save-analysis")) as archive:
+        assert b"stack.loss ~ unfinished" in archive.read("analysis.json")

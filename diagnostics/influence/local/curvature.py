@@ -17,7 +17,7 @@ from diagnostics.influence.local.frame import Frame
 from diagnostics.influence.local.generators import Generator
 from diagnostics.influence.local.schemes import Scheme
 from diagnostics.models.holes import case_blocks
-from diagnostics.models.kernels import Newton
+from diagnostics.models.iteration import Newton
 
 _TIED = 1e-8  # relative; closer than this, two eigenvalues or two entries differ by rounding
 
