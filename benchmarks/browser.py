@@ -63,11 +63,34 @@ def selections(page: driving.Page, rows: list[int]) -> str:
             f"stalactite.select([{row}])",
             f"rings().every((plot) => plot.rings.selected.has({row}))",
             f"$('#selection-refit th:last-child')?.textContent === 'Without {row + 1}'",
+            f"$('#refit-plot .js-plotly-plot')?._fullData?.[1].name === 'Without {row + 1}'",
         )
         for row in rows
     ]
-    shown, refit = map(statistics.median, zip(*times, strict=True))
-    return f"a selection shown in {shown:.0f} ms, its refit in {refit:.0f} ms"
+    shown, table, plot = map(statistics.median, zip(*times, strict=True))
+    return f"a selection shown in {shown:.0f} ms, its refit in {table:.0f} ms, and plotted in {plot:.0f} ms"
+
+
+def gestures(page: driving.Page) -> str:
+    """On the plot of Cook's distance: a lasso around the left half of the cases, and a zoom on them."""
+    start = (
+        "const plot = $('#cook-plot .js-plotly-plot'), [a, b] = plot.layout.xaxis.range, mid = (a + b) / 2;"
+    )
+    lasso = "plot.emit('plotly_selected', {lassoPoints: {x: [a, mid, mid, a], y: [-1, -1, 9, 9]}})"
+    shown, refit = timed(
+        page,
+        start + lasso,
+        "rings().every((plot) => plot.rings.selected.size > 1000)",
+        "$('#selection-refit th:last-child')?.textContent.endsWith(' cases')",
+    )
+    page.run("stalactite.select([])")
+    page.settle()
+    (zoom,) = timed(
+        page,
+        start + "window.before = plot.painted; Plotly.relayout(plot, {'xaxis.range': [a, mid]})",
+        "$('#cook-plot .js-plotly-plot').painted !== window.before",
+    )
+    return f"half the cases lassoed in {shown:.0f} ms, their refit in {refit:.0f} ms; a zoom in {zoom:.0f} ms"
 
 
 def example(page: driving.Page) -> None:
@@ -85,16 +108,18 @@ def example(page: driving.Page) -> None:
 
 
 def large(page: driving.Page, name: str, path: Path, formula: str, rows: list[int]) -> None:
-    """`rows` are 15 that the fit uses: three for each tab, so that no refit comes from the cache."""
+    """`rows` are 30 that the fit uses: five for each tab, so that no refit comes from the cache."""
     start = time.perf_counter()
     page.upload(path)
     print(f"{name}: opened in {time.perf_counter() - start:.1f} s")
     page.type("[name=formula]", formula)
-    for place, tab in enumerate(("influence", "outliers", "groups", "sensitivity", "data")):
+    for place, tab in enumerate(("influence", "outliers", "groups", "sensitivity", "data", "report")):
         start = time.perf_counter()
         page.tab(tab)
         took = time.perf_counter() - start
-        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows[place::5])}", flush=True)
+        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows[place::6])}", flush=True)
+        if tab == "influence":
+            print(f"    {gestures(page)}", flush=True)
 
 
 def main() -> None:
@@ -105,10 +130,10 @@ def main() -> None:
             return
         if public := os.environ.get("STALACTITE_PUBLIC_DATA"):
             path = Path(public, "sets/NHANES_10000.csv")
-            large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:15] - 1).tolist())
+            large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:30] - 1).tolist())
         path = Path(folder, "large.csv")
         simulated(200_000, 5).round(4).to_csv(path, index=False)
-        large(page, "200,000 x 5", path, "y ~ .", list(range(15)))
+        large(page, "200,000 x 5", path, "y ~ .", list(range(30)))
 
 
 if __name__ == "__main__":

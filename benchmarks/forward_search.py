@@ -1,33 +1,9 @@
-"""The forward search's speed and error rates: ``python -m benchmarks.forward_search [speed] [detection]``."""
-
-import sys
-import time
-from collections.abc import Callable
+"""The forward search's error rates: ``python -m benchmarks.forward_search``."""
 
 import numpy as np
 
 import diagnostics as dx
 from benchmarks.tables import simulated
-
-
-def timed(name: str, work: Callable[[], object], repeats: int = 3) -> np.ndarray:
-    """Print and return the least elapsed and CPU seconds."""
-    times = []
-    for _ in range(repeats):
-        start = np.array([time.perf_counter(), time.process_time()])
-        work()
-        times.append([time.perf_counter(), time.process_time()] - start)
-    least = np.min(times, axis=0)
-    print(f"{name}: {least[0]:.2f} s elapsed, {least[1]:.2f} s CPU", flush=True)
-    return least
-
-
-def speed() -> None:
-    table = dx.example("creatinine")
-    fit = dx.fit(table, table.attrs["formula"])
-    timed("first call, with any compilation", fit.forward_search, repeats=1)
-    timed("creatinine, 100 searches and 100 calibrations (target 1 s)", fit.forward_search)
-    timed("the same by multiple imputation", lambda: fit.forward_search(imputation="mi"))
 
 
 def detection() -> None:
@@ -64,6 +40,4 @@ def detection() -> None:
 
 
 if __name__ == "__main__":
-    for part in (speed, detection):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    detection()

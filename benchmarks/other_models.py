@@ -1,6 +1,5 @@
-"""The figures of docs/other-models.md: times, flags on clean data, and coverage under imputation."""
+"""Flags on clean data, and coverage under imputation: ``python -m benchmarks.other_models``."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -42,16 +41,8 @@ def fitted(name: str, table: pd.DataFrame) -> dx.Fit:
     return dx.fit(table, f"{response} ~ x1 + x2 + x3", **options)
 
 
-def seconds(name: str, table: pd.DataFrame) -> str:
-    start = time.perf_counter()
-    fitted(name, table).influence()
-    return f"{time.perf_counter() - start:.2f}"
-
-
 def main() -> None:
-    fitted("logistic GEE", simulated(200, 0, 0.3))  # imports and compiles
     for name in MODELS:
-        times = [seconds(name, simulated(10_000, 0, missing)) for missing in (0, 0.3)]
         flags = [
             fitted(name, simulated(200, seed)).influence("one-step").flagged.sum() for seed in range(200)
         ]
@@ -59,9 +50,7 @@ def main() -> None:
             fitted(name, simulated(200, seed, 0.3)).summary().loc["x1"] for seed in range(200)
         )
         covered = ((slopes.lower < SLOPE) & (slopes.upper > SLOPE)).mean()
-        print(
-            name, *times, f"flags {np.mean(flags):.2f} slope {slopes.coef.mean():.3f} covered {covered:.1%}"
-        )
+        print(name, f"flags {np.mean(flags):.2f} slope {slopes.coef.mean():.3f} covered {covered:.1%}")
 
 
 if __name__ == "__main__":

@@ -1,25 +1,21 @@
 """Stalactite beside its peers, and its growth with the rows.
 
-The peers need Rscript with lavaan and robustbase. Each of our measurements has a process of its own, so
-that its peak memory is its own.
+The peers need Rscript with lavaan and robustbase.
 """
 
-import multiprocessing
-import resource
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
 import diagnostics as dx
 from benchmarks.tables import simulated
+from benchmarks.timing import apart, least_seconds, peak_megabytes
 
 
 def statsmodels_cook(table: pd.DataFrame) -> object:
@@ -52,23 +48,19 @@ WORK: dict[str, Callable[[pd.DataFrame], object]] = {
 
 
 def _measure(work: str, shape: tuple[float, ...], traced: bool) -> tuple[float, float]:
-    table, times = simulated(*shape), []
+    table = simulated(*shape)
     WORK[work](table[-1000:].reset_index(drop=True))
-    while len(times) < 5 and sum(times) < 6:
-        start = time.perf_counter()
-        WORK[work](table)
-        times.append(time.perf_counter() - start)
+    seconds = least_seconds(lambda: WORK[work](table))
     if not traced:
-        return min(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        return seconds, peak_megabytes()
     tracemalloc.start()
     WORK[work](table)
-    return min(times), tracemalloc.get_traced_memory()[1] / 2**20
+    return seconds, tracemalloc.get_traced_memory()[1] / 2**20
 
 
 def measure(work: str, *shape: float, traced: bool = False) -> tuple[float, float]:
     """The least seconds of up to five runs, and peak MB: the process's, or with `traced` the work's."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, work, shape, traced).result()
+    return apart(_measure, work, shape, traced)
 
 
 def in_r(tool: str, table: pd.DataFrame) -> float:

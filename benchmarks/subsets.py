@@ -1,21 +1,14 @@
-"""Speed, memory and accuracy of `fit.subsets` and `fit.fragility`: ``python -m benchmarks.subsets``."""
+"""Memory and accuracy of `fit.subsets` and `fit.fragility`: ``python -m benchmarks.subsets``."""
 
 import itertools
-import time
 import tracemalloc
-from collections.abc import Callable
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 import diagnostics as dx
 
-CREATININE = "log(CR) ~ log(WT) + log(SC) + log(140 - Age)"
-AIRQUALITY = "log(Ozone) ~ Solar.R + Wind + Temp"
 TRIALS = 20
-Result = TypeVar("Result")
 
 
 def simulated(n: int, p: int, missing: float, seed: int, t: float = 3.0, masked: int = 0) -> dx.Fit:
@@ -26,33 +19,6 @@ def simulated(n: int, p: int, missing: float, seed: int, t: float = 3.0, masked:
     x[:masked], y[:masked] = 4 + 0.1 * rng.normal(size=(masked, p)), -3
     x[rng.random((n, p)) < missing] = np.nan
     return dx.fit(pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=y), "y ~ .")
-
-
-def timed(name: str, work: Callable[[], Result]) -> Result:
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = work()
-    print(
-        f"{name:<66}{time.perf_counter() - wall:7.3f} s, CPU {time.process_time() - cpu:7.3f} s", flush=True
-    )
-    return result
-
-
-def speed() -> None:
-    creatinine, air = (
-        dx.fit(dx.example("creatinine"), CREATININE),
-        dx.fit(dx.example("airquality"), AIRQUALITY),
-    )
-    creatinine.subsets(2, search="screen")  # loads the kernels
-    timed("creatinine, all 5,984 triples (target: under 1 s)", creatinine.subsets)
-    timed("creatinine, one chosen triple", partial(creatinine.subsets, cases=[16, 27, 28]))
-    timed("airquality, all 253,460 triples", partial(air.subsets, search="exhaustive"))
-    timed("airquality, triples screened", partial(air.subsets, search="screen"))
-    timed("airquality, fragility of Wind", partial(air.fragility, "Wind"))
-    for n, p, missing in [(10_000, 10, 0.1), (200_000, 5, 0.0), (200_000, 5, 0.1)]:
-        fit, name = simulated(n, p, missing, seed=0, t=4), f"{n:,} x {p}, {missing:.0%} missing"
-        timed(f"{name}, one chosen triple", partial(fit.subsets, cases=[1, 2, 3]))
-        timed(f"{name}, triples, with the forward search", fit.subsets)
-        print("   ", timed(f"{name}, fragility of x1 after that", partial(fit.fragility, "x1")).sentence)
 
 
 def memory() -> None:
@@ -108,7 +74,6 @@ def fragility_accuracy() -> None:
 
 
 if __name__ == "__main__":
-    speed()
     memory()
     screen_accuracy()
     fragility_accuracy()
