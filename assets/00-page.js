@@ -104,14 +104,21 @@ window.stalactite = (() => {
   };
   page.on("click", "[data-action=resume]", () => setTimeout(() => page.inTurn("", page.askAgain)));
 
-  // A region that is waiting for a job is asked for again, one request at a time.
+  // A region that is waiting for a job is asked for again, one request at a time. A closed tab asks only
+  // often enough to keep its jobs, which then give way to the others (see callbacks/services/jobs.py).
+  function poll(region, waiting, since) {
+    if (region.polled !== waiting) return;
+    if (region.closest("[hidden]") && Date.now() < since + 10000) return void setTimeout(poll, 200, region, waiting, since);
+    const busy = region.querySelector(":scope > [data-dash-is-loading=true]"); // its answer will ask
+    if (!busy) page.askAgain([region]);
+  }
+
   page.watch(() => {
     for (const region of page.all(".region")) {
       const waiting = region.querySelector("[data-poll]")?.dataset.poll;
       if (!waiting || waiting === region.polled) continue;
       region.polled = waiting;
-      const busy = () => region.querySelector(":scope > [data-dash-is-loading=true]"); // its answer will ask
-      setTimeout(() => busy() || page.askAgain([region]), 200);
+      setTimeout(poll, 200, region, waiting, Date.now());
     }
   });
 

@@ -74,7 +74,7 @@
     const place = plot.querySelector(".tracecloud");
     if (!place) return false;
     const whole = Boolean(page.cloudOf(plot));
-    const [view, old] = [[page.viewOf(plot), wanted(plot), whole].join(), plot.painted];
+    const [view, old] = [[page.viewOf(plot), wanted(plot), whole, devicePixelRatio].join(), plot.painted];
     if (old?.image.parentNode === place && old.view === view) return false;
     const markers = [];
     for (const { meta, marker } of page.withRole(plot, "cases")) markers[meta.kind] = marker;

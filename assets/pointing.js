@@ -1,11 +1,11 @@
-// Pointing at a case, and clicking it, in a large plot: plotly does not know most of its cases.
+// Pointing at a case in a large plot: plotly does not know most of its cases.
 "use strict";
 
 ((page) => {
   const REACH = 10; // pixels from the pointer
   const MARKER = 5; // pixels from a flagged case's centre, within which it hides the others
 
-  function pointedAt(area, event) {
+  const pointedAt = (page.pointedAt = (area, event) => {
     const plot = area.closest(".js-plotly-plot");
     if (!plot.layout.meta.cloud) return null;
     const box = area.getBoundingClientRect();
@@ -17,7 +17,7 @@
       if (distance < least) [found, least] = [{ plot, row, left, top }, distance];
     });
     return found;
-  }
+  });
 
   async function describe({ plot, row }) {
     for (const trace of page.withRole(plot, "cases")) {
@@ -29,29 +29,24 @@
     return file && `<b>Case ${await file.text()}</b><br>Click for its values`;
   }
 
+  const tip = page.svg("g", { class: "tip" }); // plotly empties its own layer whenever the pointer moves
   let hovered = null;
   async function hover(point) {
     if (point?.row === hovered?.row && point?.plot === hovered?.plot) return;
-    if (hovered?.plot._fullLayout) window.Plotly.Fx.loneUnhover(hovered.plot._fullLayout._hoverlayer.node());
+    tip.remove();
     hovered = point;
     const text = point && (await describe(point));
     if (!text || hovered !== point) return;
-    const { xaxis, yaxis, _hoverlayer, _paper } = point.plot._fullLayout;
+    const { xaxis, yaxis, _toppaper, _paper } = point.plot._fullLayout;
     const { bgcolor, bordercolor, font } = point.plot.layout.hoverlabel;
     const look = { color: bgcolor, borderColor: bordercolor, fontColor: font.color, fontFamily: font.family };
     const at = { x: point.left + xaxis._offset, y: point.top + yaxis._offset, idealAlign: point.left > xaxis._length / 2 ? "left" : "right" };
-    window.Plotly.Fx.loneHover({ text, ...at, ...look }, { container: _hoverlayer.node(), outerContainer: _paper.node(), gd: point.plot });
+    tip.replaceChildren();
+    _toppaper.node().append(tip);
+    window.Plotly.Fx.loneHover({ text, ...at, ...look }, { container: tip, outerContainer: _paper.node(), gd: point.plot });
   }
 
-  let pressed = null;
   page.on("pointermove", ".nsewdrag", (area, event) => hover(event.buttons ? null : pointedAt(area, event)));
   page.on("pointerout", ".nsewdrag", () => hover(null));
-  page.on("pointerdown", ".nsewdrag", (area, event) => (pressed = event.button ? null : { area, event }));
-  document.addEventListener("pointerup", (event) => {
-    const { area, event: down } = pressed ?? {};
-    pressed = null;
-    if (!area?.isConnected || Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) > 4) return;
-    const point = pointedAt(area, event);
-    if (point) page.select([point.row], page.adds(event));
-  });
+  document.addEventListener("scroll", () => hover(null), true);
 })(window.stalactite);

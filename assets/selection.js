@@ -35,49 +35,9 @@
 
   const adds = (page.adds = (event) => Boolean(event && (event.shiftKey || event.ctrlKey || event.metaKey)));
 
-  function clicked(plot, { points, event }) {
-    const { data, pointNumber } = points[0];
-    const id = page.values(data.customdata)[pointNumber];
-    if (["cases", "cells"].includes(data.meta?.role)) page.select([id], adds(event));
-    if (data.meta?.role === "groups") {
-      page.select(page.withRole(plot, "groups").find((trace) => trace.meta.rows).meta.rows[id], adds(event));
-    }
-  }
-
-  function insidePolygon(xs, ys, x, y) {
-    let inside = false;
-    for (let i = 0, j = xs.length - 1; i < xs.length; j = i++) {
-      if (ys[i] > y !== ys[j] > y && x < xs[i] + ((y - ys[i]) * (xs[j] - xs[i])) / (ys[j] - ys[i])) inside = !inside;
-    }
-    return inside;
-  }
-
-  let shiftDown = false;
-  document.addEventListener("pointerdown", (event) => (shiftDown = adds(event)), true);
-
-  async function dragged(plot, event) {
-    const outline = event?.lassoPoints ?? event?.range;
-    if (!outline) return;
-    let [xs, ys] = [outline.x, outline.y];
-    if (event.range) [xs, ys] = [[xs[0], xs[1], xs[1], xs[0]], [ys[0], ys[0], ys[1], ys[1]]];
-    const rows = new Set(shiftDown ? selected : []);
-    // The rings show the selection, so plotly's own outline and fading go.
-    setTimeout(() => window.Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
-    const error = await page.fetchCloud(plot);
-    if (error) return page.showProblem(`Nothing was selected. ${error}`);
-    page.eachCase(plot, (row, x, y) => insidePolygon(xs, ys, x, y) && rows.add(row));
-    page.select([...rows]);
-  }
-
   function draw() {
     for (const plot of page.all(".js-plotly-plot")) {
-      if (!plot.on || !plot.data || !plot._fullLayout) continue;
-      if (plot.linked !== plot._ev) {
-        plot.linked = plot._ev;
-        plot.on("plotly_click", (event) => clicked(plot, event));
-        plot.on("plotly_selected", (event) => dragged(plot, event));
-        plot.on("plotly_afterplot", page.refresh);
-      }
+      if (!plot.data || !plot._fullLayout) continue;
       if (!plot.offsetParent) continue;
       page.drawRings(plot, selected);
       const dragmode = document.querySelector("[name=drag]").value;

@@ -76,7 +76,8 @@ def gestures(page: driving.Page) -> str:
     start = (
         "const plot = $('#cook-plot .js-plotly-plot'), [a, b] = plot.layout.xaxis.range, mid = (a + b) / 2;"
     )
-    lasso = "plot.emit('plotly_selected', {lassoPoints: {x: [a, mid, mid, a], y: [-1, -1, 9, 9]}})"
+    press = "plot.querySelector('.nsewdrag').dispatchEvent(new PointerEvent('pointerdown', {bubbles: true}));"
+    lasso = press + "plot.emit('plotly_selected', {lassoPoints: {x: [a, mid, mid, a], y: [-1, -1, 9, 9]}})"
     shown, refit = timed(
         page,
         start + lasso,

@@ -34,7 +34,7 @@ def render_reading(session: Session) -> Any:
 def render_table(session: Session) -> Any:
     table, analysis = session.table, session.analysis
     version = digest(replace(analysis, formula="", options=()), ROWS.value(session))
-    return data.table(table, analysis.marks, analysis.label, control(session, ROWS), version)
+    return data.table(table, analysis.marks, analysis.label, session.labels, control(session, ROWS), version)
 
 
 def render_patterns(session: Session) -> Any:

@@ -59,7 +59,7 @@ def render_joint(session: Session) -> Any:
     if not len(used := selected_in_fit(session)):
         return None
     try:
-        return groups.joint(view.joint(session, list(used)))
+        return groups.joint(view.joint(session, used.tolist()))
     except DiagnosticsError as error:
         return groups.no_joint(str(error)) if len(used) > 1 else None
 

@@ -79,7 +79,7 @@ def render_tables(session: Session) -> Any:
             [errors] * (model.plain and complete is not None) + view.coefficient_notes(session),
             explanations(model.wording, model.plain)["coefficients"],
         ),
-        influence.case_table(measures, list(map(term_title, found.dfbetas)), version),
+        influence.case_table(measures, list(map(term_title, found.dfbetas)), fit.cases, version),
     ]
 
 
@@ -93,11 +93,12 @@ def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any
     texts = {name: [number(value) for value in values.iloc[picked]] for name, values in numbers.items()}
     texts |= {name: [str(word) for word in np.asarray(values.take(picked))] for name, values in words.items()}
     labels = table.index[picked]
+    places = fit.cases.get_indexer(labels)
     marks = {
         "row": session.rows_of(labels),
         "flagged": table.flagged.to_numpy()[picked],
-        "incomplete": labels.isin(fit.incomplete),
-        "weightless": ~labels.isin(fit.cases),
+        "incomplete": (places >= 0) & fit._model.incomplete[places],
+        "weightless": places < 0,
     }
     return pd.DataFrame(texts | marks).to_dict("records"), len(table)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from dash import ClientsideFunction, Dash, Input
 
 from callbacks.actions import download
@@ -86,7 +87,7 @@ def render_standing(session: Session) -> Any:
     if not session.selection or not findings.searching(session):
         return None
     found = view.shown_search(session).cases
-    chosen = found[found.index.isin(session.labels[session.selection]) & found.outlier]
+    chosen = found[np.isin(session.fit._design.positions, session.selection) & found.outlier]
     return outliers.standing(chosen, len(session.selection)) if len(chosen) else None
 
 

@@ -31,7 +31,7 @@ def selected_in_fit(session: Session) -> pd.Index:
 
 
 def render_heading(session: Session) -> Any:
-    return selection.heading([str(label) for label in session.labels[session.selection]])
+    return selection.heading(session.labels[session.selection])
 
 
 def render_cluster(session: Session) -> Any:
@@ -85,7 +85,7 @@ def render_refit(session: Session) -> Any:
     if not len(used := selected_in_fit(session)):
         return None
     figure = view.figures(session, session.selection)["refit-plot"]
-    return selection.refit(view.refit(session, list(used)), view.fit_names(session, used), figure)
+    return selection.refit(view.refit(session, used.tolist()), view.fit_names(session, used), figure)
 
 
 def render_values(session: Session) -> Any:
@@ -110,11 +110,13 @@ def _filled(session: Session, labels: pd.Index) -> list[tuple[str, str, str]]:
         fit = session.fit
     except DiagnosticsError:
         return []
-    labels = labels[labels.isin(fit.incomplete)]
+    places = fit.cases.get_indexer(labels)
+    holed = (places >= 0) & fit._model.incomplete[places]
+    labels, places = labels[holed], places[holed]
     variables = [*scatter.response_variables(fit), *scatter.predictor_variables(fit)] if len(labels) else []
     return [
         (str(label), variable.name, variable.describe(case).removesuffix(" (filled in)"))
-        for label, case in zip(labels, fit.cases.get_indexer(labels), strict=True)
+        for label, case in zip(labels, places, strict=True)
         for variable in variables
         if variable.sd is not None and variable.sd[case] > 0
     ]

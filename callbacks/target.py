@@ -40,7 +40,7 @@ def render_selected(session: Session) -> Any:
     """The measures of the selected cases, deleted together."""
     if not len(used := selection.used(session, session.selection)) or (on := view.chosen(session)) is None:
         return None
-    return target.selected(on.title, view.measured_together(session, on, list(used)), on.measures)
+    return target.selected(on.title, view.measured_together(session, on, used.tolist()), on.measures)
 
 
 PANELS = (Panel("target-controls", render_controls, quiet=True), Panel("target", render_plot))

@@ -4,7 +4,8 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sized
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 
@@ -13,12 +14,18 @@ from diagnostics.errors import OptionError
 
 def listing(items: Iterable[object], most: int = 8, conjunction: str = "and") -> str:
     """``a, b and c``; past `most` items, ``a, b and 5 more``."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    every = items if isinstance(items, Sized) else list(items)
+    words = [str(item) for item in islice(every, most)]
+    if len(every) > most:
+        return f"{', '.join(words)} and {len(every) - most:,} more"
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
+
+
+def shortened(text: str, most: int) -> str:
+    """At most `most` characters. The end stays, for it is often what tells names apart."""
+    return text if len(text) <= most else f"{text[: most - 1 - most // 3]}…{text[len(text) - most // 3 :]}"
 
 
 def quoted(names: Iterable[object]) -> str:

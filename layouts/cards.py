@@ -11,14 +11,14 @@ import plotly.graph_objects as go
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from diagnostics.phrases import counted, term_title
+from diagnostics.phrases import counted, shortened, term_title
 from layouts import cloud
 from layouts.controls import aria, data, form
 
 _GRAPH: Any = {
     "displayModeBar": False,  # it would cover points; the page has one menu for all plots
     "showSendToCloud": False,
-    "doubleClick": "reset",
+    "doubleClick": False,  # see assets/gestures.js
     "showTips": False,
 }
 ROW_HEIGHT = 28
@@ -40,7 +40,7 @@ def explain(explanation: Explanation) -> Component:
 def card(
     title: str, body: Any, explanation: Explanation | None = None, tools: Sequence[Any] = (), style: str = ""
 ) -> Component:
-    heading = [html.H3(title, title=title), explain(explanation) if explanation else None]
+    heading = [html.H3(shortened(title, 72), title=title), explain(explanation) if explanation else None]
     header = html.Header([*heading, html.Div(list(tools), className="tools")])
     return html.Section([header, *(body if isinstance(body, list) else [body])], className=f"card {style}")
 
@@ -56,7 +56,9 @@ def figure_card(
 ) -> Component:
     """`name` is the figure's in the catalogue, and the graph's id. The title and caption are its own."""
     cloud.hand_over(figure)
-    meta = figure.layout.meta
+    axes = {name: figure.layout[name] for name in ("xaxis", "yaxis")}
+    ranges = {name: axis.range for name, axis in axes.items() if axis.range and not axis.fixedrange}
+    meta = figure.layout.meta = figure.layout.meta | {"ranges": ranges}
     downloads = [
         html.Button(kind.upper(), className="quiet", title=f"Download as {kind.upper()}", **data(export=kind))
         for kind in ("svg", "pdf", "png")
@@ -112,6 +114,11 @@ def grid(
         **options,
     )
     return html.Div(table, className="grid", **data(grid=name, version=json.dumps(version)))
+
+
+def label_width(labels: pd.Index) -> int:
+    """Pixels for a grid's column of case labels."""
+    return min(max(84, 44 + 7 * max(len(str(label)) for label in [*labels[:50], labels[-1]])), 290)
 
 
 def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Component:

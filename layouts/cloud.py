@@ -3,12 +3,13 @@
 import zlib
 
 import plotly.graph_objects as go
-from plotly.basedatatypes import BaseTraceType
+
+from diagnostics.figures.cases import every_case
 
 
 def packed(figure: go.Figure) -> bytes:
     """Every case's x, then every y, row and kind; nothing if the figure draws them all itself."""
-    if (everyone := _everyone(figure)) is None:
+    if (everyone := every_case(figure)) is None:
         return b""
     columns = everyone.x, everyone.y, everyone.customdata, everyone.marker.color
     kinds = "<f8", "<f8", "<i4", "i1"
@@ -21,7 +22,7 @@ def checksum(cases: bytes) -> int:
 
 def hand_over(figure: go.Figure) -> None:
     """Plotly keeps the axes, lines and labels. Its thinned points stay, unseen, for their hover texts."""
-    if (everyone := _everyone(figure)) is None:
+    if (everyone := every_case(figure)) is None:
         return
     points = [trace for trace in figure.data if trace.meta and "kind" in trace.meta]
     for trace in points:
@@ -31,8 +32,3 @@ def hand_over(figure: go.Figure) -> None:
     figure.layout.meta = figure.layout.meta | {"caption": caption, "cloud": checksum(packed(figure))}
     figure.layout.hovermode = False
     figure.data = [trace for trace in figure.data if trace is not everyone]
-
-
-def _everyone(figure: go.Figure) -> BaseTraceType | None:
-    thinned = (trace for trace in figure.data if trace.meta and "caption" in trace.meta)
-    return next((trace for trace in thinned if trace.meta["role"] == "all-cases"), None)

@@ -37,14 +37,16 @@ def reading(
     ]
 
 
-def table(frame: pd.DataFrame, marks: Marks, label: str | None, menu: Component, version: str) -> Component:
+def table(
+    frame: pd.DataFrame, marks: Marks, label: str | None, labels: pd.Index, menu: Component, version: str
+) -> Component:
     holes = frame.isna()
     columns: list[dict[str, Any]] = [
         {
             "field": "label",
             "headerName": label or "Case",
             "pinned": "left",
-            "width": 110 if label else 80,
+            "width": cards.label_width(labels),
             "tooltipField": "label",
         }
     ]

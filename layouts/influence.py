@@ -77,7 +77,9 @@ def coefficients(
     return cards.card("Coefficients", body, explanation, style="coefficients")
 
 
-def case_table(measures: Mapping[str, str], terms: Sequence[str], version: str) -> Component:
+def case_table(
+    measures: Mapping[str, str], terms: Sequence[str], labels: pd.Index, version: str
+) -> Component:
     def numeric(field: str, title: str, width: int) -> dict[str, Any]:
         order = {"sortingOrder": ["desc", "asc"], "headerTooltip": title, "tooltipField": "note"}
         return {
@@ -94,9 +96,9 @@ def case_table(measures: Mapping[str, str], terms: Sequence[str], version: str) 
         "incomplete": "params.data && params.data.incomplete",
         "weightless": "params.data && params.data.weightless",
     }
-    label = {"field": "label", "headerName": "Case", "pinned": "left", "width": 120, "cellClass": "case-cell"}
+    label = {"field": "label", "headerName": "Case", "pinned": "left", "cellClass": "case-cell"}
     columns = [
-        label | {"cellClassRules": marks, "tooltipField": "label"},
+        label | {"width": cards.label_width(labels), "cellClassRules": marks, "tooltipField": "label"},
         *(
             numeric(name, title, 44 + 7 * max(6, *map(len, title.split())))
             for name, title in measures.items()

@@ -1,5 +1,6 @@
 """The Hidden outliers tab."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -70,6 +71,13 @@ def distances(figure: go.Figure) -> Component:
     return cards.figure_card("distance-plot", figure, _DISTANCES, height=280)
 
 
+def _with_legend(figure: go.Figure) -> int:
+    """The height of a plot and of its legend, in which long names take a line each."""
+    names = [trace.name for trace in figure.data]
+    per_line = max(1, 44 // (8 + max(map(len, names), default=0)))
+    return 222 + 19 * math.ceil(len(names) / per_line)
+
+
 def paths(
     residuals: go.Figure,
     coefficients: go.Figure,
@@ -87,7 +95,7 @@ def paths(
     return html.Div(
         [
             cards.figure_card("residual-paths", residuals),
-            cards.figure_card("coefficient-paths", coefficients),
+            cards.figure_card("coefficient-paths", coefficients, height=_with_legend(coefficients)),
             cards.card("Robust against ordinary", cards.term_table(texts), style="robust"),
             cards.figure_card("filled-plot", filled[0], controls=[filled[1]]) if filled else None,
         ],

@@ -9,12 +9,12 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import counted, distinct_numbers, listing, number, term_title
+from diagnostics.phrases import counted, distinct_numbers, listing, number, shortened, term_title
 from layouts import cards, controls
 
 
-def heading(labels: Sequence[str]) -> list[Any]:
-    if not labels:
+def heading(labels: pd.Index) -> list[Any]:
+    if labels.empty:
         hints = [
             html.P("Click a case in any plot or table to see the fit without it."),
             html.P("Drag a box or hold Shift for several. Esc clears.", className="caption"),
@@ -106,6 +106,7 @@ def values(
         )
         for name, texts in observed.items()
     ]
+    heads = [html.Th(shortened(label, 30 if len(labels) == 1 else 11), title=label) for label in labels]
     fills = [
         html.P(
             f"Filled in{f' for {label}' if selected > 1 else ''}: {name} = {value} (95% range)",
@@ -115,7 +116,7 @@ def values(
     ]
     return [
         html.H3("Values" if selected == len(labels) else f"Values of the first {len(labels)}"),
-        cards.plain_table([html.Tr([html.Th("Case"), *map(html.Th, labels)])], rows, "values"),
+        cards.plain_table([html.Tr([html.Th("Case"), *heads])], rows, "values"),
         *fills,
     ]
 

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 
 from cachetools import TTLCache
@@ -13,6 +14,7 @@ from diagnostics import progress
 _THREADS = 12
 _MOST_JOBS = 1024  # running, queued, or remembered as failed
 ABANDONED_AFTER = 20.0  # seconds in which no page has asked for the result
+_YIELDS_AFTER = 1.5  # the same, after which a job waits for those that are being asked for
 REMEMBERED_FOR = 3600.0  # how long an error or a cancellation stands
 
 
@@ -40,6 +42,10 @@ class Job:
     def __init__(self, key: str, stage: str) -> None:
         self.key, self.stage, self.share = key, stage, 0.0
         self.cancelled, self.wanted_at = False, time.monotonic()
+
+    @property
+    def urgent(self) -> bool:
+        return not self.cancelled and time.monotonic() < self.wanted_at + _YIELDS_AFTER
 
     def watch(self, stage: str, share: float) -> None:
         if self.cancelled or time.monotonic() > self.wanted_at + ABANDONED_AFTER:
@@ -88,9 +94,19 @@ class Jobs:
                 job.cancelled = True
         self._pool.shutdown(wait=False, cancel_futures=True)
 
+    def _watch(self, job: Job, stage: str, share: float) -> None:
+        job.watch(stage, share)
+        while not job.urgent and self._any_urgent():
+            time.sleep(0.05)
+            job.watch(stage, share)
+
+    def _any_urgent(self) -> bool:
+        with self._lock:
+            return any(job.urgent and job.future.running() for job in self._jobs.values())
+
     def _run(self, job: Job, compute: Callable[[], Any]) -> Any:
         try:
-            with progress.watching(job.watch):
+            with progress.watching(partial(self._watch, job)):
                 job.watch(job.stage, 0.0)
                 result = compute()
         except Abandoned:

@@ -145,8 +145,10 @@ class Evaluator:
         if holds_truth_values(values):
             return np.where(values.isna(), np.nan, values == True)  # noqa: E712
         self.refuse_stray_texts(node)
+        hint = " As a response, it takes the binomial family." if len(values.categories) == 2 else ""
         raise DataError(
-            f"'{node.name}' holds categories ({quoted(values.categories[:3])}), where a number is needed."
+            f"'{node.name}' holds categories ({quoted(values.categories[:3])}), "
+            f"where a number is needed.{hint}"
         )
 
     def refuse_stray_texts(self, node: Name) -> None:

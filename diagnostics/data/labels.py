@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from diagnostics.arrays import Ints
+from diagnostics.arrays import Bools, Ints
 from diagnostics.data.expressions import find_column, level_name
 from diagnostics.data.reading.numerals import are_integers
 from diagnostics.errors import OptionError
@@ -42,6 +42,11 @@ def find_labels(cases: Iterable[Hashable], labels: pd.Index) -> Ints:
     wanted = pd.Index(list(cases), dtype=object, tupleize_cols=False)
     # Left as objects, whole numbers would turn all of a long index into objects too.
     return labels.get_indexer(wanted.infer_objects() if wanted.inferred_type == "integer" else wanted)
+
+
+def among(cases: pd.Index, labels: pd.Index) -> Bools:
+    """`cases.isin(labels)`, which for text would walk through every one of `labels` in Python."""
+    return labels.get_indexer(cases) >= 0
 
 
 def positions_of(cases: Hashable | Iterable[Hashable], labels: pd.Index) -> Ints:

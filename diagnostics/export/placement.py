@@ -37,7 +37,10 @@ class Placer:
 
     def covered(self, centres: Floats, half: Floats) -> Floats:
         """How many points a box would cover at each of `centres`."""
-        return _within(self._points, centres, half + 0.6 * self._radius).sum(axis=1)
+        reach = half + 0.6 * self._radius
+        low, high = centres.min(axis=0, initial=np.inf) - reach, centres.max(axis=0, initial=-np.inf) + reach
+        near = self._points[((self._points > low) & (self._points < high)).all(axis=1)]
+        return _within(near, centres, reach).sum(axis=1)
 
     def free(self, centres: Floats, half: Floats) -> Bools:
         inside = ((centres - half >= self._frame[0]) & (centres + half <= self._frame[1])).all(axis=1)

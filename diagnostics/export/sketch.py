@@ -8,9 +8,14 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.basedatatypes import BaseTraceType
 
+from diagnostics.figures.cases import every_case, thinning_note
 from diagnostics.figures.theme import Spec, plain
+from diagnostics.figures.thinning import thinned
 
+_MOST_POINTS = 9000  # about a megabyte of SVG
+_GRID = (660, 300)  # cells across and up, at the finest
 _SCREEN_ONLY = {"hovertext", "hoverinfo", "unselected", "customdata", "cliponaxis"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -38,7 +43,9 @@ class Sketch:
         roles: dict[str | None, list[Spec]] = {}
         drawn = []
         for trace in (trace.to_plotly_json() for trace in figure.data):
-            role = trace["role"] = trace.pop("meta", {}).get("role")
+            meta = trace.pop("meta", {})
+            role = trace["role"] = meta.get("role")
+            trace["kind"] = meta.get("kind")
             roles.setdefault(role, []).append(trace)
             if role not in ("labels", "selection") and trace.get("visible", True):
                 drawn.append({key: _listed(value) for key, value in trace.items() if key not in _SCREEN_ONLY})
@@ -47,7 +54,24 @@ class Sketch:
         layout.pop("template", None)
         words = layout.pop("meta")
         caption = f"{words.get('context', '')} {words['caption']}".strip()
+        if (everyone := every_case(figure)) is not None:
+            note = _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]])
+            caption = f"{caption.removesuffix(everyone.meta['caption'])}{note}".strip()
         return cls(printable(words["title"]), printable(caption), drawn, layout, labels, rings)
+
+
+def _fill_in(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: list[int]) -> str:
+    """Thin the cases in view anew, for print, keeping the rows `named`. Returns a caption."""
+    spans = np.array([layout[axis]["range"] for axis in ("xaxis", "yaxis")])
+    shares = (np.column_stack([everyone.x, everyone.y]) - spans[:, 0]) / (spans[:, 1] - spans[:, 0])
+    kinds, in_view = everyone.marker.color, np.flatnonzero(((shares >= 0) & (shares <= 1)).all(axis=1))
+    kept = thinned(shares * _GRID, kinds, in_view, _MOST_POINTS)
+    kept = np.union1d(kept, np.intersect1d(in_view, np.flatnonzero(np.isin(everyone.customdata, named))))
+    for trace in traces:
+        if trace["kind"] is not None:
+            group = kept[kinds[kept] == trace["kind"]]
+            trace.update(x=everyone.x[group].tolist(), y=everyone.y[group].tolist(), text=[])
+    return thinning_note(len(kept), len(in_view)) if len(kept) < len(in_view) else ""
 
 
 def _marks(

@@ -18,10 +18,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
+from plotly.basedatatypes import BaseTraceType
 
 from diagnostics.arrays import Bools, Floats, Ints, largest
 from diagnostics.figures import theme
 from diagnostics.figures.theme import Spec, plain
+from diagnostics.figures.thinning import FLAGGED, thinned
 
 if TYPE_CHECKING:
     from diagnostics.fitting import Fit
@@ -97,10 +100,11 @@ def case_points(
     (left, right), (bottom, top) = ranges
     pixels = np.column_stack([(x - left) / (right - left) * size[0], (y - bottom) / (top - bottom) * size[1]])
     finite = np.flatnonzero(np.isfinite(pixels[:, 0] + pixels[:, 1]))
-    drawn, kinds = _thinned(cases, pixels, finite), (2 * cases.flagged + cases.incomplete).astype(np.int8)
+    kinds = FLAGGED * cases.flagged + cases.incomplete
+    drawn = np.union1d(thinned(pixels, kinds, finite, MOST_POINTS), np.intersect1d(cases.named, finite, True))
     traces = []
     for kind in np.unique(kinds[drawn]).tolist():
-        group, (flagged, incomplete) = drawn[kinds[drawn] == kind], map(bool, divmod(kind, 2))
+        group, (flagged, incomplete) = drawn[kinds[drawn] == kind], map(bool, divmod(kind, FLAGGED))
         labels = [plain(label, 24) for label in cases.labels[group]]
         hovers = [f"<b>{unit.capitalize()} {n}</b><br>{hover(i)}" for n, i in zip(labels, group, strict=True)]
         traces.append(
@@ -121,19 +125,26 @@ def case_points(
     traces += [_labels(cases, x, y, pixels, drawn, size, places), selection_rings()]
     if len(drawn) == len(finite):
         return Points(traces, drawn, False)
-    caption = (
-        f"Overlaps are thinned: {len(drawn):,} of {len(finite):,} {unit}s are drawn, and all flagged ones."
-    )
     everyone = {
         "type": "scatter",
         "visible": False,
-        "meta": {"role": "all-cases", "caption": caption},
+        "meta": {"role": "all-cases", "caption": thinning_note(len(drawn), len(finite), unit)},
         "x": x[finite],
         "y": y[finite],
         "customdata": cases.rows[finite],
-        "marker": {"color": kinds[finite]},
+        "marker": {"color": kinds[finite].astype(np.int8)},
     }
     return Points([*traces, everyone], drawn, True)
+
+
+def thinning_note(drawn: int, total: int, unit: str = "case") -> str:
+    return f"Overlaps are thinned: {drawn:,} of {total:,} {unit}s are drawn, and all flagged ones."
+
+
+def every_case(figure: go.Figure) -> BaseTraceType | None:
+    """The hidden trace of a figure whose cases are thinned."""
+    hidden = (trace for trace in figure.data if trace.meta and trace.meta["role"] == "all-cases")
+    return next((trace for trace in hidden if "caption" in trace.meta), None)
 
 
 def selection_rings() -> Spec:
@@ -192,16 +203,6 @@ def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
         "line": {"color": color, "width": (1 if small else 1.5) if incomplete else 0},
     }
     return {"name": name, "marker": marker}
-
-
-def _thinned(cases: Cases, pixels: Floats, finite: Ints) -> Ints:
-    """One case of each kind per cell of a fine grid: the cloud keeps its outline, and every stray point."""
-    kept, cell = finite[~cases.flagged[finite]], 2.0
-    while len(kept) > MOST_POINTS:
-        cells = np.floor(pixels[kept] / cell).astype(np.int64)
-        kept = kept[~pd.Index(8192 * cells[:, 0] + 2 * cells[:, 1] + cases.incomplete[kept]).duplicated()]
-        cell *= 1.3
-    return np.union1d(kept, cases.notable(finite))
 
 
 def _labels(

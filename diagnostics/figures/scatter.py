@@ -130,13 +130,16 @@ class _Layout:
     def of(cls, variable: Variable, along: str, rows: Ints) -> _Layout:
         unknown = ~np.isfinite(variable.values)
         reach = np.zeros(len(rows)) if variable.sd is None else _Z95 * np.nan_to_num(variable.sd)
+        room = 40 if along == "x" else 30
         # By the golden ratio: even, and the same for a case in every figure.
         jitter = (rows * (0.618034 if along == "x" else 0.754878) % 1 - 0.5) * 0.5
         if variable.levels is not None:
             names = [*variable.levels, *(["missing"] if unknown.any() else [])]
             at = np.where(unknown, len(variable.levels), variable.values) + jitter
             ticks = {"tickvals": list(range(len(names))), "ticktext": _short_names(names)}
-            return cls(at, reach, theme.axis(variable.name, range=[-0.6, len(names) - 0.4], **ticks), [], [])
+            return cls(
+                at, reach, theme.axis(variable.name, room, range=[-0.6, len(names) - 0.4], **ticks), [], []
+            )
         at, ticks, observed = variable.values, {}, ~unknown & (reach == 0)
         if spread := len(tied := _few_values(at[observed])) > 1:
             at, ticks = at + observed * jitter * np.diff(tied).min(), {"tickvals": tied}
@@ -148,7 +151,12 @@ class _Layout:
             margin = 0.12 * (high - low)
             at, low = np.where(unknown, low - margin / 2, at), low - margin
         return cls(
-            at, reach, theme.axis(variable.name, range=[low, high], **ticks), shapes, annotations, spread
+            at,
+            reach,
+            theme.axis(variable.name, room, range=[low, high], **ticks),
+            shapes,
+            annotations,
+            spread,
         )
 
 
@@ -161,7 +169,9 @@ def _few_values(values: Floats) -> Floats:
 
 
 def _short_names(names: list[str]) -> list[str]:
-    """Tick labels: whole if short, else the first word if that tells the levels apart."""
+    """Tick labels: on several lines if they are few, else the first word if that tells the levels apart."""
+    if len(names) <= 4:
+        return [theme.wrapped(name, 44 // max(len(names), 2), 3) for name in names]
     words = [name.split(" ")[0] for name in names]
     if max(map(len, names)) > 14 and len(set(words)) == len(names):
         names = [word if word == name else f"{word}…" for word, name in zip(words, names, strict=True)]

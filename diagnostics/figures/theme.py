@@ -9,6 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from diagnostics.arrays import Floats
+from diagnostics.phrases import shortened
 
 INK = "#1c2530"
 MUTED = "#5d6b7a"
@@ -28,20 +29,22 @@ BARE: Spec = {"showgrid": False, "showline": False, "ticks": "", "fixedrange": T
 
 def plain(text: object, most: int | None = None) -> str:
     """A user's text, safe from plotly's markup, templates and TeX, and cut to `most` characters."""
-    words = str(text)
-    if most is not None and len(words) > most:
-        words = f"{words[: most - 1 - most // 3]}…{words[len(words) - most // 3 :]}"
+    words = str(text) if most is None else shortened(str(text), most)
     return html.escape(words, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def wrapped(text: str, width: int) -> str:
-    """A user's text on at most two lines."""
-    return "<br>".join(map(plain, textwrap.wrap(text, width, max_lines=2, placeholder="…")))
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """A user's text on at most so many lines. One that is longer loses its middle."""
+    most = width * lines
+    while len(parts := textwrap.wrap(shortened(text, most), width)) > lines:
+        most -= 1
+    return "<br>".join(map(plain, parts))
 
 
-def axis(title: str = "", **settings: Any) -> Spec:
+def axis(title: str = "", room: int = 40, **settings: Any) -> Spec:
+    """`room` is in characters of the title, which takes up to two lines."""
     return {
-        "title": {"text": plain(title, 46), "standoff": 6, "font": {"size": 12, "color": INK}},
+        "title": {"text": wrapped(title, room), "standoff": 6, "font": {"size": 12, "color": INK}},
         "gridcolor": GRID,
         "linecolor": FAINT,
         "showline": True,

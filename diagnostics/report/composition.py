@@ -24,7 +24,7 @@ from diagnostics.report.document import (
 from diagnostics.report.findings import by_distance
 from diagnostics.report.joint_findings import beyond_chance, fragility_finding
 from diagnostics.report.record import Record
-from diagnostics.report.script import script
+from diagnostics.report.script import MOST_LISTED, script
 from diagnostics.study import Study
 from diagnostics.version import __version__
 from diagnostics.views import data, deletion, findings, groups, influence, outliers, tables, target
@@ -164,8 +164,10 @@ def _exclusions(study: Study) -> list[Block]:
         by_reason.setdefault(reason or "No reason was given.", []).append(row)
     if not by_reason:
         return [Heading("Exclusions"), Paragraph("No case was excluded.")]
-    rows = [[listing(study.labels[rows], most=len(rows)), reason] for reason, rows in by_reason.items()]
+    rows = [[listing(study.labels[rows], most=MOST_LISTED), reason] for reason, rows in by_reason.items()]
     caption = f"{counted(len(study.analysis.exclusions), 'case')} excluded by the analyst."
+    if max(map(len, by_reason.values())) > MOST_LISTED:
+        caption += " The table of cases, a file of its own, lists them all."
     return [Heading("Exclusions"), Table(caption, ["Cases", "Reason"], rows, words=2)]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.data.design import INTERCEPT
+from diagnostics.data.labels import among
 from diagnostics.errors import DiagnosticsError
 from diagnostics.influence.comparison import LEVEL, Comparison, compare
 from diagnostics.phrases import counted, distinct_numbers, inflected, listing, number, term_title
@@ -107,7 +108,7 @@ def by_distance(influence: pd.DataFrame) -> pd.DataFrame:
 
 def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     """The findings of single-case deletion, most important first."""
-    influence = influence[influence.index.isin(fit.cases)]
+    influence = influence[among(influence.index, fit.cases)]
     ranked = by_distance(influence.dropna(subset="cook"))
     separating = influence.index[influence.note.str.contains("Separation:")]
     if ranked.empty and separating.empty:
@@ -157,9 +158,9 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
     elif len(undefined):
         findings.append(
             finding(
-                f"{counted(len(undefined), 'case')} have no distance, as the model needs each of them: ",
+                f"{counted(len(undefined), 'case')} have no distance: ",
                 *case_links(undefined),
-                ".",
+                f". For the first: {influence.note[undefined[0]]}",
             )
         )
     return findings

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from diagnostics.data.design import INTERCEPT
+from diagnostics.data.labels import among
 from diagnostics.influence.comparison import Comparison
 from diagnostics.influence.cutoffs import RESIDUAL_LEVEL
 from diagnostics.influence.fragility import Fragility
@@ -27,6 +28,7 @@ _TOO_MANY = 0.001  # strict, for the residuals of one robust fit are not indepen
 _PAIR_CUTOFFS = 4  # two cases at the cut-off that pull the same way would give this many
 _LARGE_CURVATURE = 8
 _MOST_CARRIERS = 3
+_WORTH_SAYING = 5  # outliers that chance would give
 
 
 def _largest_first(values: pd.Series) -> pd.Series:
@@ -50,11 +52,12 @@ def search_summary(search: ForwardSearch) -> Finding:
     if outliers.empty:
         return finding(f"The search finds no outliers. {reached}")
     expected = len(search.cases) * 2 * special.ndtr(-search.cutoffs["t"])
-    chance = (
-        ""
-        if len(beyond_chance(search))
-        else f" Clean data could give that: about {number(expected, 2)} on average."
-    )
+    chance, clear = "", len(beyond_chance(search))
+    if not clear:
+        chance = f" Clean data could give that: about {number(expected, 2)} on average."
+    elif expected >= _WORTH_SAYING:
+        chance = f" Clean data would give about {expected:,.0f}"
+        chance += f"; chance cannot explain the first {clear:,}." if clear < len(outliers) else "."
     return finding(
         f"The search finds {counted(len(outliers), 'outlier')}: ",
         *case_links(outliers),
@@ -70,7 +73,7 @@ def search_findings(
 ) -> list[Finding]:
     """What the search sees that single deletion misses. `without` gives the coefficients of a refit."""
     suspects, flagged = beyond_chance(search), influence.index[influence.flagged]
-    missed, shared = suspects[~suspects.isin(flagged)], flagged[flagged.isin(search.outliers)]
+    missed, shared = suspects[~among(suspects, flagged)], flagged[among(flagged, search.outliers)]
     if missed.empty:
         return []
     # The effect of the outliers that deletion flags too is not news.

@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from diagnostics.analysis import Analysis
+from diagnostics.data.design import EXCLUDED
 from diagnostics.data.reading import Marks, ReadOptions
 from diagnostics.data.reading.declarations import declarations
 from diagnostics.examples import EXAMPLES, example
@@ -26,11 +27,16 @@ from diagnostics.views import (
 from diagnostics.views.options import default_of
 
 _WIDTH = 92
+MOST_LISTED = 500  # excluded cases; more would fill pages
 
 
 def script(record: Record, saved_as: str | None) -> tuple[str, str]:
     """What the script needs, and its text. `saved_as` names the saved analysis to read the table from."""
     needs, reading = _reading(record, saved_as)
+    if len(record.analysis.exclusions) > MOST_LISTED:
+        needs += (
+            f". It reads the exclusions from {saved.file_name(record.analysis)}: save this analysis there"
+        )
     lines = ["import diagnostics as dx", "", reading, *_fitting(record), "", *_results(record)]
     return f"Run this with Stalactite {__version__}{needs}.", "\n".join(lines) + "\n"
 
@@ -91,7 +97,12 @@ def _fitting(record: Record) -> Iterator[str]:
         model |= {"seed": analysis.variant.seed, "imputations": analysis.variant.imputations}
     if record.runs(tables.run_unexcluded):
         yield _call("before_exclusions = dx.fit", table, analysis.formula, **model)
-    if analysis.exclusions:
+    if len(analysis.exclusions) > MOST_LISTED:
+        yield _call("aside = dx.analyse", saved.file_name(analysis), end=").fit.set_aside")
+        yield f"excluded = aside.index[aside == {EXCLUDED!r}]"
+        yield f"assert len(excluded) == {len(analysis.exclusions)}"
+        model["exclude"] = _Name("excluded")
+    elif analysis.exclusions:
         model["exclude"] = _labels(record.labels[list(analysis.excluded_rows)])
     yield _call("fit = dx.fit", table, analysis.formula, **model)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from diagnostics.data.labels import among
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.influence import SCALES
 from diagnostics.fitting import Fit
@@ -53,7 +54,7 @@ class ClusterDiagnosis:
 def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> Diagnosis:
     """For the cases in the fit: one of weight zero has no place in a plot."""
     influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
-    used = influence.index.isin(fit.cases)
+    used = among(influence.index, fit.cases)
     influence = influence[used]
     influence.attrs["step"] = fit._model.wording.step
     return Diagnosis(

@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.figures.refit import refit_plot
 from diagnostics.fitting import Fit
 from diagnostics.influence.comparison import Comparison, compare
-from diagnostics.phrases import counted, inflected, listing
+from diagnostics.phrases import counted, inflected, listing, shortened
 from diagnostics.report.description import reference_notes
 from diagnostics.study import Study
 from diagnostics.views.figure_set import FigureSet, Plot
@@ -17,8 +18,8 @@ from diagnostics.views.figure_set import FigureSet, Plot
 
 def used(study: Study, rows: Sequence[int]) -> pd.Index:
     """The cases among these rows that the fit uses."""
-    labels = study.labels[list(rows)]
-    return labels[labels.isin(study.fit.cases)] if len(labels) else labels
+    chosen = np.array(rows, dtype=np.int64)
+    return study.labels[chosen[np.isin(chosen, study.fit._design.positions)] if len(chosen) else chosen]
 
 
 def run_refit(fit: Fit, cases: list[Hashable]) -> Comparison:
@@ -34,7 +35,7 @@ def refit(study: Study, cases: list[Hashable]) -> Comparison:
 
 
 def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
-    without = cases[0] if len(cases) == 1 else counted(len(cases), "case")
+    without = shortened(str(cases[0]), 18) if len(cases) == 1 else counted(len(cases), "case")
     return f"All {len(study.fit.cases):,}", f"Without {without}"
 
 
@@ -43,6 +44,6 @@ def figures(study: Study, rows: Sequence[int]) -> FigureSet:
     title = f"Coefficients with and without {inflected(len(cases), 'case')} {listing(cases, most=5)}"
 
     def before_and_after() -> go.Figure:
-        return refit_plot(refit(study, list(cases)), fit_names(study, cases), title)
+        return refit_plot(refit(study, cases.tolist()), fit_names(study, cases), title)
 
     return FigureSet({"refit-plot": Plot(title, before_and_after)} if len(cases) else {})

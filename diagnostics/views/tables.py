@@ -74,7 +74,7 @@ def _coefficients(study: Study) -> pd.DataFrame:
 def _cases(study: Study) -> pd.DataFrame:
     """Every row of the file, used or not."""
     fit, found, (search, notes) = study.fit, deletion.diagnosis(study), _search(study)
-    parts = [found.influence, pd.Series(fit.cases.isin(fit.incomplete), fit.cases, name="incomplete")]
+    parts = [found.influence, pd.Series(fit._model.incomplete, fit.cases, name="incomplete")]
     parts.append(found.dfbetas.add_prefix("dfbetas: "))
     if search:
         names = {"t": "robust_t", "distance": "robust_distance", "outlier": "outlier", "kind": "kind"}

@@ -136,6 +136,19 @@ class Page:
         mouse.perform()
         self.settle()
 
+    def double_click_at(self, x, y):
+        mouse = ActionBuilder(self.driver, duration=0)
+        mouse.pointer_action.move_to_location(round(x), round(y)).pause(0.15).double_click()
+        mouse.perform()
+        self.settle()
+
+    def hover_at(self, x, y):
+        """Arriving in small steps, as a hand does."""
+        mouse = ActionBuilder(self.driver, duration=0)
+        for short in (2, 1, 0):
+            mouse.pointer_action.move_to_location(round(x) - short, round(y)).pause(0.1)
+        mouse.perform()
+
     def click_case(self, graph, label, shift=False):
         if shift:
             ActionChains(self.driver).key_down(Keys.SHIFT).perform()

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 from PIL import Image
-from selenium.webdriver.common.actions.action_builder import ActionBuilder
 
 import diagnostics as dx
 from callbacks.actions import DOWNLOADS
@@ -21,6 +20,7 @@ const {{xaxis, yaxis}} = {PLOT}._fullLayout, box = {PLOT}.querySelector(".nsewdr
 return [[box.left, box.top], [xaxis._length, yaxis._length], xaxis.range, yaxis.range];
 """
 GIVEN = f"return {PLOT}._fullData.filter(t => t.meta?.role === 'cases').flatMap(t => [...t.customdata])"
+TIP = "return document.querySelector('.tip')?.textContent ?? ''"
 NO_WEBGL = """
 const usual = HTMLCanvasElement.prototype.getContext;
 HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
@@ -88,18 +88,16 @@ def test_a_lasso_takes_every_case_inside_and_a_zoom_lets_any_be_clicked(page, tm
     page.drag(centre - 12, centre, centre + 12)
     places, corner = on_screen(page, table)
     row = next(i for i in np.argsort(np.abs(places - corner - 90).max(axis=1)) if i not in given)
-    mouse = ActionBuilder(page.driver, duration=0)
-    mouse.pointer_action.move_to_location(*places[row].round().astype(int).tolist())
-    mouse.perform()
-    page.until(
-        lambda: (
-            f"Case <b>p{row + 1}Click" in page.run(f"return {PLOT}.querySelector('.hoverlayer').textContent")
-        ),
-        "the label",
-    )
+    page.hover_at(*places[row])
+    page.until(lambda: f"Case <b>p{row + 1}Click" in page.run(TIP), "the label")
     page.click_at(*places[row])
     page.expect("#selection-heading", f"Case <b>p{row + 1}")
     assert page.rings()["scatter-0"] == [row]
+
+    page.double_click_at(*corner + 40)
+    assert page.run("return stalactite.selection()") == [row]
+    page.hover_at(*on_screen(page, table)[0][99])
+    assert page.run(TIP) == "Case <b>p100x1: −1.000y: −14.00"
 
 
 def test_cases_that_cannot_be_fetched_are_not_passed_over_in_silence(page, tmp_path, table, monkeypatch):

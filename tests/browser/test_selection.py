@@ -1,5 +1,5 @@
 import pytest
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 
 from tests.tables import EXAMPLES
 
@@ -51,6 +51,34 @@ def test_box_and_lasso(page):
     page.choose("[name=drag]", "Drag: lasso")
     x, y = page.point("leverage-plot", 27)
     page.drag((x - 25, y - 30), (x + 12, y - 30), (x + 12, y + 10), (x - 25, y + 10), (x - 25, y - 20))
+    assert ringed(page) == [26]
+
+
+def test_an_old_box_is_not_drawn_again(page):
+    page.example("creatinine")
+    (left, middle), (right, _) = page.point("cook-plot", 20), page.point("cook-plot", 22)
+    page.drag((left - 7, middle - 25), (right, middle + 10), (right + 7, middle + 33))
+    page.click_case("leverage-plot", 27)
+    page.choose("[name=drag]", "Drag: lasso")
+    assert ringed(page) == [26]
+    page.click_case("cook-plot", 30)
+    ActionChains(page.driver).send_keys(Keys.ESCAPE).perform()
+    page.expect("#selection-heading", "Click a case")
+
+
+def test_a_double_click_goes_back_to_this_figures_ranges(page):
+    span = "return document.querySelector('#scatter-0 .js-plotly-plot').layout.xaxis.range"
+    page.example("creatinine")
+    page.type("[name=formula]", "CR ~ Age + WT")
+    page.click_case("scatter-0", 27)
+    whole = page.run(span)
+    page.choose("[name=drag]", "Drag: zoom")
+    x, y = page.point("scatter-0", 2)
+    page.drag((x - 25, y - 25), (x, y), (x + 25, y + 25))
+    assert page.run(span) != whole
+    page.choose("[name=drag]", "Drag: box")
+    page.double_click_at(*page.point("scatter-0", 2))
+    assert page.run(span) == whole
     assert ringed(page) == [26]
 
 

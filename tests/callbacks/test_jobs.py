@@ -52,3 +52,25 @@ def test_a_job_that_nobody_waits_for_stops(monkeypatch):
     assert work.ended.wait(30)
     work.release.set()
     assert pool.result("key", "starting", work, None) == 42
+
+
+def test_a_job_that_is_not_asked_for_gives_way(monkeypatch):
+    monkeypatch.setattr(jobs, "_YIELDS_AFTER", 0)
+    pool, started, order = Jobs(), threading.Event(), []
+
+    def behind():
+        started.wait()
+        progress.report("working", 0.5)
+        order.append("behind")
+
+    def in_sight():
+        started.set()
+        threading.Event().wait(0.2)
+        order.append("in sight")
+
+    with pytest.raises(Pending):
+        pool.result("behind", "starting", behind, 0.01)
+    waiting = pool._jobs["behind"].future
+    pool.result("in sight", "starting", in_sight, None)
+    waiting.result(30)
+    assert order == ["in sight", "behind"]

@@ -85,6 +85,23 @@ def test_a_selected_case_is_labelled_though_it_was_thinned_away():
     assert "the one" in texts(painted(figure, {row: "the one"}).files["svg"])
 
 
+def test_an_export_thins_fairly_and_a_zoom_brings_every_case_back():
+    table = simulated(n=60_000, p=2, missing=0)
+    table.loc[::7, "x2"] = np.nan  # not plotted, so incomplete cases lie as the others do
+    fit = dx.fit(table, "y ~ .")
+    figure = fit.figures["scatter-0"]
+    counts = {trace["kind"]: len(trace["x"]) for trace in Sketch.of(figure, {}).traces if "x" in trace}
+    assert counts[1] / (counts[0] + counts[1]) == pytest.approx(len(fit.incomplete) / 60_000, abs=0.015)
+    figure.layout.xaxis.range, figure.layout.yaxis.range = [0, 0.2], [0, 2]
+    zoomed = Sketch.of(figure, {})
+    x = fit.filled.x1
+    inside = x[x.between(0, 0.2) & fit.filled_responses.y.between(0, 2)]
+    assert sorted(x for trace in zoomed.traces if trace["kind"] is not None for x in trace["x"]) == sorted(
+        inside
+    )
+    assert "thinned" not in zoomed.caption
+
+
 def test_users_text_stays_text():
     name, label = "<b>$x$ %{y}</b> &", "_$\\a$ <i>"
     table = example("duncan").rename(columns={"income": name}).replace("minister", label)

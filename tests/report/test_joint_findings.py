@@ -35,3 +35,10 @@ def test_the_fragile_set_is_a_link_in_the_results_own_sentence():
 def test_csv_keeps_text_inert_and_numbers_numbers():
     table = pd.DataFrame({"=x": [-1.5, 2.0]}, index=pd.Index(["=1+1", -3], name="case"))
     assert to_csv(table).decode("utf-8-sig").split() == ["case,'=x", "'=1+1,-1.5", "-3,2.0"]
+
+
+def test_a_large_searchs_summary_says_what_chance_would_give():
+    table = simulated(n=5000, missing=0)
+    table.loc[1:3, "y"] += 12
+    summary = str(search_summary(dx.fit(table, "y ~ .").forward_search()))
+    assert "Clean data would give about 62; chance cannot explain the first 3." in summary

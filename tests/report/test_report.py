@@ -136,3 +136,13 @@ def test_checks_that_made_no_finding_still_have_their_results(folder):
     text, _ = written(dx.analyse("creatinine.stalactite"), folder)
     assert number(report.fit.subsets(2).cook.iloc[0]) in text.partition("Groups of cases")[2]
     assert report.fit.fragility("log(140 - Age)").sentence in text
+
+
+def test_many_exclusions_are_read_from_the_saved_analysis(folder):
+    simulated(n=700, p=1).to_csv("long.csv", index=False)
+    report = dx.analyse("long.csv", "y ~ x1", exclude=dict.fromkeys(range(1, 602), "another site"))
+    report.save("long.stalactite")
+    text, made = written(report, folder, figures=["cook-plot"])
+    assert "500 and 101 more" in text
+    assert "601," not in text
+    assert made["fit"].coef.equals(report.fit.coef)
