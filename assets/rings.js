@@ -54,12 +54,12 @@
 
     const points = selected.size ? ringed(plot, selected) : [];
     if (points.length <= MOST_NAMED && trace.mode.includes("text")) name(plot, points);
-    const [radius, width] = points.length > MANY ? [5, 1] : [8.5, 2];
+    const [radius, width] = selected.size > MANY ? [5, 1] : [8.5, 2];
     const circle = ({ left, top }) =>
       `M${(left - radius).toFixed(1)},${top.toFixed(1)}a${radius},${radius} 0 1 0 ${2 * radius},0a${radius},${radius} 0 1 0 ${-2 * radius},0`;
     const layer = page.svg("g", { class: "rings" });
     const d = points.map(circle).join("");
-    if (plot.layout.meta.cloud && points.length <= MANY) layer.append(page.svg("path", { d, class: "halo" }));
+    if (plot.layout.meta.cloud && selected.size <= MANY) layer.append(page.svg("path", { d, class: "halo" }));
     layer.append(page.svg("path", { d, "stroke-width": width }));
     for (const point of points) {
       if (point.place) layer.append(page.svg("text", { x: point.place.x, y: point.place.y + 4 }, unescaped(point.label)));

@@ -62,8 +62,8 @@ def selections(page: driving.Page, rows: list[int]) -> str:
             page,
             f"stalactite.select([{row}])",
             f"rings().every((plot) => plot.rings.selected.has({row}))",
-            f"$('#selection-refit th:last-child')?.textContent === 'Without {row + 1}'",
-            f"$('#refit-plot .js-plotly-plot')?._fullData?.[1].name === 'Without {row + 1}'",
+            f"$('#selection-refit th:last-child')?.textContent.replace('P', '') === 'Without {row + 1}'",
+            f"$('#refit-plot .js-plotly-plot')?._fullData?.[1].name.replace('P', '') === 'Without {row + 1}'",
         )
         for row in rows
     ]
@@ -133,7 +133,7 @@ def main() -> None:
             path = Path(public, "sets/NHANES_10000.csv")
             large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:30] - 1).tolist())
         path = Path(folder, "large.csv")
-        simulated(200_000, 5).round(4).to_csv(path, index=False)
+        simulated(200_000, 5).round(4).rename(lambda row: f"P{row + 1}").to_csv(path)
         large(page, "200,000 x 5", path, "y ~ .", list(range(30)))
 
 

@@ -80,7 +80,7 @@ class _Stored(Study):
 
         return self._obtain(key, "Reading the file", name)
 
-    @property
+    @cached_property
     def fit_key(self) -> str:
         return digest(self._owner, self._table.digest, self.analysis.model)
 

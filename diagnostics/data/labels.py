@@ -40,8 +40,12 @@ def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[
 def find_labels(cases: Iterable[Hashable], labels: pd.Index) -> Ints:
     """Where each case stands in `labels`, in the order given; -1 for one that is not there."""
     wanted = pd.Index(list(cases), dtype=object, tupleize_cols=False)
-    # Left as objects, whole numbers would turn all of a long index into objects too.
-    return labels.get_indexer(wanted.infer_objects() if wanted.inferred_type == "integer" else wanted)
+    if wanted.inferred_type in (
+        "integer",
+        "string",
+    ):  # as objects, they would turn all the labels into objects
+        wanted = wanted.infer_objects()
+    return labels.get_indexer(wanted)
 
 
 def among(cases: pd.Index, labels: pd.Index) -> Bools:

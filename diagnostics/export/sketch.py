@@ -15,6 +15,7 @@ from diagnostics.figures.theme import Spec, plain
 from diagnostics.figures.thinning import thinned
 
 _MOST_POINTS = 9000  # about a megabyte of SVG
+_MOST_IN_A_CROWD = 30  # labels; more would hide a thinned cloud
 _GRID = (660, 300)  # cells across and up, at the finest
 _SCREEN_ONLY = {"hovertext", "hoverinfo", "unselected", "customdata", "cliponaxis"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -56,7 +57,11 @@ class Sketch:
         caption = f"{words.get('context', '')} {words['caption']}".strip()
         if (everyone := every_case(figure)) is not None:
             note = _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]])
-            caption = f"{caption.removesuffix(everyone.meta['caption'])}{note}".strip()
+            if sum(mark.flagged for mark in labels) > _MOST_IN_A_CROWD:
+                leading = {(mark.x, mark.y) for mark in [*rings, *_of_trace(roles["labels"][0])]}
+                labels = [mark for mark in labels if (mark.x, mark.y) in leading]
+                note += " Only leading cases are labelled."
+            caption = " ".join(f"{caption.removesuffix(everyone.meta['caption'])} {note}".split())
         return cls(printable(words["title"]), printable(caption), drawn, layout, labels, rings)
 
 

@@ -49,8 +49,8 @@ class JointNormal(Model):
         self.kept, self.z = support.kept, support.z
         self.notes = [*support.aliased.values(), *support.notes]
         d = self.z.shape[1]
-        self._require_size()
         self.patterns = reduce_to_patterns(self.z)
+        self._require_size()
         self.moments = np.eye(d)  # z's columns start uncorrelated, with unit mean squares
         iterations = self._maximise()
         self.information = Information(self.patterns, self.moments)
@@ -87,7 +87,8 @@ class JointNormal(Model):
         self.root = self.to_coefficients @ linalg.solve_triangular(self.metric_root, np.eye(r))
 
     def _require_size(self) -> None:
-        d, whole = self.z.shape[1], int((~np.isnan(self.z).any(axis=0)).sum())
+        d = self.z.shape[1]
+        whole = d - len(np.unique(self.patterns.missing))
         entries = d * (d + 1) // 2
         if entries * (entries - whole * (whole + 1) // 2) > MAX_JACOBIAN:
             raise DataError(

@@ -57,7 +57,7 @@ def search_summary(search: ForwardSearch) -> Finding:
         chance = f" Clean data could give that: about {number(expected, 2)} on average."
     elif expected >= _WORTH_SAYING:
         chance = f" Clean data would give about {expected:,.0f}"
-        chance += f"; chance cannot explain the first {clear:,}." if clear < len(outliers) else "."
+        chance += f", but seldom any as far out as the first {clear:,}." if clear < len(outliers) else "."
     return finding(
         f"The search finds {counted(len(outliers), 'outlier')}: ",
         *case_links(outliers),

@@ -40,5 +40,8 @@ def test_csv_keeps_text_inert_and_numbers_numbers():
 def test_a_large_searchs_summary_says_what_chance_would_give():
     table = simulated(n=5000, missing=0)
     table.loc[1:3, "y"] += 12
-    summary = str(search_summary(dx.fit(table, "y ~ .").forward_search()))
-    assert "Clean data would give about 62; chance cannot explain the first 3." in summary
+    search = dx.fit(table, "y ~ .").forward_search()
+    far = (search.cases.t.abs() > 4.42).sum()  # Bonferroni's limit for 5,000
+    assert f"would give about 62, but seldom any as far out as the first {far}." in str(
+        search_summary(search)
+    )
