@@ -35,6 +35,13 @@
     }
   };
 
+  /** From values to pixels, counted from the corner of the axes' area. All axes are linear. */
+  page.pixelsOf = ({ _fullLayout: { xaxis, yaxis } }) => {
+    const [across, up] = [xaxis, yaxis].map((axis) => axis._length / (axis.range[1] - axis.range[0]));
+    const [leftmost, topmost] = [xaxis.range[0], yaxis.range[1]];
+    return { toLeft: (x) => (x - leftmost) * across, toTop: (y) => (topmost - y) * up };
+  };
+
   /** Changes whenever a zoom or a resize moves the points. */
   page.viewOf = ({ _fullLayout: { xaxis, yaxis } }) =>
     [xaxis, yaxis].map((axis) => [axis.range, axis._offset, axis._length]).join();

@@ -39,15 +39,14 @@
   /** Call `visit(row, left, top, kind)` for the cases in view: the thinned ones, until all are here. */
   page.eachInView = (plot, visit) => {
     const { xaxis, yaxis } = plot._fullLayout;
-    const [across, up] = [xaxis, yaxis].map((axis) => axis._length / (axis.range[1] - axis.range[0]));
-    const [leftmost, topmost] = [xaxis.range[0], yaxis.range[1]];
+    const { toLeft, toTop } = page.pixelsOf(plot);
     const all = page.cloudOf(plot);
     const traces = page.withRole(plot, "cases").filter(({ meta }) => !all || meta.kind === undefined);
     const sources = traces.map((trace) => ({ ...page.arraysOf(trace), kind: trace.meta.kind }));
     for (const { rows, x, y, kinds, kind } of all ? [all, ...sources] : sources) {
       for (let i = 0; i < rows.length; i++) {
-        const left = (x[i] - leftmost) * across;
-        const top = (topmost - y[i]) * up;
+        const left = toLeft(x[i]);
+        const top = toTop(y[i]);
         if (left >= 0 && left <= xaxis._length && top >= 0 && top <= yaxis._length) visit(rows[i], left, top, kinds ? kinds[i] : kind);
       }
     }

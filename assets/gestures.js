@@ -16,12 +16,24 @@
     }
   }
 
-  function insidePolygon(xs, ys, x, y) {
-    let inside = false;
+  /** A test of whether a point is inside. It looks only at the edges in the point's band of heights. */
+  function polygon(xs, ys) {
+    const BANDS = 64;
+    const [bottom, top] = [Math.min(...ys), Math.max(...ys)];
+    const band = (y) => Math.floor(((y - bottom) / (top - bottom)) * BANDS);
+    const edges = Array.from({ length: BANDS + 1 }, () => []);
     for (let i = 0, j = xs.length - 1; i < xs.length; j = i++) {
-      if (ys[i] > y !== ys[j] > y && x < xs[i] + ((y - ys[i]) * (xs[j] - xs[i])) / (ys[j] - ys[i])) inside = !inside;
+      for (let k = band(Math.min(ys[i], ys[j])); k <= band(Math.max(ys[i], ys[j])); k++) edges[k].push(i);
     }
-    return inside;
+    return (x, y) => {
+      if (!(y > bottom && y < top)) return false;
+      let inside = false;
+      for (const i of edges[band(y)]) {
+        const j = (i || xs.length) - 1;
+        if (ys[i] > y !== ys[j] > y && x < xs[i] + ((y - ys[i]) * (xs[j] - xs[i])) / (ys[j] - ys[i])) inside = !inside;
+      }
+      return inside;
+    };
   }
 
   async function dragged(plot, event) {
@@ -34,11 +46,12 @@
     press.spent = true;
     let [xs, ys] = [outline.x, outline.y];
     if (event.range) [xs, ys] = [[xs[0], xs[1], xs[1], xs[0]], [ys[0], ys[0], ys[1], ys[1]]];
-    const rows = new Set(adds(press.event) ? page.selection() : []);
+    const rows = adds(press.event) ? page.selection() : [];
     const error = await page.fetchCloud(plot);
     if (error) return page.showProblem(`Nothing was selected. ${error}`);
-    page.eachCase(plot, (row, x, y) => insidePolygon(xs, ys, x, y) && rows.add(row));
-    page.select([...rows]);
+    const inside = polygon(xs, ys);
+    page.eachCase(plot, (row, x, y) => inside(x, y) && rows.push(row));
+    page.select(rows);
   }
 
   /** Back to the figure's own ranges. Plotly's reset would go to those of the first figure in this place. */

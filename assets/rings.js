@@ -5,23 +5,43 @@
 ((page) => {
   const MOST_NAMED = 6;
   const MANY = 50;
+  const CROWD = 1000;
 
   const unescaped = (markup) => new DOMParser().parseFromString(markup, "text/html").body.textContent;
+
+  const masks = new WeakMap();
+
+  /** By row, 1 if it is selected: far quicker to look up than a Set. */
+  function maskOf(selected) {
+    if (!masks.has(selected)) {
+      let last = 0;
+      for (const row of selected) last = Math.max(last, row);
+      const mask = new Uint8Array(last + 1);
+      for (const row of selected) mask[row] = 1;
+      masks.set(selected, mask);
+    }
+    return masks.get(selected);
+  }
 
   /** The selected cases in view, with their pixels. Rings that would coincide are drawn once. */
   function ringed(plot, selected) {
     const { xaxis, yaxis } = plot._fullLayout;
-    const cell = selected.size > 1000 ? 6 : 1;
-    const found = new Map();
+    const { toLeft, toTop } = page.pixelsOf(plot);
+    const [mask, crowded] = [maskOf(selected), selected.size > CROWD];
+    const cell = crowded ? 6 : 1;
+    const columns = Math.ceil(xaxis._length / cell) + 3;
+    const ringAt = new Int32Array(columns * (Math.ceil(yaxis._length / cell) + 3)); // counted from 1
+    const found = [];
     page.eachCase(plot, (row, x, y, label) => {
-      if (!selected.has(row)) return;
-      const [left, top] = [xaxis.l2p(x), yaxis.l2p(y)];
+      if (row >= mask.length || !mask[row]) return;
+      const left = toLeft(x);
+      const top = toTop(y);
       if (!(left > -1 && left < xaxis._length + 1 && top > -1 && top < yaxis._length + 1)) return;
-      const place = Math.round(left / cell) * 8192 + Math.round(top / cell);
-      if (!found.has(place)) found.set(place, { rows: new Set(), label, left: left + xaxis._offset, top: top + yaxis._offset });
-      found.get(place).rows.add(row);
+      const place = Math.round((top + 1) / cell) * columns + Math.round((left + 1) / cell);
+      if (!ringAt[place]) ringAt[place] = found.push({ rows: new Set([row]), label, left: left + xaxis._offset, top: top + yaxis._offset });
+      else if (!crowded) found[ringAt[place] - 1].rows.add(row);
     });
-    return [...found.values()];
+    return found;
   }
 
   /** Name the few selected cases that the figure has not labelled, where no other text is in the way. */

@@ -135,10 +135,10 @@ class Session(_Stored):
 
     def rows(self, sent: object) -> list[int]:
         """Row positions from a browser, less any that the table does not have."""
-        if not isinstance(sent, list | tuple) or not all(type(row) is int for row in sent):
+        if not isinstance(sent, list | tuple) or set(map(type, sent)) - {int}:
             raise OptionError("The selection is not a list of rows.")
         count = len(self.table)
-        return sorted({row for row in sent if 0 <= row < count})
+        return [row for row in sorted(set(sent)) if 0 <= row < count]
 
     def _obtain(self, key: str, stage: str, compute: Callable[[], T], fit: Fit | None = None) -> T:
         if (value := self._workspace.results.get(key, fit)) is not ABSENT:

@@ -14,6 +14,7 @@ from dash.development.base_component import Component
 from diagnostics.phrases import counted, shortened, term_title
 from layouts import cloud
 from layouts.controls import aria, data, form
+from layouts.inert import inert
 
 _GRAPH: Any = {
     "displayModeBar": False,  # it would cover points; the page has one menu for all plots
@@ -34,7 +35,7 @@ class Explanation:
 def explain(explanation: Explanation) -> Component:
     detail = [html.Summary("Formula and source"), html.Code(explanation.formula), html.P(explanation.source)]
     body = html.Div([html.P(explanation.plain), html.Details(detail)], className="popover")
-    return html.Details([html.Summary("?", **aria(label="Explain")), body], className="explain")
+    return inert(html.Details([html.Summary("?", **aria(label="Explain")), body], className="explain"))
 
 
 def card(
@@ -75,7 +76,7 @@ def figure_card(
         html.Div(graph, role="img", **aria(label=meta["title"])),
         html.P(meta["caption"], className="caption") if meta["caption"] else None,
     ]
-    return card(title or meta["title"], body, explanation, downloads, f"figure {style}")
+    return card(title or meta["title"], body, explanation, [inert(html.Div(downloads))], f"figure {style}")
 
 
 def gallery(heading: str, prefix: str, figures: Sequence[go.Figure], count: int, rest: str = "") -> list[Any]:
@@ -123,7 +124,7 @@ def label_width(labels: pd.Index) -> int:
 
 def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Component:
     table = html.Table([html.Thead(list(head)), html.Tbody(list(rows))], className=f"plain {style}")
-    return html.Div(table, className="scrolls")
+    return inert(html.Div(table, className="scrolls"))
 
 
 def term_table(texts: pd.DataFrame) -> Component:
@@ -139,7 +140,7 @@ def toolbar(options: Sequence[Component], style: str = "", flagged: str = "flagg
     """A tab's options, and the visual code of its plots."""
     titles = {"complete": "case", "incomplete": "incomplete", "flagged": flagged, "selected": "selected"}
     key = html.Ul([html.Li(title, className=kind) for kind, title in titles.items()], className="key")
-    return form([*options, key], style=f"row toolbar {style}")
+    return form([*options, inert(key)], style=f"row toolbar {style}")
 
 
 def notes(lines: Sequence[str]) -> Component | None:

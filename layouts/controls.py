@@ -10,6 +10,8 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
+from layouts.inert import inert
+
 
 def data(**values: object) -> dict[str, Any]:
     """``data-*`` attributes, less those that are None."""
@@ -49,7 +51,7 @@ def select(
     style: str = "",
 ) -> Component:
     options = [html.Option(title, value=choice) for choice, title in choices.items()]
-    return html.Select(
+    menu = html.Select(
         options,
         name=name,
         className=style,
@@ -57,6 +59,7 @@ def select(
         **_acting(action, argument),
         **aria(label=label),
     )
+    return inert(menu)
 
 
 def text_field(
