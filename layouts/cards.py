@@ -41,7 +41,7 @@ def explain(explanation: Explanation) -> Component:
 def card(
     title: str, body: Any, explanation: Explanation | None = None, tools: Sequence[Any] = (), style: str = ""
 ) -> Component:
-    heading = [html.H3(shortened(title, 72), title=title), explain(explanation) if explanation else None]
+    heading = [html.H3(shortened(title, 120), title=title), explain(explanation) if explanation else None]
     header = html.Header([*heading, html.Div(list(tools), className="tools")])
     return html.Section([header, *(body if isinstance(body, list) else [body])], className=f"card {style}")
 
@@ -119,7 +119,7 @@ def grid(
 
 def label_width(labels: pd.Index) -> int:
     """Pixels for a grid's column of case labels."""
-    return min(max(84, 44 + 7 * max(len(str(label)) for label in [*labels[:50], labels[-1]])), 290)
+    return min(max(84, 40 + 8 * max(len(str(label)) for label in [*labels[:50], labels[-1]])), 320)
 
 
 def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Component:

@@ -74,6 +74,6 @@ def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
         f"{title} as cases are removed",
         f"The band is the {band['name']}; each point is an exact refit.",
         xaxis=theme.axis("Cases removed", range=ranges[0], **({"dtick": 1} if removed[-1] < 8 else {})),
-        yaxis=theme.axis(title, range=ranges[1]),
+        yaxis=theme.axis(title, 24, range=ranges[1]),
         shapes=theme.rule(0, "y")[0],
     )

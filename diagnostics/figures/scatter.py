@@ -131,8 +131,8 @@ class _Layout:
         unknown = ~np.isfinite(variable.values)
         reach = np.zeros(len(rows)) if variable.sd is None else _Z95 * np.nan_to_num(variable.sd)
         room = 40 if along == "x" else 30
-        # By the golden ratio: even, and the same for a case in every figure.
-        jitter = (rows * (0.618034 if along == "x" else 0.754878) % 1 - 0.5) * 0.5
+        # Drawn by row, so that it is the same for a case in every figure.
+        jitter = np.random.default_rng(ord(along)).uniform(-0.25, 0.25, rows.max() + 1)[rows]
         if variable.levels is not None:
             names = [*variable.levels, *(["missing"] if unknown.any() else [])]
             at = np.where(unknown, len(variable.levels), variable.values) + jitter

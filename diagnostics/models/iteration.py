@@ -50,10 +50,13 @@ def em_step(kept: Patterns, removed: Patterns, moments: Floats, precision: Float
 def _relative_size(step: Floats, precision: Floats) -> float:
     """√tr (K step)²: a step's size, the same in any units."""
     d, total = len(step), 0.0
-    product = np.dot(precision, step)
-    for j in range(d):
-        for k in range(d):
-            total += product[j, k] * product[k, j]
+    for j in range(d):  # not by BLAS, whose call costs more than this does for a few columns
+        for k in range(j + 1):
+            there = back = 0.0
+            for a in range(d):
+                there += precision[j, a] * step[k, a]
+                back += precision[k, a] * step[j, a]
+            total += there * back * (1 if j == k else 2)
     return np.sqrt(abs(total))
 
 
