@@ -62,13 +62,13 @@ def selections(page: driving.Page, rows: list[int]) -> str:
             page,
             f"stalactite.select([{row}])",
             f"rings().every((plot) => plot.rings.selected.has({row}))",
-            f"$('#selection-refit th:last-child')?.textContent.replace('P', '') === 'Without {row + 1}'",
-            f"$('#refit-plot .js-plotly-plot')?._fullData?.[1].name.replace('P', '') === 'Without {row + 1}'",
+            f"/^Without P?{row + 1}$/.test($('#selection-refit th:last-child')?.textContent)"
+            f" && /^Without P?{row + 1}$/.test($('#refit-plot .js-plotly-plot')?._fullData?.[1].name)",
         )
         for row in rows
     ]
-    shown, table, plot = map(statistics.median, zip(*times, strict=True))
-    return f"a selection shown in {shown:.0f} ms, its refit in {table:.0f} ms, and plotted in {plot:.0f} ms"
+    shown, refit = map(statistics.median, zip(*times, strict=True))
+    return f"a selection shown in {shown:.0f} ms, its refit in {refit:.0f} ms"
 
 
 def gestures(page: driving.Page) -> str:

@@ -29,8 +29,9 @@ def first_steps(z: Floats, n: int, moments: Floats, precision: Floats, solver: N
     (count, d), share = z.shape, 1 / (n - 1)
     cov, row, pull, missing = np.empty((d, d)), np.empty(d), np.empty(d), np.empty(d, np.int64)
     matrix, packed = np.empty((d, d)), np.empty((count, d * (d + 1) // 2))
+    m = 0
     for i in range(count):
-        m = fill_case(z, i, precision, missing, cov, row, pull)
+        m = fill_case(z, i, precision, missing, m, cov, row, pull)
         for j in range(d):
             for k in range(j + 1):
                 packed[i, j * (j + 1) // 2 + k] = (moments[j, k] - row[j] * row[k]) * share

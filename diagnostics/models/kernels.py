@@ -217,8 +217,9 @@ def fill_rows(z: Floats, precision: Floats) -> tuple[Floats, Floats]:
     n, d = z.shape
     filled, completeness = np.empty((n, d)), np.empty(n)
     cov, row, pull, missing = np.empty((d, d)), np.empty(d), np.empty(d), np.empty(d, np.int64)
+    m = 0
     for i in range(n):
-        m = fill_case(z, i, precision, missing, cov, row, pull)
+        m = fill_case(z, i, precision, missing, m, cov, row, pull)
         completeness[i] = _completeness(precision, missing, 0, m, cov)
         for j in range(d):
             filled[i, j] = row[j]
@@ -227,16 +228,21 @@ def fill_rows(z: Floats, precision: Floats) -> tuple[Floats, Floats]:
 
 @inlined
 def fill_case(
-    z: Floats, i: int, precision: Floats, missing: Ints, cov: Floats, row: Floats, pull: Floats
+    z: Floats, i: int, precision: Floats, missing: Ints, held: int, cov: Floats, row: Floats, pull: Floats
 ) -> int:
-    """Write case i's filled row, its missing columns and their C. Returns how many they are."""
-    m = 0
+    """Write case i's filled row, its missing columns and their C. Returns how many they are.
+
+    `held` is what the call before returned, or 0: its C serves again if the pattern is the same.
+    """
+    m, same = 0, True
     for j in range(len(row)):
         row[j] = z[i, j]
         if np.isnan(row[j]):
+            same &= m < held and missing[m] == j
             row[j], missing[m] = 0.0, j
             m += 1
-    conditional(precision, missing, 0, m, cov)
+    if not same or m != held:
+        conditional(precision, missing, 0, m, cov)
     _fill(precision, missing, 0, m, cov, row, pull)
     return m
 
