@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,9 +21,11 @@ from diagnostics.models.estimation import MAX_IMPUTATIONS, Estimator
 from diagnostics.models.families import Family
 from diagnostics.models.support import UninformativeCase
 from diagnostics.phrases import require_choice, require_whole
+from diagnostics.progress import one_blas_thread
 
 STANDARD_ERRORS = ("observed", "little")
 Cases = Hashable | Iterable[Hashable]
+_SMALL, _NARROW = 500_000, 40  # cells and columns of a design
 _SPELLINGS = {"ar(1)": "ar1", "autoregressive": "ar1", "independent": "independence"}
 
 
@@ -42,7 +45,11 @@ class Request:
         left_out = dict(self.left_out)
         while True:
             try:
-                return self.estimator.estimate(self._design(left_out), parent)
+                design = self._design(left_out)
+                # Woken for a small fit, BLAS's threads would spin on, and hold up the refits that follow.
+                small = design.x.size < _SMALL and len(design.names) < _NARROW
+                with one_blas_thread() if small else nullcontext():
+                    return self.estimator.estimate(design, parent)
             except UninformativeCase as case:
                 left_out[case.position] = case.reason
 

@@ -47,6 +47,18 @@ def em_step(kept: Patterns, removed: Patterns, moments: Floats, precision: Float
 
 
 @kernel
+def _first_step(kept: Patterns, removed: Patterns, full: Floats, precision: Floats, step: Floats) -> None:
+    """`em_step` at the full fit, where the expected products of all the cases are known to average A."""
+    gone = removed.size.sum()
+    left = kept.size.sum() - gone
+    for j in range(len(full)):
+        for k in range(len(full)):
+            precision[j, k], step[j, k] = full[j, k], full[j, k] * gone / left
+    invert(precision, len(full))
+    add_expected(removed, precision, -1 / left, step)
+
+
+@kernel
 def _relative_size(step: Floats, precision: Floats) -> float:
     """√tr (K step)²: a step's size, the same in any units."""
     d, total = len(step), 0.0
@@ -117,12 +129,17 @@ def maximise(
 
 @kernel
 def newton(kept: Patterns, removed: Patterns, moments: Floats, solver: Newton, tolerance: float) -> bool:
-    """Iterate A += (I - J)⁻¹(EM(A) - A) in place, with one J. False unless the steps shrink to nothing."""
+    """Iterate A += (I - J)⁻¹(EM(A) - A) in place, with one J. False unless the steps shrink to nothing.
+
+    If any cases are `removed`, `moments` must start as the ML fit to all that are `kept`.
+    """
     d = len(moments)
     precision, step, packed = np.empty((d, d)), np.empty((d, d)), np.empty(d * (d + 1) // 2)
     before = np.inf
-    for _ in range(60):
-        if np.isnan(em_step(kept, removed, moments, precision, step)):
+    for done in range(60):
+        if done == 0 and len(removed.size):
+            _first_step(kept, removed, moments, precision, step)
+        elif np.isnan(em_step(kept, removed, moments, precision, step)):
             return False
         _pack(step, packed)
         extra = np.dot(solver.gain, packed)

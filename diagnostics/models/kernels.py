@@ -31,22 +31,24 @@ class Patterns(NamedTuple):
 @kernel
 def invert(matrix: Floats, m: int) -> float:
     """Invert the leading m x m block in place. Returns its log determinant; NaN if not definite."""
-    log_det = 0.0
+    log_det, product = 0.0, 1.0
     for k in range(m):
         pivot = matrix[k, k]
         if not pivot > 0:
             return np.nan
-        log_det += np.log(pivot)
-        matrix[k, k] = 1.0
+        product *= pivot
+        if not 1e-100 < product < 1e100:  # a logarithm costs as much as the rest, so take few
+            log_det, product = log_det + np.log(product), 1.0
+        matrix[k, k], inverse = 1.0, 1 / pivot
         for j in range(m):
-            matrix[k, j] /= pivot
+            matrix[k, j] *= inverse
         for i in range(m):
             if i != k:
                 multiple = matrix[i, k]
                 matrix[i, k] = 0.0
                 for j in range(m):
                     matrix[i, j] -= multiple * matrix[k, j]
-    return log_det
+    return log_det + np.log(product)
 
 
 @kernel
