@@ -9,13 +9,17 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import diagnostics as dx
 from benchmarks.tables import simulated
 from benchmarks.timing import apart, least_seconds, peak_megabytes
+
+ROUNDS = 5
 
 
 def statsmodels_cook(table: pd.DataFrame) -> object:
@@ -63,32 +67,46 @@ def measure(work: str, *shape: float, traced: bool = False) -> tuple[float, floa
     return apart(_measure, work, shape, traced)
 
 
-def in_r(tool: str, table: pd.DataFrame) -> float:
-    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
-        table.to_csv(file.name, index=False, float_format="%.6f")
-        command = ["Rscript", Path(__file__).with_name("peers.R"), tool, file.name]
-        return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+def in_r(tool: str, path: Path) -> float:
+    command = ["Rscript", Path(__file__).with_name("peers.R"), tool, path]
+    return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
-def row(work: str, ours: tuple[float, float], peer: str, theirs: float | None, target: str) -> None:
-    versus = "" if theirs is None else f"{peer} {theirs:.3g} s, {theirs / ours[0]:,.1f} times ours"
-    print(f"| {work} | {ours[0]:.3g} s, {ours[1]:,.0f} MB | {versus} | {target} |", flush=True)
+def beside(name: str, ours: Callable[[], tuple[float, float]], peer: Callable[[], float], aim: str) -> None:
+    """In turns, for a shared machine's speed drifts. A ratio is the peer's time over ours."""
+    seconds, megabytes, theirs = np.transpose([(*ours(), peer()) for _ in range(ROUNDS)])
+    ratios = theirs / seconds
+    spread = f"{np.median(ratios):,.2f} ({ratios.min():,.2f} to {ratios.max():,.2f})"
+    times = f"{np.median(seconds):.3g} s, {megabytes.max():,.0f} MB | {np.median(theirs):.3g} s"
+    print(f"| {name} | {times} | {spread} | {aim} |", flush=True)
+
+
+def beside_r(name: str, work: str, shape: tuple[float, ...], tool: str, aim: str) -> None:
+    """Only lavaan takes the table with its holes; the other tools get it whole."""
+    table = simulated(*shape) if tool == "lavaan" else simulated(*shape[:2], 0, *shape[3:])
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "table.csv"), index=False, float_format="%.6f")
+        beside(f"{name}; {tool}", partial(measure, work, *shape), partial(in_r, tool, path), aim)
 
 
 def peers() -> None:
     if not shutil.which("Rscript"):
         sys.exit("The peers need R: on Debian, install r-cran-lavaan and r-cran-robustbase.")
-    for n, p, times in ((1000, 5, 2000), (10_000, 10, 1000)):
-        lavaan = in_r("lavaan", simulated(n, p))
-        row(f"exact deletion, {n:,} x {p}", measure("exact", n, p), "lavaan", lavaan, f"{times:,} times")
-    n = 1_000_000
-    in_lm = in_r("influence", simulated(n, 10, 0))
-    row(f"fit and influence, {n:,} x 10", measure("influence", n, 10), "R, complete", in_lm, "1 time; 2 GB")
-    in_python = measure("statsmodels", n, 10, 0)[0]
-    row(f"complete, {n:,} x 10", measure("all measures", n, 10, 0), "statsmodels", in_python, "1 time")
-    lts = in_r("lts", simulated(10_000, 10, 0, 0.1))
-    row("forward search, 10,000 x 10", measure("forward search", 10_000, 10, 0.1, 0.1), "ltsReg", lts, "0.33")
-    row("fit and influence, 10,000 x 30", measure("influence", 10_000, 30, 0.05), "", None, "10 s")
+    million = 1_000_000
+    beside_r("exact deletion, 1,000 x 5", "exact", (1000, 5), "lavaan", "2,000")
+    beside_r("exact deletion, 10,000 x 10", "exact", (10_000, 10), "lavaan", "1,000")
+    beside_r("fit and influence, 1,000,000 x 10", "influence", (million, 10), "influence", "1; 2 GB")
+    complete = partial(measure, "all measures", million, 10, 0)
+    beside(
+        "complete, 1,000,000 x 10; statsmodels",
+        complete,
+        lambda: measure("statsmodels", million, 10, 0)[0],
+        "1",
+    )
+    beside_r("forward search, 10,000 x 10", "forward search", (10_000, 10, 0.1, 0.1), "lts", "0.33")
+    print(
+        f"| fit and influence, 10,000 x 30 | {measure('influence', 10_000, 30, 0.05)[0]:.3g} s | | | 10 s |"
+    )
 
 
 def growth() -> None:
