@@ -7,7 +7,6 @@ from diagnostics.data.reading import MAX_UPLOAD_BYTES, ReadOptions
 from diagnostics.examples import EXAMPLES, Example
 from layouts import controls, reading
 from layouts.controls import aria, data
-from layouts.inert import inert
 
 _LIMIT = f"{MAX_UPLOAD_BYTES // 2**20} MB"
 TOO_LARGE = f"The file is larger than the limit of {_LIMIT}. Keep only the columns that you need."
@@ -37,7 +36,7 @@ def start_page() -> Component:
                 ),
                 drop_zone,
                 html.H2("Or start from an example"),
-                inert(html.Div([_card(example) for example in EXAMPLES.values()], className="examples")),
+                html.Div([_card(example) for example in EXAMPLES.values()], className="examples"),
                 html.P("Your data goes only to the machine that serves this page.", className="caption"),
             ]
         ),
