@@ -3,16 +3,15 @@
 
 ((page) => {
   const SLIP = 4; // pixels that the pointer may move in a click
-  const adds = (event) => page.adds(event);
   let press = null; // the latest on a plot's area
   let before = []; // the selection before the first click of a pair
 
   function clicked(plot, { points, event }) {
     const { data, pointNumber } = points[0];
     const id = page.values(data.customdata)[pointNumber];
-    if (["cases", "cells"].includes(data.meta?.role)) page.select([id], adds(event));
+    if (["cases", "cells"].includes(data.meta?.role)) page.select([id], page.adds(event));
     if (data.meta?.role === "groups") {
-      page.select(page.withRole(plot, "groups").find((trace) => trace.meta.rows).meta.rows[id], adds(event));
+      page.select(page.withRole(plot, "groups").find((trace) => trace.meta.rows).meta.rows[id], page.adds(event));
     }
   }
 
@@ -46,7 +45,7 @@
     press.spent = true;
     let [xs, ys] = [outline.x, outline.y];
     if (event.range) [xs, ys] = [[xs[0], xs[1], xs[1], xs[0]], [ys[0], ys[0], ys[1], ys[1]]];
-    const rows = adds(press.event) ? page.selection() : [];
+    const rows = page.adds(press.event) ? page.selection() : [];
     const error = await page.fetchCloud(plot);
     if (error) return page.showProblem(`Nothing was selected. ${error}`);
     const inside = polygon(xs, ys);
@@ -93,7 +92,7 @@
     press.spent = true;
     if (press.second) return void setTimeout(() => unzoom(plot));
     const point = page.pointedAt(area, event);
-    if (point) page.select([point.row], adds(event));
+    if (point) page.select([point.row], page.adds(event));
   });
 
   page.watch(() => {

@@ -5,7 +5,7 @@
   const REACH = 10; // pixels from the pointer
   const MARKER = 5; // pixels from a flagged case's centre, within which it hides the others
 
-  const pointedAt = (page.pointedAt = (area, event) => {
+  page.pointedAt = (area, event) => {
     const plot = area.closest(".js-plotly-plot");
     if (!plot.layout.meta.cloud) return null;
     const box = area.getBoundingClientRect();
@@ -17,7 +17,7 @@
       if (distance < least) [found, least] = [{ plot, row, left, top }, distance];
     });
     return found;
-  });
+  };
 
   async function describe({ plot, row }) {
     for (const trace of page.withRole(plot, "cases")) {
@@ -46,7 +46,7 @@
     window.Plotly.Fx.loneHover({ text, ...at, ...look }, { container: tip, outerContainer: _paper.node(), gd: point.plot });
   }
 
-  page.on("pointermove", ".nsewdrag", (area, event) => hover(event.buttons ? null : pointedAt(area, event)));
+  page.on("pointermove", ".nsewdrag", (area, event) => hover(event.buttons ? null : page.pointedAt(area, event)));
   page.on("pointerout", ".nsewdrag", () => hover(null));
   document.addEventListener("scroll", () => hover(null), true);
 })(window.stalactite);

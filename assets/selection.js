@@ -33,12 +33,11 @@
     );
   };
 
-  const adds = (page.adds = (event) => Boolean(event && (event.shiftKey || event.ctrlKey || event.metaKey)));
+  page.adds = (event) => Boolean(event && (event.shiftKey || event.ctrlKey || event.metaKey));
 
   function draw() {
     for (const plot of page.all(".js-plotly-plot")) {
-      if (!plot.data || !plot._fullLayout) continue;
-      if (!plot.offsetParent) continue;
+      if (!plot.data || !plot._fullLayout || !plot.offsetParent) continue;
       page.drawRings(plot, selected);
       const dragmode = document.querySelector("[name=drag]").value;
       if (plot.layout.dragmode && plot.layout.dragmode !== dragmode) window.Plotly.relayout(plot, { dragmode });
@@ -56,9 +55,9 @@
 
   page.watch(draw);
   page.on("change", "[name=drag]", draw);
-  page.on("click", "[data-rows]", (button, event) => page.select(JSON.parse(button.dataset.rows), adds(event)));
+  page.on("click", "[data-rows]", (button, event) => page.select(JSON.parse(button.dataset.rows), page.adds(event)));
 
-  const selectRow = (row, event) => page.select([Number(row.getAttribute("row-id"))], adds(event));
+  const selectRow = (row, event) => page.select([Number(row.getAttribute("row-id"))], page.adds(event));
   page.on("click", ".ag-row[row-id]", selectRow);
   page.on("keydown", ".ag-row[row-id]", (row, event) => ["Enter", " "].includes(event.key) && selectRow(row, event));
   document.addEventListener("keydown", (event) => {

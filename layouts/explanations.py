@@ -7,7 +7,7 @@ from layouts.cards import Explanation
 
 _SHIH = "Shih & Weisberg (1986), Technometrics 28"
 _BELSLEY = "As in R's influence.measures, extended with the metric of Shih & Weisberg (1986)."
-_METRIC = "G = X̂′ŴX̂, from the filled-in predictors X̂ and each case's completeness w."
+_METRIC = Wording.metric
 
 EXPLANATIONS = {
     "cook": Explanation(

@@ -10,11 +10,13 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.basedatatypes import BaseTraceType
 
+from diagnostics.arrays import Bools, Ints
 from diagnostics.figures.cases import every_case, thinning_note
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.figures.thinning import thinned
 
 _MOST_POINTS = 9000  # about a megabyte of SVG
+_MOST_RINGS = 1000
 _MOST_IN_A_CROWD = 30  # labels; more would hide a thinned cloud
 _GRID = (660, 300)  # cells across and up, at the finest
 _SCREEN_ONLY = {"hovertext", "hoverinfo", "unselected", "customdata", "cliponaxis"}
@@ -50,28 +52,41 @@ class Sketch:
             roles.setdefault(role, []).append(trace)
             if role not in ("labels", "selection") and trace.get("visible", True):
                 drawn.append({key: _listed(value) for key, value in trace.items() if key not in _SCREEN_ONLY})
-        rings, labels = _marks(roles, selected)
         layout = _listed(figure.layout.to_plotly_json())
         layout.pop("template", None)
         words = layout.pop("meta")
         caption = f"{words.get('context', '')} {words['caption']}".strip()
-        if (everyone := every_case(figure)) is not None:
-            note = _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]])
+        everyone, notes = every_case(figure), []
+        if everyone is not None and len(selected) > _MOST_RINGS:
+            chosen = np.isin(everyone.customdata, list(selected))
+            rows = everyone.customdata[_thinned_in_view(everyone, layout, _MOST_RINGS // 5, chosen)[0]]
+            notes.append(f"{len(selected):,} cases are selected; their rings are thinned.")
+            selected = dict.fromkeys(rows.tolist(), "")
+        rings, labels = _marks(roles, selected)
+        if everyone is not None:
+            caption = caption.removesuffix(everyone.meta["caption"]).strip()
+            notes.insert(0, _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]]))
             if sum(mark.flagged for mark in labels) > _MOST_IN_A_CROWD:
                 leading = {(mark.x, mark.y) for mark in [*rings, *_of_trace(roles["labels"][0])]}
                 labels = [mark for mark in labels if (mark.x, mark.y) in leading]
-                note += " Only leading cases are labelled."
-            caption = " ".join(f"{caption.removesuffix(everyone.meta['caption'])} {note}".split())
+                notes.append("Only leading cases are labelled.")
+        caption = " ".join(filter(None, [caption, *notes]))
         return cls(printable(words["title"]), printable(caption), drawn, layout, labels, rings)
 
 
-def _fill_in(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: list[int]) -> str:
-    """Thin the cases in view anew, for print, keeping the rows `named`. Returns a caption."""
+def _thinned_in_view(everyone: BaseTraceType, layout: Spec, most: int, among: Bools) -> tuple[Ints, Ints]:
+    """Places in the trace: of the cases to draw, and of all that lie within the axes."""
     spans = np.array([layout[axis]["range"] for axis in ("xaxis", "yaxis")])
     shares = (np.column_stack([everyone.x, everyone.y]) - spans[:, 0]) / (spans[:, 1] - spans[:, 0])
-    kinds, in_view = everyone.marker.color, np.flatnonzero(((shares >= 0) & (shares <= 1)).all(axis=1))
-    kept = thinned(shares * _GRID, kinds, in_view, _MOST_POINTS)
-    kept = np.union1d(kept, np.intersect1d(in_view, np.flatnonzero(np.isin(everyone.customdata, named))))
+    in_view = np.flatnonzero(((shares >= 0) & (shares <= 1)).all(axis=1) & among)
+    return thinned(shares * _GRID, everyone.marker.color, in_view, most), in_view
+
+
+def _fill_in(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: list[int]) -> str:
+    """Thin the cases anew, for print, keeping the rows `named`. Returns a caption."""
+    kinds = everyone.marker.color
+    kept, in_view = _thinned_in_view(everyone, layout, _MOST_POINTS, np.ones(len(kinds), dtype=bool))
+    kept = np.union1d(kept, in_view[np.isin(everyone.customdata[in_view], named)])
     for trace in traces:
         if trace["kind"] is not None:
             group = kept[kinds[kept] == trace["kind"]]

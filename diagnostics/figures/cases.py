@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.basedatatypes import BaseTraceType
+from scipy.spatial import KDTree
 
 from diagnostics.arrays import Bools, Floats, Ints, largest
 from diagnostics.figures import theme
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 MOST_POINTS = 1500
 _MANY = 300  # points; more are drawn smaller
 _MOST_LABELS = 12
+_ALONE = 12  # pixels from the nearest point
 # Where a label may go, and its centre from the point: in half label widths, and in line heights.
 _PLACES = {
     "top center": (0, 1),
@@ -102,7 +104,7 @@ def case_points(
     finite = np.flatnonzero(np.isfinite(pixels[:, 0] + pixels[:, 1]))
     kinds = FLAGGED * cases.flagged + cases.incomplete
     drawn = np.union1d(thinned(pixels, kinds, finite, MOST_POINTS), np.intersect1d(cases.named, finite, True))
-    traces = []
+    traces, counts = [], np.bincount(kinds[finite])
     for kind in np.unique(kinds[drawn]).tolist():
         group, (flagged, incomplete) = drawn[kinds[drawn] == kind], map(bool, divmod(kind, FLAGGED))
         labels = [plain(label, 24) for label in cases.labels[group]]
@@ -119,7 +121,7 @@ def case_points(
                 "hovertext": np.array(hovers, dtype=object),
                 "hoverinfo": "text",
                 "unselected": {"marker": {"opacity": 1}},
-                **_style(flagged, incomplete, _is_small(flagged, incomplete, len(group), len(finite))),
+                **_style(flagged, incomplete, _is_small(flagged, incomplete, counts[kind], len(finite))),
             }
         )
     traces += [_labels(cases, x, y, pixels, drawn, size, places), selection_rings()]
@@ -205,6 +207,15 @@ def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
     return {"name": name, "marker": marker}
 
 
+def _strays(cases: Cases, pixels: Floats, drawn: Ints) -> Ints:
+    """Flagged cases beyond the leaders that stand alone, and so ask for a name. The loneliest first."""
+    others = np.setdiff1d(drawn[cases.flagged[drawn]], cases.named)
+    if not len(others):
+        return others
+    gaps = KDTree(pixels[drawn]).query(pixels[others], k=2)[0][:, 1]
+    return others[largest(np.where(gaps > _ALONE, gaps, np.nan), _MOST_LABELS // 2)]
+
+
 def _labels(
     cases: Cases,
     x: Floats,
@@ -219,7 +230,7 @@ def _labels(
     placed: list[int] = []
     places = []
     shown, weights = pixels[drawn], 1 + cases.flagged[drawn]  # a flagged point is twice as large
-    for case in cases.named[np.isin(cases.named, drawn)]:
+    for case in [*cases.named[np.isin(cases.named, drawn)], *_strays(cases, pixels, drawn)]:
         half = np.array([3.5 * min(len(str(cases.labels[case])), 24) + 2, 6.5])
         options: list[tuple[int, int, str, Floats]] = []
         for place in allowed:

@@ -102,6 +102,15 @@ def test_an_export_thins_fairly_and_a_zoom_brings_every_case_back():
     assert "thinned" not in zoomed.caption
 
 
+def test_the_rings_of_a_vast_selection_are_thinned():
+    fit = dx.fit(simulated(n=20_000, p=1, missing=0), "y ~ .")
+    rows = np.flatnonzero(fit.filled.x1 > 0).tolist()
+    sketch = Sketch.of(fit.figures["scatter-0"], dict.fromkeys(rows, "a label"))
+    assert 100 < len(sketch.rings) <= 200
+    assert min(ring.x for ring in sketch.rings) > 0
+    assert f"{len(rows):,} cases are selected; their rings are thinned." in sketch.caption
+
+
 def test_users_text_stays_text():
     name, label = "<b>$x$ %{y}</b> &", "_$\\a$ <i>"
     table = example("duncan").rename(columns={"income": name}).replace("minister", label)
