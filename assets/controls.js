@@ -97,7 +97,20 @@
     if (control.matches(".offer")) control.value = control.sent = "";
   }
 
-  page.on("change", "select[data-action], textarea[data-action]", send);
+  // Arrow keys change a closed menu at every step. Where passing over a column would alter the formula,
+  // the choice waits for Enter.
+  const DELIBERATE = "select[name=response], select.offer";
+  let stepping = false;
+  page.on("keydown", DELIBERATE, (menu, event) => {
+    if (event.key === "Enter" && menu.value !== menu.sent) {
+      event.preventDefault();
+      send(menu);
+    }
+    stepping = true;
+    setTimeout(() => (stepping = false));
+  });
+  page.on("focusout", DELIBERATE, (menu) => (menu.value = menu.sent ?? menu.dataset.value));
+  page.on("change", "select[data-action], textarea[data-action]", (control) => (stepping && control.matches(DELIBERATE)) || send(control));
   page.on("keydown", "textarea", (field, event) => {
     if (event.key !== "Enter" || event.isComposing) return;
     event.preventDefault();

@@ -64,6 +64,6 @@
     if (event.key !== "Escape") return;
     const explanation = document.querySelector("details.explain[open]");
     if (explanation) explanation.open = false;
-    else if (selected.size && !event.target.closest?.("textarea, select")) page.select([]);
+    else if (selected.size && !event.target.closest?.("textarea")) page.select([]);
   });
 })(window.stalactite);

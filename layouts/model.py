@@ -30,12 +30,15 @@ def pickers(
         [
             html.H3("Responses" if several else "Response"),
             *(
-                _response(pick, others if several else [*others, *binary], several)
+                _response(pick, list(numeric), others if several else [*others, *binary], several)
                 for pick in picks.responses
             ),
             _offer("add-response", "Add a response…", others, action="response"),
             html.H3("Predictors"),
-            *(_predictor(pick, numeric.get(pick.title, True)) for pick in picks.predictors),
+            # In a box of their own, so that the menu below stays in place and keeps the focus.
+            html.Div(
+                [_predictor(p, numeric.get(p.title, True)) for p in picks.predictors], className="stack"
+            ),
             _offer("add-predictor", "Add a predictor…", [name for name in numeric if name not in taken]),
         ],
         style="stack",
@@ -49,8 +52,10 @@ def _offer(name: str, prompt: str, columns: Sequence[str], action: str | None = 
     )
 
 
-def _response(pick: Pick, others: Sequence[str], removable: bool) -> Component:
-    choices = {name: name for name in [pick.title, *others]}
+def _response(pick: Pick, columns: Sequence[str], others: Sequence[str], removable: bool) -> Component:
+    """The menu keeps the order of `columns` whichever is chosen."""
+    offered = {pick.title, *others}
+    choices = {name: name for name in [*columns, pick.title] if name in offered}
     column = controls.select("response", choices, pick.title, "response", pick.text, "Response")
     transforms = {name: title for name, title in TRANSFORMS.items() if name != "C"}
     return html.Div(

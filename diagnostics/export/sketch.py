@@ -17,7 +17,7 @@ from diagnostics.figures.thinning import thinned
 
 _MOST_POINTS = 9000  # about a megabyte of SVG
 _MOST_RINGS = 1000
-_MOST_IN_A_CROWD = 30  # labels; more would hide a thinned cloud
+_MANY_LABELS = 30  # more would hide a thinned cloud, and leave no room for the flagged cases
 _GRID = (660, 300)  # cells across and up, at the finest
 _SCREEN_ONLY = {"hovertext", "hoverinfo", "unselected", "customdata", "cliponaxis"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -66,8 +66,9 @@ class Sketch:
         if everyone is not None:
             caption = caption.removesuffix(everyone.meta["caption"]).strip()
             notes.insert(0, _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]]))
-            if sum(mark.flagged for mark in labels) > _MOST_IN_A_CROWD:
-                leading = {(mark.x, mark.y) for mark in [*rings, *_of_trace(roles["labels"][0])]}
+            if max(len(rings), sum(mark.flagged for mark in labels)) > _MANY_LABELS:
+                few = rings if len(rings) <= _MANY_LABELS else []
+                leading = {(mark.x, mark.y) for mark in [*few, *_of_trace(roles["labels"][0])]}
                 labels = [mark for mark in labels if (mark.x, mark.y) in leading]
                 notes.append("Only leading cases are labelled.")
         caption = " ".join(filter(None, [caption, *notes]))
@@ -97,7 +98,7 @@ def _fill_in(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: l
 def _marks(
     roles: Mapping[str | None, list[Spec]], selected: Mapping[int, str]
 ) -> tuple[list[Mark], list[Mark]]:
-    """The points to ring, and those to label: the selected, the figure's own, then the other flagged ones."""
+    """The points to ring, and those to label: a few selected, the figure's own, the other flagged ones."""
     points = [
         t for role in ("cases", "groups") for t in roles.get(role, []) if "markers" in t.get("mode", "")
     ]
@@ -117,7 +118,8 @@ def _marks(
         return ringed, []
     flagged = dict.fromkeys(mark for mark in drawn if mark.flagged)
     leading = [replace(mark, flagged=True) for trace in roles["labels"] for mark in _of_trace(trace)]
-    ranked = [*ringed, *(replace(mark, flagged=mark in flagged) for mark in leading), *flagged]
+    own = [*(replace(mark, flagged=mark in flagged) for mark in leading), *flagged]
+    ranked = [*ringed, *own] if len(ringed) <= _MANY_LABELS else [*own, *ringed]
     return ringed, [mark for mark in dict.fromkeys(ranked) if mark.text]
 
 

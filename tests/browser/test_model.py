@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from selenium.webdriver import Keys
 
 import diagnostics as dx
 from diagnostics import progress
@@ -129,3 +130,19 @@ def test_slow_work_shows_progress_and_can_be_cancelled(page, monkeypatch):
     page.click("#findings [data-action=resume]")
     page.expect(".coefficients", "Water.Temp")
     assert "Air.Flow" not in page.text(".coefficients")
+
+
+def test_arrows_pass_over_columns_and_enter_chooses(page):
+    def keys(*pressed):
+        for key in pressed:
+            page.driver.switch_to.active_element.send_keys(key)
+            page.settle()
+        return page.find("[name=formula]").get_attribute("value")
+
+    page.example("airquality")
+    page.run("document.querySelector('[name=response]').focus()")
+    assert keys(Keys.ARROW_DOWN, Keys.ARROW_DOWN, Keys.ARROW_DOWN, Keys.ARROW_UP).endswith("R + Wind + Temp")
+    assert keys(Keys.ENTER) == "Wind ~ Solar.R + Temp"
+    page.run("document.querySelector('[name=add-predictor]').focus()")
+    assert keys(Keys.ARROW_DOWN, Keys.ARROW_DOWN, Keys.ENTER) == "Wind ~ Solar.R + Temp + Month"
+    assert keys(Keys.ARROW_DOWN, Keys.ENTER) == "Wind ~ Solar.R + Temp + Month + Ozone"

@@ -111,6 +111,15 @@ def test_the_rings_of_a_vast_selection_are_thinned():
     assert f"{len(rows):,} cases are selected; their rings are thinned." in sketch.caption
 
 
+@pytest.mark.parametrize("n", [400, 4000])
+def test_a_large_selection_leaves_the_flagged_cases_their_labels(n):
+    table = simulated(n=n, p=1, missing=0)
+    table.loc[n, "y"] += 20
+    sketch = Sketch.of(dx.fit(table, "y ~ .").figures["scatter-0"], dict.fromkeys(range(200), "chosen"))
+    assert sketch.labels[0].text == str(n)
+    assert n < 1500 or len(sketch.labels) < 20
+
+
 def test_users_text_stays_text():
     name, label = "<b>$x$ %{y}</b> &", "_$\\a$ <i>"
     table = example("duncan").rename(columns={"income": name}).replace("minister", label)
