@@ -52,9 +52,8 @@ def register(app: Dash) -> None:
             State(f"page-{tab}", "data-page"),
             State(f"{tab}-analysis", "data"),
         )
-        register_region(
-            app, tab, module.PANELS, f"{tab}-analysis", *["report-selection"] * (module is report)
-        )
+        stores = [f"{tab}-analysis", "report-selection"] if module is report else [f"{tab}-analysis"]
+        register_region(app, tab, module.PANELS, *stores)
         for name, rows in getattr(module, "GRIDS", {}).items():
             register_grid(app, name, rows)
     app.clientside_callback(

@@ -40,10 +40,8 @@ def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[
 def find_labels(cases: Iterable[Hashable], labels: pd.Index) -> Ints:
     """Where each case stands in `labels`, in the order given; -1 for one that is not there."""
     wanted = pd.Index(list(cases), dtype=object, tupleize_cols=False)
-    if wanted.inferred_type in (
-        "integer",
-        "string",
-    ):  # as objects, they would turn all the labels into objects
+    # Left as objects, these would turn all the labels into objects too.
+    if wanted.inferred_type in ("integer", "string"):
         wanted = wanted.infer_objects()
     return labels.get_indexer(wanted)
 

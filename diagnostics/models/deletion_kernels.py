@@ -9,9 +9,8 @@ from diagnostics.models.iteration import CONVERGED, Newton, maximise, newton
 from diagnostics.models.kernels import (
     Patterns,
     add_metric,
-    conditional,
     fill_case,
-    fill_from,
+    filled_products,
     invert,
     reduce_rows,
     regress,
@@ -94,18 +93,12 @@ def add_information(patterns: Patterns, precision: Floats, r: int, weight: float
 
     W = K_yy - K_ym C K_my is the precision of a case's observed responses given its observed predictors.
     """
-    missing, missing_start, factor, factor_start, size, _ = patterns
+    missing, missing_start, _, _, size, _ = patterns
     d = len(precision)
     cov, cross, row, pull = np.empty((d, d)), np.empty((r, r)), np.empty(d), np.empty(d)
     for pattern in range(len(size)):
         start, m = missing_start[pattern], missing_start[pattern + 1] - missing_start[pattern]
-        conditional(precision, missing, start, m, cov)
-        cross.fill(0.0)
-        for i in range(factor_start[pattern], factor_start[pattern + 1]):
-            fill_from(factor, i, precision, missing, start, m, cov, row, pull)
-            for j in range(r):
-                for k in range(r):
-                    cross[j, k] += row[j] * row[k]
+        filled_products(patterns, pattern, precision, cov, row, pull, cross)
         for u in range(r, d):
             for v in range(r, d):
                 w = precision[u, v]

@@ -115,7 +115,7 @@ def reduce_rows(z: Floats, rows: Ints, starts: Ints) -> Patterns:
 
 
 @inlined
-def conditional(precision: Floats, missing: Ints, start: int, m: int, cov: Floats) -> float:
+def _conditional(precision: Floats, missing: Ints, start: int, m: int, cov: Floats) -> float:
     for a in range(m):
         for b in range(m):
             cov[a, b] = precision[missing[start + a], missing[start + b]]
@@ -140,7 +140,7 @@ def _fill(
 
 
 @inlined
-def fill_from(
+def _fill_from(
     factor: Floats,
     i: int,
     precision: Floats,
@@ -168,9 +168,9 @@ def add_expected(patterns: Patterns, precision: Floats, weight: float, total: Fl
         start, m = missing_start[p], missing_start[p + 1] - missing_start[p]
         if m == 0:
             continue
-        penalty += size[p] * (conditional(precision, missing, start, m, cov) - m)
+        penalty += size[p] * (_conditional(precision, missing, start, m, cov) - m)
         for i in range(factor_start[p], factor_start[p + 1]):
-            fill_from(factor, i, precision, missing, start, m, cov, row, pull)
+            _fill_from(factor, i, precision, missing, start, m, cov, row, pull)
             for a in range(m):
                 column = missing[start + a]
                 value = row[column] / 2
@@ -193,10 +193,10 @@ def add_metric(patterns: Patterns, precision: Floats, weight: float, total: Floa
     cov, row, pull = np.empty((d, d)), np.empty(d), np.empty(d)
     for p in range(len(size)):
         start, m = missing_start[p], missing_start[p + 1] - missing_start[p]
-        conditional(precision, missing, start, m, cov)
+        _conditional(precision, missing, start, m, cov)
         completeness = _completeness(precision, missing, start, m, cov)
         for i in range(factor_start[p], factor_start[p + 1]):
-            fill_from(factor, i, precision, missing, start, m, cov, row, pull)
+            _fill_from(factor, i, precision, missing, start, m, cov, row, pull)
             for j in range(d - 1):
                 value = weight * completeness * row[j]
                 for k in range(j + 1):
@@ -244,9 +244,25 @@ def fill_case(
             row[j], missing[m] = 0.0, j
             m += 1
     if not same or m != held:
-        conditional(precision, missing, 0, m, cov)
+        _conditional(precision, missing, 0, m, cov)
     _fill(precision, missing, 0, m, cov, row, pull)
     return m
+
+
+@inlined
+def filled_products(
+    patterns: Patterns, p: int, precision: Floats, cov: Floats, row: Floats, pull: Floats, products: Floats
+) -> None:
+    """Write pattern p's C, and its Σ ẑẑ' over as many leading columns as `products` has."""
+    missing, missing_start, factor, factor_start, _, _ = patterns
+    start, m = missing_start[p], missing_start[p + 1] - missing_start[p]
+    _conditional(precision, missing, start, m, cov)
+    products.fill(0.0)
+    for i in range(factor_start[p], factor_start[p + 1]):
+        _fill_from(factor, i, precision, missing, start, m, cov, row, pull)
+        for j in range(len(products)):
+            for k in range(len(products)):
+                products[j, k] += row[j] * row[k]
 
 
 @kernel
@@ -256,19 +272,13 @@ def missing_information(patterns: Patterns, precision: Floats, slot: Ints, count
     ``slot[j, k]`` is the place of entry (j, k) among the `count` active ones. Each entry of the result
     is summed over both orders of its two pairs; the caller scales it.
     """
-    missing, missing_start, factor, factor_start, size, _ = patterns
+    missing, missing_start, _, _, size, _ = patterns
     d = len(precision)
     cov, spread, row, pull = np.empty((d, d)), np.empty((d, d)), np.empty(d), np.empty(d)
     total = np.zeros((count, count))
     for p in range(len(size)):
         start, m = missing_start[p], missing_start[p + 1] - missing_start[p]
-        conditional(precision, missing, start, m, cov)
-        spread.fill(0.0)
-        for i in range(factor_start[p], factor_start[p + 1]):
-            fill_from(factor, i, precision, missing, start, m, cov, row, pull)
-            for j in range(d):
-                for k in range(d):
-                    spread[j, k] += row[j] * row[k]
+        filled_products(patterns, p, precision, cov, row, pull, spread)
         for a in range(m):
             for b in range(m):
                 spread[missing[start + a], missing[start + b]] += size[p] * cov[a, b] / 2
