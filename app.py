@@ -16,12 +16,12 @@ from dash import Dash
 import callbacks
 from callbacks.services.workspace import Workspace
 from diagnostics import DiagnosticsError, __version__
-from diagnostics.command import report
-from diagnostics.command.parser import Parser, complain
-from diagnostics.command.reading import add_reading_flags, reading_keywords
+from diagnostics.api.opening import open_study, with_proposal
+from diagnostics.cli import report
+from diagnostics.cli.parser import Parser, complain
+from diagnostics.cli.reading import add_reading_flags, reading_keywords
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, read_content
 from diagnostics.export import saved
-from diagnostics.opening import open_study, with_proposal
 from layouts.page import INDEX
 
 __all__ = ["create_app", "main", "server"]

@@ -4,27 +4,21 @@ from dash import ClientsideFunction, Dash, Input, Output, State
 
 from callbacks import (
     cloud,  # noqa: F401  (it has only downloads)
-    data,
     findings,
-    groups,
-    influence,
     model,
-    outliers,
-    report,
     selection,
-    sensitivity,
 )
 from callbacks.grids import register_grid
 from callbacks.panels import register_region
 from callbacks.routes import register_routes
+from callbacks.tabs import data, groups, influence, outliers, report, sensitivity
+from diagnostics.questions.registry import QUESTIONS
 from layouts import page
 
+_QUESTION_TABS = {"influence": influence, "outliers": outliers, "groups": groups, "sensitivity": sensitivity}
 TABS = {
     "data": ("Data", data),
-    "influence": ("Influence", influence),
-    "outliers": ("Hidden outliers", outliers),
-    "groups": ("Groups", groups),
-    "sensitivity": ("Sensitivity", sensitivity),
+    **{question.name: (question.title, _QUESTION_TABS[question.name]) for question in QUESTIONS},
     "report": ("Report", report),
 }
 FIRST_TAB = "influence"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
+from diagnostics.study.analysis import Analysis
 
 Action = Callable[[Session, Any, Any], Analysis]
 ACTIONS: dict[str, Action] = {}

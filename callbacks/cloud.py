@@ -4,10 +4,10 @@ from typing import Any
 
 from callbacks.actions import download
 from callbacks.session import Session
-from diagnostics.errors import OptionError
+from diagnostics.core.errors import OptionError
 from diagnostics.figures.theme import plain
-from diagnostics.views import catalogue
-from layouts import cloud
+from diagnostics.questions import catalogue
+from layouts.widgets import cloud
 
 
 @download("cases")

@@ -4,8 +4,8 @@ from typing import Any
 
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.report.description import describe
-from diagnostics.views import findings as view
+from diagnostics.questions import summary as view
+from diagnostics.results.description import describe
 from layouts import findings
 
 
@@ -28,7 +28,7 @@ def render_method(session: Session) -> Any:
     groups = fit.set_aside.groupby(fit.set_aside, sort=False)
     set_aside = {reason: cases.index for reason, cases in groups}
     doubts = len(session.reading.suggestions(session.analysis.marks))
-    return findings.method(describe(fit), set_aside, fit._caveats, doubts, session.rows_of)
+    return findings.method(describe(session.model), set_aside, fit._caveats, doubts, session.rows_of)
 
 
 PANELS = (

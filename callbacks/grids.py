@@ -8,9 +8,9 @@ from dash import Dash, Input, Output, State, no_update
 
 from callbacks.services.jobs import Cancelled
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
-from diagnostics.arrays import Ints
-from diagnostics.errors import DiagnosticsError
+from diagnostics.core.arrays import Ints
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.study.analysis import Analysis
 
 _MOST_ROWS = 500
 Rows = Callable[[Session, "RowRequest"], tuple[list[dict[str, Any]], int]]

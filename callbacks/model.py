@@ -8,20 +8,18 @@ import pandas as pd
 from callbacks.actions import action
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
-from diagnostics.data.expressions import find_column
-from diagnostics.data.formula import parse_formula
-from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
-from diagnostics.data.proposal import propose_formula
-from diagnostics.data.syntax import columns_in
-from diagnostics.errors import DiagnosticsError, FormulaError, ReadError
-from diagnostics.models.em import MAX_ITER
+from diagnostics.core.errors import DiagnosticsError, FormulaError, ReadError
+from diagnostics.core.phrases import require_choice
+from diagnostics.data.formula.expressions import find_column
+from diagnostics.data.formula.pickers import TRANSFORMS, Pick, Picks
+from diagnostics.data.formula.syntax import columns_in
+from diagnostics.data.formula.terms import parse_formula
 from diagnostics.models.families import Family
-from diagnostics.phrases import require_choice
-from diagnostics.request import STANDARD_ERRORS, checked_estimator
-from diagnostics.variant import Variant
-from diagnostics.views.data import dot_columns
-from layouts import model, variant
+from diagnostics.models.specification import DECLARATIONS, DEFAULTS
+from diagnostics.questions.data import dot_columns
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.proposal import propose_formula
+from layouts import model, specification
 
 
 def _picks(session: Session) -> Picks:
@@ -31,10 +29,10 @@ def _picks(session: Session) -> Picks:
 def _with(session: Session, **changes: Any) -> Analysis:
     analysis, picks = session.analysis, replace(_picks(session), **changes)
     left, _, right = picks.formula.partition(" ~ ")
-    counts = analysis.variant.family == "binomial" and analysis.formula.lstrip().startswith("cbind(")
+    counts = analysis.specification.family == "binomial" and analysis.formula.lstrip().startswith("cbind(")
     if counts and len(picks.responses) == 2:  # successes and failures, not two responses
         left = f"cbind({', '.join(pick.text for pick in picks.responses)})"
-    return replace(analysis, formula=f"{left} ~ {right}")
+    return analysis.specifying(formula=f"{left} ~ {right}")
 
 
 def _is_binary_text(column: pd.Series) -> bool:
@@ -73,7 +71,7 @@ def render_settings(session: Session) -> Any:
     groups = [(rows, [str(label) for label in session.labels[rows]], why) for why, rows in by_reason.items()]
     table = session.table
     numbers = [name for name, kind in table.dtypes.items() if kind.kind in "if"]
-    more = variant.more(analysis.variant, analysis.se, list(table), numbers, _has_holes(session))
+    more = specification.more(analysis.specification, list(table), numbers, _has_holes(session))
     return [model.exclusions(groups), model.settings(list(table), analysis.label, more)]
 
 
@@ -97,25 +95,28 @@ PANELS = (
 
 @action("formula")
 def set_formula(session: Session, _: object, text: str) -> Analysis:
-    return replace(session.analysis, formula=" ".join(str(text).strip().splitlines()))
+    return session.analysis.specifying(formula=" ".join(str(text).strip().splitlines()))
 
 
 @action("response")
 def set_response(session: Session, replaced: str | None, column: str) -> Analysis:
     """Put `column` in the place of the response `replaced`, or with None add it to the others."""
-    chosen = session.analysis.variant
-    if _is_binary_text(find_column(session.table, column)) and chosen.family != "binomial":
-        chosen = replace(chosen, family="binomial", link=None)
+    family: dict[str, Any] = {}
+    if (
+        _is_binary_text(find_column(session.table, column))
+        and session.analysis.specification.family != "binomial"
+    ):
+        family = {"family": "binomial", "link": None}
     try:
         picks = _picks(session)
     except FormulaError:
         formula = propose_formula(session.table, session.analysis.label, column)
-        return replace(session.analysis, formula=formula, variant=chosen)
+        return session.analysis.specifying(formula=formula, **family)
     new = Pick.of_column(column)
     responses = [new if pick.text == replaced else pick for pick in picks.responses]
     others = [pick for pick in picks.predictors if column not in (pick.title, *pick.title.split(" × "))]
     analysis = _with(session, responses=tuple(dict.fromkeys([*responses, new])), predictors=tuple(others))
-    return replace(analysis, variant=chosen)
+    return analysis.specifying(**family)
 
 
 @action("transform")
@@ -148,30 +149,20 @@ def remove_term(session: Session, term: str, _: object) -> Analysis:
 def set_label(session: Session, _: object, column: str) -> Analysis:
     if column:
         find_column(session.table, column)
-    return replace(session.analysis, label=column or None)
+    return session.analysis.specifying(label=column or None)
 
 
-@action("standard-errors")
-def set_standard_errors(session: Session, _: object, kind: str) -> Analysis:
-    require_choice("Standard errors", kind, STANDARD_ERRORS)
-    return replace(session.analysis, se=kind)
-
-
-@action("variant")
-def set_variant(session: Session, name: str, typed: str) -> Analysis:
+@action("specify")
+def specify(session: Session, name: str, typed: str) -> Analysis:
     """One of the choices under "More". The fit checks the columns, and says what is wrong with them."""
-    old, text = session.analysis.variant, str(typed)
-    require_choice("The setting", name, vars(old))
-    changes: dict[str, Any] = {name: text or getattr(Variant(), name)}
-    if name in ("imputations", "seed") and text:
-        changes[name] = int(text) if text.strip().isdecimal() and len(text) < 10 else text
+    old, text = session.analysis.specification, str(typed)
+    require_choice("The setting", name, DECLARATIONS)
+    changes: dict[str, Any] = {name: text or DEFAULTS[name]}
+    if DECLARATIONS[name].limits and text.strip().isdecimal() and len(text) < 10:
+        changes[name] = int(text)
     if name == "family" or (name == "link" and text == Family.named(old.family, None).link):
         changes["link"] = None
-    new = vars(old) | changes
-    checked_estimator(
-        new["family"], new["link"], new["correlation"], new["imputations"], new["seed"], MAX_ITER
-    )
-    return replace(session.analysis, variant=Variant(**new))
+    return session.analysis.specifying(**changes)
 
 
 @action("restore")

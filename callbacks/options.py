@@ -6,9 +6,10 @@ from dash.development.base_component import Component
 
 from callbacks.actions import action
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
-from diagnostics.views.options import Choice, Quantity, with_option
-from layouts import controls
+from diagnostics.export.options import with_option
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.options import Choice, Quantity
+from layouts.widgets import controls
 
 
 def control(

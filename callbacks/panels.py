@@ -14,9 +14,9 @@ from callbacks.services.jobs import Cancelled, Pending
 from callbacks.services.results import digest
 from callbacks.services.workspace import workspace
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
-from diagnostics.errors import DiagnosticsError
-from layouts import status
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.study.analysis import Analysis
+from layouts.widgets import status
 
 UNEXPECTED = "Stalactite met an error of its own. Your choices are kept; the server's log has the details."
 _FIRST_WAIT, _LATER_WAIT = 0.5, 0.3  # seconds before a request gives way to a progress bar

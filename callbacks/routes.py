@@ -12,10 +12,10 @@ from callbacks.panels import UNEXPECTED
 from callbacks.services.jobs import Cancelled, Pending
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
-from diagnostics import progress
-from diagnostics.analysis import Analysis
+from diagnostics.core import progress
+from diagnostics.core.errors import DiagnosticsError, OptionError
 from diagnostics.data.reading import MAX_UPLOAD_BYTES
-from diagnostics.errors import DiagnosticsError, OptionError
+from diagnostics.study.analysis import Analysis
 from layouts.start import TOO_LARGE
 
 # The data may be clinical: the browser is told to ask nothing of any other host.

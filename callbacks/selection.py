@@ -4,30 +4,22 @@ from typing import Any
 
 import pandas as pd
 
-from callbacks import target
 from callbacks.actions import action
-from callbacks.data import cell_text
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
-from diagnostics.errors import DiagnosticsError, OptionError
+from callbacks.tabs import target
+from callbacks.tabs.data import cell_text
+from diagnostics.core.errors import DiagnosticsError, OptionError
+from diagnostics.core.phrases import listing, number
 from diagnostics.figures import scatter
-from diagnostics.phrases import listing, number
-from diagnostics.report.findings import flag_reasons
-from diagnostics.views import deletion
-from diagnostics.views import selection as view
-from diagnostics.views.data import model_columns
+from diagnostics.questions import selection as view
+from diagnostics.questions.data import model_columns
+from diagnostics.questions.influence import deletion
+from diagnostics.questions.influence.findings import flag_reasons
+from diagnostics.study.analysis import Analysis
 from layouts import selection
 
 _MOST_DETAILED = 4
-
-
-def selected_in_fit(session: Session) -> pd.Index:
-    """The selected cases that the fit uses; none if there is no fit, for the findings say why."""
-    try:
-        return view.used(session, session.selection)
-    except DiagnosticsError:
-        return pd.Index([])
 
 
 def render_heading(session: Session) -> Any:
@@ -60,7 +52,7 @@ def render_standing(session: Session) -> Any:
         )
     if not len(used):
         return selection.standing([], lines)
-    table, signed = deletion.diagnosis(session).influence, session.fit._model.response_count == 1
+    table, signed = deletion.diagnosis(session).influence, session.model.response_count == 1
     if len(used) > 1:
         flagged = table.loc[used].query("flagged").cook.sort_values(ascending=False, kind="stable").index
         reasons = [
@@ -82,7 +74,7 @@ def render_standing(session: Session) -> Any:
 
 
 def render_refit(session: Session) -> Any:
-    if not len(used := selected_in_fit(session)):
+    if not len(used := session.selected_in_fit):
         return None
     figure = view.figures(session, session.selection)["refit-plot"]
     return selection.refit(view.refit(session, used.tolist()), view.fit_names(session, used), figure)
@@ -92,7 +84,7 @@ def render_values(session: Session) -> Any:
     rows, table = session.selection[:_MOST_DETAILED], session.table
     if not rows:
         return None
-    roles = [name for name in session.analysis.variant.columns if name in table]
+    roles = [name for name in session.analysis.specification.roles.values() if name in table]
     observed = {
         name: [cell_text(session, row, name, table[name].iloc[row]) for row in rows]
         for name in [*(model_columns(session) or list(table)[:12]), *roles]

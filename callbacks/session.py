@@ -14,12 +14,13 @@ from werkzeug.utils import cached_property
 
 from callbacks.services.results import ABSENT, digest, table_digest
 from callbacks.services.workspace import Workspace, browser, workspace
-from diagnostics.analysis import Analysis
+from diagnostics.core.errors import DiagnosticsError, OptionError
 from diagnostics.data.labels import case_labels
 from diagnostics.data.reading import Reading, load
-from diagnostics.errors import OptionError
-from diagnostics.fitting import Fit
-from diagnostics.study import Study
+from diagnostics.questions.selection import used
+from diagnostics.results.fit import Fit
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.study import Study
 
 T = TypeVar("T")
 
@@ -132,6 +133,14 @@ class Session(_Stored):
     @cached_property
     def selection(self) -> list[int]:
         return self.rows(self._selection)
+
+    @property
+    def selected_in_fit(self) -> pd.Index:
+        """The selected cases that the fit uses; none if there is no fit, for the findings say why."""
+        try:
+            return used(self, self.selection)
+        except DiagnosticsError:
+            return pd.Index([])
 
     def rows(self, sent: object) -> list[int]:
         """Row positions from a browser, less any that the table does not have."""

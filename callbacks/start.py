@@ -6,15 +6,15 @@ from typing import Any
 from callbacks.actions import action
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
+from diagnostics.api.opening import with_proposal
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import require_choice
 from diagnostics.data.reading import ReadOptions
-from diagnostics.errors import OptionError
 from diagnostics.examples import EXAMPLES
 from diagnostics.export import saved
-from diagnostics.opening import with_proposal
-from diagnostics.phrases import require_choice
-from diagnostics.variant import Variant
-from diagnostics.views import target
+from diagnostics.models.specification import Specification
+from diagnostics.questions.influence import target
+from diagnostics.study.analysis import Analysis
 
 _WHOLE_NUMBERS = ("header_row", "first_row", "last_row")
 
@@ -24,13 +24,8 @@ def open_example(_: Session, name: str, __: object) -> Analysis:
     require_choice("The example", name, EXAMPLES)
     example = EXAMPLES[name]
     source = workspace().uploads.add(browser(), example.path.read_bytes())
-    analysis = Analysis(
-        source,
-        example.path.name,
-        formula=example.formula,
-        label=example.label,
-        variant=Variant(**example.options),
-    )
+    specification = Specification(example.formula, example.label, **example.options)
+    analysis = Analysis(source, example.path.name, specification=specification)
     return analysis.with_option(target.ON.name, f"term:{example.term}") if example.term else analysis
 
 

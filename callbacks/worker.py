@@ -10,7 +10,7 @@ import flask
 
 from callbacks.services import remote
 from callbacks.services.workspace import Workspace
-from diagnostics.progress import thread_count
+from diagnostics.core.progress import thread_count
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -3,8 +3,8 @@
 The names below are the public API. Everything in the subpackages is internal.
 """
 
-from diagnostics.data.reading import read_table
-from diagnostics.errors import (
+from diagnostics.api.reporting import Report, analyse
+from diagnostics.core.errors import (
     ConvergenceError,
     DataError,
     DiagnosticsError,
@@ -12,10 +12,10 @@ from diagnostics.errors import (
     OptionError,
     ReadError,
 )
+from diagnostics.core.version import __version__
+from diagnostics.data.reading import read_table
 from diagnostics.examples import example
-from diagnostics.fitting import Fit, fit
-from diagnostics.reporting import Report, analyse
-from diagnostics.version import __version__
+from diagnostics.results.fit import Fit, fit
 
 __all__ = [
     "ConvergenceError",

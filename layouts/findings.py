@@ -8,9 +8,9 @@ import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.phrases import counted, listing
-from diagnostics.report.findings import CaseLink, Finding, Part, case_links
-from layouts.controls import button, case_button, data
+from diagnostics.core.phrases import counted, listing
+from diagnostics.questions.findings import CaseLink, Finding, Part, case_links
+from layouts.widgets.controls import button, case_button, data
 
 RowsOf = Callable[[Iterable[Hashable]], list[int]]
 _ROOM = 380  # characters: under four lines on a laptop

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.data.pickers import TRANSFORMS, Pick, Picks
-from diagnostics.phrases import named_cases
-from layouts import controls
+from diagnostics.core.phrases import named_cases
+from diagnostics.data.formula.pickers import TRANSFORMS, Pick, Picks
+from layouts.widgets import controls
 
 
 def pickers(

@@ -6,8 +6,9 @@ import dash_ag_grid as dag
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from layouts import report, start
-from layouts.controls import aria, data, select
+from layouts import start
+from layouts.tabs import report
+from layouts.widgets.controls import aria, data, select
 
 _DRAG_MODES = {"select": "Drag: box", "lasso": "Drag: lasso", "zoom": "Drag: zoom"}
 INDEX = """<!DOCTYPE html>

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dash.development.base_component import Component
 
 from diagnostics.data.reading import ReadOptions
-from layouts import controls
+from layouts.widgets import controls
 
 _MENUS = {
     "delimiter": ("Delimiter", {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "spaces"}),

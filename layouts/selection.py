@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import counted, distinct_numbers, listing, number, shortened, term_title
-from layouts import cards, controls
+from diagnostics.core.phrases import counted, distinct_numbers, listing, number, shortened, term_title
+from diagnostics.results.comparison import Comparison
+from layouts.widgets import cards, controls
 
 
 def heading(labels: pd.Index) -> list[Any]:

@@ -5,8 +5,9 @@ from dash.development.base_component import Component
 
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, ReadOptions
 from diagnostics.examples import EXAMPLES, Example
-from layouts import controls, reading
-from layouts.controls import aria, data
+from layouts import reading
+from layouts.widgets import controls
+from layouts.widgets.controls import aria, data
 
 _LIMIT = f"{MAX_UPLOAD_BYTES // 2**20} MB"
 TOO_LARGE = f"The file is larger than the limit of {_LIMIT}. Keep only the columns that you need."

@@ -14,7 +14,7 @@ from tests.tables import CREATININE, EXAMPLES
 
 
 def test_the_docstring_example_runs():
-    results = doctest.testmod(dx.fitting)
+    results = doctest.testmod(sys.modules[dx.fit.__module__])
     assert results.attempted
     assert not results.failed
 

@@ -9,10 +9,10 @@ import pytest
 
 import app
 import diagnostics as dx
-from diagnostics.command.reading import reading_keywords
+from diagnostics.api.opening import READING
+from diagnostics.cli.reading import reading_keywords
 from diagnostics.export import saved
-from diagnostics.opening import READING
-from diagnostics.reporting import MODEL
+from diagnostics.models.specification import DECLARATIONS
 from tests.tables import EXAMPLES
 
 MODEL_OF_PAIR = ["t.csv", "y ~ x1 + x2"]
@@ -112,10 +112,4 @@ def test_both_commands_read_as_read_table_does(folder):
 
 
 def test_every_choice_of_model_has_a_keyword():
-    assert set(inspect.signature(dx.fit).parameters) - set(MODEL) == {
-        "table",
-        "formula",
-        "label",
-        "exclude",
-        "max_iter",
-    }
+    assert set(inspect.signature(dx.fit).parameters) ^ set(DECLARATIONS) == {"table", "formula", "exclude"}

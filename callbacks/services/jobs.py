@@ -9,7 +9,7 @@ from typing import Any
 
 from cachetools import TTLCache
 
-from diagnostics import progress
+from diagnostics.core import progress
 
 _THREADS = 12
 _MOST_JOBS = 1024  # running, queued, or remembered as failed

@@ -17,8 +17,8 @@ from celery import Celery
 from redis import Redis
 
 from callbacks.services.jobs import ABANDONED_AFTER, REMEMBERED_FOR, Abandoned, Cancelled, Pending
-from diagnostics import progress
-from diagnostics.errors import DiagnosticsError
+from diagnostics.core import progress
+from diagnostics.core.errors import DiagnosticsError
 
 TASK = "stalactite.compute"
 WORKERS = "stalactite:workers"  # exists while any worker lives

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from callbacks.services.folders import KEEP_SECONDS, private_folder, prune
-from diagnostics.errors import ReadError
+from diagnostics.core.errors import ReadError
 
 if TYPE_CHECKING:
     from redis import Redis

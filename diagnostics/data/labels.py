@@ -5,14 +5,15 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from diagnostics.arrays import Bools, Ints
-from diagnostics.data.expressions import find_column, level_name
+from diagnostics.core.arrays import Bools, Ints
+from diagnostics.core.errors import OptionError
+from diagnostics.core.notes import Note
+from diagnostics.core.phrases import counted, named_cases, quoted
+from diagnostics.data.formula.expressions import find_column, level_name
 from diagnostics.data.reading.numerals import are_integers
-from diagnostics.errors import OptionError
-from diagnostics.phrases import counted, named_cases, quoted
 
 
-def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[str]]:
+def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[Note]]:
     """Unique labels from the `label` column or the index, and a note if any had to be completed."""
     labels = table.index.to_flat_index() if label is None else pd.Index(find_column(table, label))
     if isinstance(labels, pd.CategoricalIndex):
@@ -34,7 +35,7 @@ def case_labels(table: pd.DataFrame, label: str | None) -> tuple[pd.Index, list[
         f"Labels in {source} are repeated or blank in {counted(int(unclear.sum()), 'row')}; "
         f"those carry their row number, as in {quoted([names[int(unclear.argmax())]])}."
     )
-    return pd.Index(names, dtype=object, name="case"), [note]
+    return pd.Index(names, dtype=object, name="case"), [Note("unclear-labels", note)]
 
 
 def find_labels(cases: Iterable[Hashable], labels: pd.Index) -> Ints:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from diagnostics.core.phrases import require_choice
 from diagnostics.data.reading import read_table
-from diagnostics.phrases import require_choice
 
 
 @dataclass(frozen=True)

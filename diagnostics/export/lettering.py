@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from diagnostics.arrays import Floats
+from diagnostics.core.arrays import Floats
 from diagnostics.export.fonts import text_width
 from diagnostics.export.placement import Placer
 from diagnostics.export.sketch import Mark, Sketch, unmarked

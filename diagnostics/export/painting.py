@@ -15,6 +15,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from diagnostics.core.phrases import counted
 from diagnostics.export import fonts, frame
 from diagnostics.export.lettering import letter
 from diagnostics.export.sketch import Sketch, unmarked
@@ -22,7 +23,6 @@ from diagnostics.export.style import Style
 from diagnostics.export.traces import Brush
 from diagnostics.figures import theme
 from diagnostics.figures.cases import selection_rings
-from diagnostics.phrases import counted
 
 _POINTS_PER_MM = 72 / 25.4
 _LINE = 1.25  # in text heights

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
 
-from diagnostics import progress
-from diagnostics.errors import DiagnosticsError, OptionError
+from diagnostics.core import progress
+from diagnostics.core.errors import DiagnosticsError, OptionError
+from diagnostics.core.phrases import named_cases
 from diagnostics.export.sketch import Sketch, printable
 from diagnostics.export.style import FORMAT, FORMATS, Style
-from diagnostics.fitting import Fit
-from diagnostics.phrases import named_cases
-from diagnostics.study import Study
-from diagnostics.views import catalogue
+from diagnostics.questions import catalogue
+from diagnostics.results.fit import Fit
+from diagnostics.study.study import Study
 
 if TYPE_CHECKING:
     from diagnostics.export.painting import Picture

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diagnostics.arrays import Bools, Floats
+from diagnostics.core.arrays import Bools, Floats
 
 _DIRECTIONS = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)], dtype=float)
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
-from diagnostics.analysis import Analysis
+from diagnostics.core.errors import DiagnosticsError, ReadError
+from diagnostics.core.version import __version__
 from diagnostics.data.reading import MAX_UPLOAD_BYTES
-from diagnostics.errors import DiagnosticsError, ReadError
+from diagnostics.export.options import check_options
 from diagnostics.export.pictures import file_stem
-from diagnostics.study import FileStudy, Study
-from diagnostics.version import __version__
-from diagnostics.views.options import check_options
+from diagnostics.study.analysis import Analysis, DamagedAnalysis
+from diagnostics.study.study import FileStudy, Study
 
 ENDING = "stalactite"
 FORMAT, VERSION = "stalactite-analysis", 1
@@ -44,7 +44,7 @@ def pack(study: Study, content: bytes) -> bytes:
         "reading": values["reading"],
         "marks": values["marks"],
         "table": _outline(study.table),
-        "model": {name: values[name] for name in ("formula", "label", "se")} | values["variant"],
+        "model": analysis.specification.to_dict(),
         "exclusions": [{"row": row, "reason": reason} for row, reason in analysis.exclusions],
         "options": {name: value for name, value in analysis.options if value is not None},
     }
@@ -119,16 +119,15 @@ def _require_known_version(choices: Any, name: str, damaged: str) -> None:
 
 
 def _analysis(choices: dict[str, Any], damaged: str) -> Analysis:
-    variant = dict(choices["model"].items())
-    values = {name: variant.pop(name) for name in ("formula", "label", "se")}
+    values = {name: choices["model"][name] for name in ("formula", "label", "se")} | choices["model"]
     values |= {name: choices[name] for name in ("reading", "marks", "options")}
-    values |= {"source": "", "name": choices["data"]["name"], "variant": variant}
+    values |= {"source": "", "name": choices["data"]["name"]}
     values["exclusions"] = [(entry["row"], entry["reason"]) for entry in choices["exclusions"]]
     try:
         analysis = Analysis.from_dict(values)
         check_options(analysis)
     except DiagnosticsError as error:
         cause = error.__cause__ if isinstance(error.__cause__, DiagnosticsError) else error
-        detail = "" if "is damaged" in str(cause) else f" {cause}"
+        detail = "" if isinstance(cause, DamagedAnalysis) else f" {cause}"
         raise ReadError(f"{damaged} {_CHOICES} holds a choice that is not valid.{detail}") from error
     return analysis

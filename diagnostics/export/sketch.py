@@ -10,7 +10,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.basedatatypes import BaseTraceType
 
-from diagnostics.arrays import Bools, Ints
+from diagnostics.core.arrays import Bools, Ints
 from diagnostics.figures.cases import every_case, thinning_note
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.figures.thinning import thinned
@@ -48,15 +48,18 @@ class Sketch:
         for trace in (trace.to_plotly_json() for trace in figure.data):
             meta = trace.pop("meta", {})
             role = trace["role"] = meta.get("role")
-            trace["kind"] = meta.get("kind")
+            trace["kind"], trace["flagged"] = meta.get("kind"), bool(meta.get("flagged"))
             roles.setdefault(role, []).append(trace)
             if role not in ("labels", "selection") and trace.get("visible", True):
                 drawn.append({key: _listed(value) for key, value in trace.items() if key not in _SCREEN_ONLY})
         layout = _listed(figure.layout.to_plotly_json())
         layout.pop("template", None)
         words = layout.pop("meta")
-        caption = f"{words.get('context', '')} {words['caption']}".strip()
         everyone, notes = every_case(figure), []
+        # Print is thinned anew, so the screen's note on thinning is left out.
+        caption = (
+            f"{words.get('context', '')} {words['caption' if everyone is None else 'own_caption']}".strip()
+        )
         if everyone is not None and len(selected) > _MOST_RINGS:
             chosen = np.isin(everyone.customdata, list(selected))
             rows = everyone.customdata[_thinned_in_view(everyone, layout, _MOST_RINGS // 5, chosen)[0]]
@@ -64,7 +67,6 @@ class Sketch:
             selected = dict.fromkeys(rows.tolist(), "")
         rings, labels = _marks(roles, selected)
         if everyone is not None:
-            caption = caption.removesuffix(everyone.meta["caption"]).strip()
             notes.insert(0, _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]]))
             if max(len(rings), sum(mark.flagged for mark in labels)) > _MANY_LABELS:
                 few = rings if len(rings) <= _MANY_LABELS else []
@@ -112,7 +114,7 @@ def _marks(
             if "groups" in roles:  # a case's point is its cluster's, under the cluster's name
                 rings[rows[i]] = by_place.get((x, y), Mark(x, y, "", False))
             else:
-                rings[rows[i]] = Mark(x, y, text, _is_flagged(trace))
+                rings[rows[i]] = Mark(x, y, text, trace["flagged"])
     ringed = list(dict.fromkeys(mark for mark in rings.values() if np.isfinite(mark.y)))
     if "labels" not in roles:  # an axis names the cases
         return ringed, []
@@ -123,13 +125,9 @@ def _marks(
     return ringed, [mark for mark in dict.fromkeys(ranked) if mark.text]
 
 
-def _is_flagged(trace: Spec) -> bool:
-    return trace.get("name", "").startswith("Flagged")
-
-
 def _of_trace(trace: Spec) -> list[Mark]:
     points = zip(trace["x"], trace["y"], trace["text"], strict=True)
-    return [Mark(float(x), float(y), unmarked(text), _is_flagged(trace)) for x, y, text in points]
+    return [Mark(float(x), float(y), unmarked(text), trace["flagged"]) for x, y, text in points]
 
 
 def _listed(value: Any) -> Any:

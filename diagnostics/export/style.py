@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from diagnostics.study import Study
-from diagnostics.views.options import Choice
+from diagnostics.study.options import Choice
+from diagnostics.study.study import Study
 
 
 @dataclass(frozen=True)

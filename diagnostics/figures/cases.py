@@ -14,7 +14,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,13 +21,11 @@ import plotly.graph_objects as go
 from plotly.basedatatypes import BaseTraceType
 from scipy.spatial import KDTree
 
-from diagnostics.arrays import Bools, Floats, Ints, largest
+from diagnostics.core.arrays import Bools, Floats, Ints, largest
 from diagnostics.figures import theme
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.figures.thinning import FLAGGED, thinned
-
-if TYPE_CHECKING:
-    from diagnostics.fitting import Fit
+from diagnostics.results.fit import Fit
 
 MOST_POINTS = 1500
 _MANY = 300  # points; more are drawn smaller
@@ -113,7 +110,7 @@ def case_points(
             {
                 "type": "scatter",
                 "mode": "markers",
-                "meta": {"role": "cases", "kind": kind},
+                "meta": {"role": "cases", "kind": kind, "flagged": flagged},
                 "x": x[group],
                 "y": y[group],
                 "customdata": cases.rows[group],

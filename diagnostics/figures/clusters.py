@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Ints
+from diagnostics.core.arrays import Ints
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.influence import index_plot
 from diagnostics.figures.theme import HALF
@@ -43,11 +43,14 @@ def cluster_plot(
         if role in ("cases", "all-cases"):
             trace.name = "Cluster" if trace.name == "Case" else trace.name
             heights[np.asarray(trace.customdata)] = trace.y
-            trace.meta = {"role": "groups" if role == "cases" else "all-clusters"}
+            trace.meta = {
+                "role": "groups" if role == "cases" else "all-clusters",
+                "flagged": trace.meta.get("flagged"),
+            }
         elif role == "labels":
             trace.customdata = []  # they are places, which the page would take for rows
     members = np.split(cases.rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
     first = next(trace for trace in figure.data if (trace.meta or {}).get("role") == "groups")
-    first.meta = {"role": "groups", "rows": [rows.tolist() for rows in members]}
+    first.meta = {**first.meta, "rows": [rows.tolist() for rows in members]}
     everyone = {"x": codes + 1.0, "y": heights[codes], "customdata": cases.rows}
     return figure.add_scatter(visible=False, meta={"role": "all-cases"}, **everyone)

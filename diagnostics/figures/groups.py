@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import largest
+from diagnostics.core.arrays import largest
+from diagnostics.core.phrases import number, p_value, term_title
 from diagnostics.data.labels import find_labels
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
-from diagnostics.influence.fragility import Fragility
-from diagnostics.phrases import number, p_value, term_title
+from diagnostics.results.fragility import Fragility
 
 _OFF_THE_LINE = ("top center", "bottom center", "top left", "bottom left", "top right", "bottom right")
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Floats, Ints, largest
+from diagnostics.core.arrays import Floats, Ints, largest
+from diagnostics.core.phrases import counted, number
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.influence.cutoffs import Cutoffs
-from diagnostics.phrases import counted, number
+from diagnostics.measures.cutoffs import Cutoffs
 
 SCALES = {"sqrt": "square root", "linear": "linear", "log": "log"}
 _LOG_DECADES = 6

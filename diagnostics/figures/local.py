@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.core.phrases import counted, number, term_title
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, selection_rings
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.phrases import counted, number, term_title
 
 MOST_CASES = 30
 MOST_VARIABLES = 16

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.core.phrases import counted, listing
 from diagnostics.figures import theme
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.models.patterns import pattern_runs
-from diagnostics.phrases import counted, listing
+from diagnostics.models.normal.patterns import pattern_runs
 
 MOST_PATTERNS = 12
 MOST_COLUMNS = 24

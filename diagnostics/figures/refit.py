@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.core.phrases import number, term_title
 from diagnostics.figures import theme
 from diagnostics.figures.theme import Spec, plain, wrapped
-from diagnostics.influence.comparison import Comparison
-from diagnostics.phrases import number, term_title
+from diagnostics.results.comparison import Comparison
 
 
 def refit_plot(comparison: Comparison, names: tuple[str, str], title: str) -> go.Figure:

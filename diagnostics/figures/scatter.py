@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Floats, Ints
-from diagnostics.data.expressions import level_name
+from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.phrases import number, term_title
+from diagnostics.data.formula.expressions import level_name
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, segments
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.phrases import number, term_title
-
-if TYPE_CHECKING:
-    from diagnostics.fitting import Fit
+from diagnostics.results.fit import Fit
 
 MOST_LEVELS = 30
 _Z95 = 1.959964

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Bools, Floats, Ints
+from diagnostics.core.arrays import Bools, Floats, Ints
+from diagnostics.core.phrases import counted, number, term_title
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
 from diagnostics.figures.theme import WIDE, Spec, plain
-from diagnostics.phrases import counted, number, term_title
-from diagnostics.robust.result import ForwardSearch
+from diagnostics.measures.search.result import ForwardSearch
 
 _MOST_IN_ROW_ORDER = 130
 _MOST_PATHS = 80

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from diagnostics.arrays import Floats
-from diagnostics.phrases import shortened
+from diagnostics.core.arrays import Floats
+from diagnostics.core.phrases import shortened
 
 INK = "#1c2530"
 MUTED = "#5d6b7a"
@@ -85,7 +85,7 @@ def figure(traces: list[Spec], title: str, caption: str = "", **layout: Any) -> 
         "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"family": FONT, "color": INK}},
         "dragmode": "select",
         "selectdirection": "d",
-        "meta": {"title": title, "caption": " ".join(filter(None, captions))},
+        "meta": {"title": title, "caption": " ".join(filter(None, captions)), "own_caption": caption},
     }
     return go.Figure(traces, base | layout)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from diagnostics.arrays import Floats, Ints
+from diagnostics.core.arrays import Floats, Ints
 
 _RARE = 100  # a kind with no more points than this keeps them all
 FLAGGED = 2  # a case's kind is this if it is flagged, plus 1 if it is incomplete

@@ -1,1 +1,1 @@
-"""Estimation on arrays: least squares for complete data, pattern EM for incomplete data."""
+"""Estimation: the specification, the model interface, and a folder for each engine."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from diagnostics.arrays import Floats
-from diagnostics.phrases import require_choice
+from diagnostics.core.arrays import Floats
+from diagnostics.core.phrases import require_choice
 
 # Each family's links; the first is the default, as in R.
 LINKS = {

@@ -4,17 +4,8 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
+from diagnostics.core.document import Block, Bullets, Code, Document, Heading, Illustration, Paragraph, Table
 from diagnostics.export.sketch import printable
-from diagnostics.report.document import (
-    Block,
-    Bullets,
-    Code,
-    Document,
-    Heading,
-    Illustration,
-    Paragraph,
-    Table,
-)
 
 _STYLE = """
 @page { margin: 18mm 17mm; }

@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from diagnostics.report.document import Block, Bullets, Paragraph, Table
+from diagnostics.core.document import Block, Bullets, Paragraph, Table
 
 _WIDTH = 100
 

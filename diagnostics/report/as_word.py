@@ -11,17 +11,8 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
+from diagnostics.core.document import Block, Bullets, Code, Document, Heading, Illustration, Paragraph, Table
 from diagnostics.export.sketch import printable
-from diagnostics.report.document import (
-    Block,
-    Bullets,
-    Code,
-    Document,
-    Heading,
-    Illustration,
-    Paragraph,
-    Table,
-)
 
 _PAGE, _MARGIN = (210, 297), 17.5  # A4, in millimetres
 _TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN

@@ -5,13 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from diagnostics.errors import DiagnosticsError
-from diagnostics.export.pictures import chosen_pictures, full_caption
-from diagnostics.export.style import SIZES, Style
-from diagnostics.phrases import counted, listing, number, p_value, term_title
-from diagnostics.report import methods
-from diagnostics.report.description import describe
-from diagnostics.report.document import (
+from diagnostics.core.document import (
     Block,
     Bullets,
     Code,
@@ -20,18 +14,24 @@ from diagnostics.report.document import (
     Illustration,
     Paragraph,
     Table,
+    small_print,
 )
-from diagnostics.report.findings import by_distance
-from diagnostics.report.joint_findings import beyond_chance, fragility_finding
-from diagnostics.report.record import Record
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import counted, listing, number, p_value, term_title
+from diagnostics.core.version import __version__
+from diagnostics.export.pictures import chosen_pictures, full_caption
+from diagnostics.export.style import SIZES, Style
+from diagnostics.questions import data, tables
+from diagnostics.questions import summary as findings
+from diagnostics.questions.influence import target
+from diagnostics.questions.influence import view as influence
+from diagnostics.questions.influence.question import leading_cases
+from diagnostics.questions.registry import QUESTIONS
+from diagnostics.report import methods
 from diagnostics.report.script import MOST_LISTED, script
-from diagnostics.study import Study
-from diagnostics.version import __version__
-from diagnostics.views import data, deletion, findings, groups, influence, outliers, tables, target
-
-_LEADERS = 10
-_LEADING_SETS = 5
-_MOST_ROWS = 40
+from diagnostics.results.description import describe
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
 
 
 def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as: str | None) -> Document:
@@ -43,12 +43,9 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
         *_missing_data(record),
         *_coefficients(record),
         *_exclusions(record),
-        Heading("Most influential cases"),
-        _leading_cases(record),
-        *_outliers(record),
     ]
     figures = _figures(record, picture_format, selected)  # these may run further checks
-    blocks += [*_groups(record), *figures]
+    blocks += [*(block for question in QUESTIONS for block in question.section(record)), *figures]
     # These come last, for they tell of all that was run above.
     paragraphs, references = methods.methods(record)
     blocks += [Heading("Methods"), *map(Paragraph, paragraphs)]
@@ -65,8 +62,8 @@ def overview(study: Study) -> list[Block]:
         *_model(study),
         *_findings(study),
         _coefficient_table(study),
-        _leading_cases(study),
-        *_notes(study.fit.notes),
+        leading_cases(study),
+        *small_print(study.fit.notes),
     ]
 
 
@@ -80,12 +77,8 @@ def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:
         yield block
 
 
-def _notes(notes: Sequence[str]) -> list[Block]:
-    return [Paragraph(note, small=True) for note in dict.fromkeys(notes) if note]
-
-
 def _model(study: Study) -> list[Block]:
-    return [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.fit))]
+    return [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.model))]
 
 
 def _findings(study: Study) -> list[Block]:
@@ -96,7 +89,7 @@ def _findings(study: Study) -> list[Block]:
             sentences.append(str(target.finding(study, on)))
         except DiagnosticsError as error:
             caveats.append(f"Influence on {on.title} is not computed. {error}")
-    return [Bullets(sentences), *_notes(caveats)]
+    return [Bullets(sentences), *small_print(caveats)]
 
 
 def _missing_data(study: Study) -> list[Block]:
@@ -117,7 +110,7 @@ def _missing_data(study: Study) -> list[Block]:
         blocks.append(
             Table(caption, ["Column", "Missing", "Share", f"In the {len(used):,} cases used"], rows)
         )
-    return blocks + _notes([" ".join(study.table.attrs["notes"]), *fit.notes])
+    return blocks + small_print([" ".join(study.table.attrs["notes"]), *fit.notes])
 
 
 def _coefficient_table(study: Study) -> Table:
@@ -139,13 +132,13 @@ def _interval(row: pd.Series) -> str:
 def _coefficients(study: Study) -> list[Block]:
     fits, notes = tables.fits(study)
     remarks = " ".join(influence.coefficient_notes(study))
-    blocks: list[Block] = [Heading("Coefficients"), _coefficient_table(study), *_notes([remarks])]
+    blocks: list[Block] = [Heading("Coefficients"), _coefficient_table(study), *small_print([remarks])]
     if len(fits) > 1:
         terms = dict.fromkeys(term for each in fits for term in each.summary.index)
         rows = [[term_title(term), *(_estimate(each.summary, term) for each in fits)] for term in terms]
         head = ["Term", *(f"{each.title}\nn = {each.cases:,}" for each in fits)]
         blocks.append(Table("The fits compared: estimate (standard error), and p.", head, rows))
-    return blocks + _notes([" ".join(notes)])
+    return blocks + small_print([" ".join(notes)])
 
 
 def _estimate(summary: pd.DataFrame, term: str) -> str:
@@ -171,54 +164,6 @@ def _exclusions(study: Study) -> list[Block]:
     return [Heading("Exclusions"), Table(caption, ["Cases", "Reason"], rows, words=2)]
 
 
-def _leading_cases(study: Study) -> Table:
-    """Those with the largest distances, and the other flagged ones."""
-    found = deletion.diagnosis(study)
-    ranked = by_distance(found.influence)
-    wanted = ranked[ranked.flagged | (pd.RangeIndex(len(ranked)) < _LEADERS)]
-    marks = {"flagged": ranked.index[ranked.flagged], "incomplete": study.fit.incomplete}
-    rows = [
-        [
-            str(case),
-            ", ".join(word for word, cases in marks.items() if case in cases),
-            *map(number, (row.cook, row.studentized, row.leverage)),
-        ]
-        for case, row in wanted.head(_MOST_ROWS).iterrows()
-    ]
-    caption = "The leading cases, by Cook's distance."
-    if len(wanted) > len(rows):
-        caption += f" The case table has {counted(len(wanted) - len(rows), 'more flagged case')}."
-    return Table(caption, ["Case", "", "Cook's distance", "Studentized residual", "Leverage"], rows, words=2)
-
-
-def _outliers(record: Record) -> list[Block]:
-    """All that the forward search marks, and its caveats."""
-    blocks: list[Block] = []
-    for run in record.runs(outliers.run_search):
-        search, fit = run.result, record.fit
-        marked = [f"{case} ({number(search.cases.t[case])})" for case in search.outliers]
-        listed = f"The forward search's outliers, with their robust residuals: {listing(marked, _MOST_ROWS)}."
-        chance = "" if len(beyond_chance(search)) else " Clean data could give as many."
-        blocks.append(Paragraph(listed + chance if marked else "The forward search finds no outliers."))
-        blocks += _notes([note for note in search.notes if note not in fit.notes])
-    return blocks
-
-
-def _groups(record: Record) -> list[Block]:
-    """Every search for sets that was run, whether or not it made a finding."""
-    blocks: list[Block] = []
-    for run in record.runs(groups.run_subsets):
-        rows = [
-            [listing(each.cases), *map(number, (each.cook, each.r, each.q))]
-            for each in run.result.head(_LEADING_SETS).itertuples()
-        ]
-        caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
-        blocks.append(Table(caption, ["Cases", "Cook's distance", "Residual R", "Volume Q"], rows))
-    for run in record.runs(groups.run_fragility):
-        blocks += [Paragraph(str(fragility_finding(run.result))), *_notes([" ".join(run.result.notes)])]
-    return [Heading("Groups of cases"), *blocks] if blocks else []
-
-
 def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:
     style = replace(Style.of(study), captioned=False)
     if style.size.fixed:  # a slide does not fit a page
@@ -226,4 +171,4 @@ def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:
     style = replace(style, size=replace(style.size, dpi=300))
     pictures, problems = chosen_pictures(study, style, (kind,), selected)
     blocks: list[Block] = [Illustration(full_caption(p), p.files[kind], style.size.width) for p in pictures]
-    return [Heading("Figures"), *blocks, *_notes(problems)] if blocks or problems else []
+    return [Heading("Figures"), *blocks, *small_print(problems)] if blocks or problems else []

@@ -6,7 +6,7 @@ import waitress
 from dash.testing.browser import Browser
 
 import app
-from diagnostics.views import findings
+from diagnostics.questions import summary as findings
 from tests.browser.page import Page, chrome_options
 
 

@@ -4,9 +4,9 @@ import pytest
 from selenium.webdriver import Keys
 
 import diagnostics as dx
-from diagnostics import progress
-from diagnostics.analysis import Analysis
-from diagnostics.phrases import number
+from diagnostics.core import progress
+from diagnostics.core.phrases import number
+from diagnostics.study.analysis import Analysis
 from tests.tables import CREATININE, example
 
 pytestmark = pytest.mark.usefixtures("no_searches")

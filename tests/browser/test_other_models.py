@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import diagnostics as dx
-from diagnostics.phrases import number
+from diagnostics.core.phrases import number
 from tests.browser.page import _POINT
 from tests.tables import example
 

@@ -5,7 +5,7 @@ import pandas as pd
 from selenium.webdriver import Keys
 
 import diagnostics as dx
-from diagnostics.phrases import number
+from diagnostics.core.phrases import number
 from tests.tables import CREATININE
 
 FLAGGED = """

@@ -4,7 +4,7 @@ import struct
 from xml.etree import ElementTree
 
 import diagnostics as dx
-from diagnostics.phrases import distinct_numbers
+from diagnostics.core.phrases import distinct_numbers
 from tests.tables import AIRQUALITY, CREATININE, EXAMPLES
 
 DROP = """

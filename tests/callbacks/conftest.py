@@ -4,7 +4,7 @@ import pytest
 
 import app
 from callbacks.session import Session
-from diagnostics.analysis import Analysis
+from diagnostics.study.analysis import Analysis
 
 
 class Visitor:

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from diagnostics import progress
+from diagnostics.core import progress
 
 
 def until_exists(fit, path):

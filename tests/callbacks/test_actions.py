@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from diagnostics.analysis import Analysis
+from diagnostics.study.analysis import Analysis
 from tests.tables import EXAMPLES
 
 

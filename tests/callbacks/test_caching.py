@@ -7,8 +7,8 @@ import pytest
 import app
 import diagnostics as dx
 from callbacks.services import folders
-from diagnostics.analysis import Analysis
-from diagnostics.views import groups
+from diagnostics.questions.groups import view as groups
+from diagnostics.study.analysis import Analysis
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_every_part_of_the_model_is_in_the_key(visitor):
     for action in [
         ("label", None, ""),
         ("exclude", [26], {}),
-        ("standard-errors", None, "little"),
+        ("specify", "se", "little"),
         ("remove-term", "log(WT)"),
     ]:
         assert visitor.act(*action) is None

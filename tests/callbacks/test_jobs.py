@@ -4,7 +4,7 @@ import pytest
 
 from callbacks.services import jobs
 from callbacks.services.jobs import Cancelled, Jobs, Pending
-from diagnostics import progress
+from diagnostics.core import progress
 
 
 class Work:

@@ -15,7 +15,7 @@ import app
 import diagnostics as dx
 from callbacks.services import remote
 from callbacks.services.jobs import Cancelled, Pending
-from diagnostics.views import deletion
+from diagnostics.questions.influence import deletion
 from tests.callbacks.slow import until_exists
 from tests.tables import simulated
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import diagnostics as dx
-from diagnostics.data.pickers import Picks
-from diagnostics.data.proposal import propose_formula, propose_label
+from diagnostics.data.formula.pickers import Picks
+from diagnostics.study.proposal import propose_formula, propose_label
 from tests.tables import CREATININE, example, simulated
 
 

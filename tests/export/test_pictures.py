@@ -12,7 +12,7 @@ import diagnostics as dx
 from diagnostics.export import painting
 from diagnostics.export.sketch import Sketch
 from diagnostics.export.style import SIZES, Style
-from diagnostics.views import catalogue
+from diagnostics.questions import catalogue
 from tests.tables import CREATININE, EXAMPLES, example, simulated
 
 SINGLE = Style(SIZES["single"], grey=False, captioned=True)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import diagnostics as dx
-from diagnostics.models import first_fit
 from tests.tables import example, reference
 
 STRUCTURES = ["independence", "exchangeable", "ar1"]
@@ -112,11 +111,21 @@ def test_ar1_recovers_its_correlation_across_gaps(alpha):
 
 @pytest.mark.parametrize("correlation", STRUCTURES)
 def test_statsmodels_reaches_the_estimate_by_itself(correlation):
-    model = fit_of(visits(), correlation, weights="w")._model
-    start, glm_steps = first_fit.fit_glm(model.equations.independent())
-    beta, gee_steps = first_fit.fit_gee(model.equations, model.codes, start)
-    assert glm_steps and gee_steps
-    assert_allclose(beta, model.state.beta, atol=1e-5)
+    table = visits().sort_values(["id", "t"])
+    fit, clusters = fit_of(table, correlation, weights="w"), [each for _, each in table.groupby("id")]
+
+    class Structure(sm.cov_struct.Independence):
+        """Its own structures know neither gaps in time nor a weight for each case."""
+
+        def covariance_matrix_solve(self, means, index, sd, sides):
+            times, sd = clusters[index].t.to_numpy(), sd / np.sqrt(clusters[index].w.to_numpy())
+            lags = np.abs(times - times[:, None])
+            working = fit.correlation ** (lags if correlation == "ar1" else lags > 0)
+            return [np.linalg.solve(working * np.outer(sd, sd), side) for side in sides]
+
+    x, family = sm.add_constant(table[["x", "t"]]), sm.families.Poisson()
+    theirs = sm.GEE(table.y, x, table.id, family=family, cov_struct=Structure()).fit()
+    assert_allclose(fit.coef, theirs.params, atol=1e-5)
 
 
 def test_ar1_at_uneven_times():

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
-from diagnostics.models import patterns
+from diagnostics.models.normal import patterns
 from tests import oracles
 from tests.tables import AIRQUALITY, CREATININE, example, reference, simulated
 

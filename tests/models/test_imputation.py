@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import diagnostics as dx
-from diagnostics import progress
-from diagnostics.models.draws import draw_designs
+from diagnostics.core import progress
 from tests.oracles import PlainFit
 from tests.tables import CREATININE, example, simulated
 
@@ -30,15 +29,15 @@ def test_least_squares_on_the_tables_and_rubins_rules_give_the_result(clinical):
     np.testing.assert_allclose(result.cov, within + 8 / 7 * between)
     increase = 8 / 7 * np.diag(between) / np.diag(within)
     large, observed = 6 * (1 + 1 / increase) ** 2, 31 / 33 * 30 / (1 + increase)
-    freedom = large * observed / (large + observed)
-    np.testing.assert_allclose(result.summary().df, freedom)
-    np.testing.assert_allclose(result.summary().fmi, (increase + 2 / (freedom + 3)) / (1 + increase))
+    df = large * observed / (large + observed)
+    np.testing.assert_allclose(result.summary().df, df)
+    np.testing.assert_allclose(result.summary().fmi, (increase + 2 / (df + 3)) / (1 + increase))
 
 
 def test_published_draws_have_the_ml_fits_conditional_moments():
     table = simulated(40, 3, 0.25)
     plain, m = PlainFit(table), 1500
-    designs = draw_designs(dx.fit(table, "y ~ .")._model, m, proper=False, seed=0)
+    designs = dx.fit(table, "y ~ .")._model.draw(m, proper=False, seed=0)
     drawn = np.array([np.column_stack([design.x[:, 1:], design.y]) for design in designs])
     for case in np.flatnonzero(table.isna().any(axis=1)):
         largest = plain.conditional[case].max()
@@ -51,7 +50,7 @@ def test_published_draws_have_the_ml_fits_conditional_moments():
 def test_proper_draws_follow_the_predictive_t_distribution():
     table = simulated(16, 2, 0)
     table.loc[1, ["x1", "y"]] = np.nan, 9.0  # far out, where the parameters' uncertainty matters most
-    drawn = draw_designs(dx.fit(table, "y ~ .")._model, 1500, proper=True, seed=0).values[:, 0]
+    drawn = dx.fit(table, "y ~ .")._model.draw(1500, proper=True, seed=0).values[:, 0]
     given = np.column_stack([np.ones(16), table.x2, table.y])
     coef, rss = np.linalg.lstsq(given[1:], table.x1.iloc[1:])[:2]
     leverage = given[0] @ np.linalg.solve(given[1:].T @ given[1:], given[0])

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
-from diagnostics.models.tall import tall_qr
+from diagnostics.models.numerics.tall import tall_qr
 
 
 def test_longley_to_ten_digits(public):

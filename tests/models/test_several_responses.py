@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import diagnostics as dx
-from diagnostics.influence.cutoffs import FALSE_COOK_FLAGS, size_adjusted_cook
+from diagnostics.measures.cutoffs import FALSE_COOK_FLAGS, size_adjusted_cook
 from tests.oracles import PlainFit, em_map, jacobian, log_likelihood
 from tests.several_tables import several
 from tests.tables import REFERENCE
@@ -127,9 +127,9 @@ def test_incomplete_measures_match_plain_refits():
         coef_i, sigma_i = regression(refit.mean, refit.cov)
         change = (coef - coef_i).ravel("F")
         assert_allclose(fit.dfbeta("exact").iloc[i], change, rtol=1e-6, atol=1e-9)
-        unbiasing = (n - 1) / (n - 4)
+        df_correction = (n - 1) / (n - 4)
         se = np.sqrt(np.diag(np.linalg.inv(information)) * (np.diag(sigma_i) / np.diag(sigma)).repeat(3))
-        assert_allclose(fit.dfbeta("exact", scaled=True).iloc[i], change / se / unbiasing**0.5, atol=1e-8)
+        assert_allclose(fit.dfbeta("exact", scaled=True).iloc[i], change / se / df_correction**0.5, atol=1e-8)
 
         rows = np.kron(np.eye(2), plain.x[i, :3])
         fit_cov = rows @ np.linalg.solve(information, rows.T)
@@ -144,11 +144,11 @@ def test_incomplete_measures_match_plain_refits():
             "cook": change @ information @ change * (n - 3) / (3 * n),
             "leverage": np.trace(weights[i] @ fit_cov) / 2,
             "standardized": np.sqrt(e @ np.linalg.solve(inner, e) * (n - 3) / n),
-            "covratio": volumes * (unbiasing * (n - 3) / n) ** 6,
+            "covratio": volumes * (df_correction * (n - 3) / n) ** 6,
         }
         if len(seen) == 1:  # then the length is that of one number
             j = seen[0]
-            ratio = np.sqrt(sigma[j, j] * n / (n - 3) / (sigma_i[j, j] * unbiasing))
+            ratio = np.sqrt(sigma[j, j] * n / (n - 3) / (sigma_i[j, j] * df_correction))
             expected["studentized"] = expected["standardized"] * ratio
             expected["dffits"] = abs(rows[j] @ change) / np.sqrt(fit_cov[j, j] * n / (n - 3)) * ratio
         assert_allclose(found[list(expected)].iloc[i], list(expected.values()), rtol=1e-6)

@@ -7,9 +7,10 @@ import json
 import sys
 from pathlib import Path
 
+from diagnostics.views.options import _OPTIONS
+
 import app
 import diagnostics as dx
-from diagnostics.views.options import _OPTIONS
 from tests.released.surface import EXAMPLES, HERE, interface, members, models, numbers, results, table_of
 
 

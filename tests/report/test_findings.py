@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import diagnostics as dx
-from diagnostics.influence.comparison import compare
-from diagnostics.phrases import number
-from diagnostics.report.findings import deletion_findings
+from diagnostics.core.phrases import number
+from diagnostics.questions.influence.findings import deletion_findings
+from diagnostics.results.comparison import compare
 from tests.tables import CREATININE, example, simulated
 
 

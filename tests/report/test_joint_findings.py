@@ -1,9 +1,10 @@
 import pandas as pd
 
 import diagnostics as dx
-from diagnostics.report.findings import CaseLink
-from diagnostics.report.joint_findings import fragility_finding, search_findings, search_summary
-from diagnostics.report.tables import to_csv
+from diagnostics.export.tables import to_csv
+from diagnostics.questions.findings import CaseLink
+from diagnostics.questions.groups.findings import fragility_finding
+from diagnostics.questions.outliers.findings import search_findings, search_summary
 from tests.tables import AIRQUALITY, example, simulated
 
 

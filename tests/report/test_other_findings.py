@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import diagnostics as dx
-from diagnostics.analysis import Analysis
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.clusters import cluster_plot
-from diagnostics.report.findings import cluster_findings, deletion_findings
-from diagnostics.variant import Variant
+from diagnostics.models.specification import Specification
+from diagnostics.questions.influence.findings import cluster_findings, deletion_findings
+from diagnostics.study.analysis import Analysis
 
 
 @pytest.fixture
@@ -49,11 +49,11 @@ def test_a_cluster_in_a_plot_stands_for_its_rows(shifted):
 
 
 def test_the_model_survives_json_and_unused_choices_do_not_count():
-    analysis = Analysis("source", "name", variant=Variant(family="poisson", trials="n", time="t"))
+    analysis = Analysis("source", "name", specification=Specification(family="poisson", trials="n", time="t"))
     saved = json.loads(json.dumps(analysis.to_dict()))
     assert Analysis.from_dict(saved) == analysis
-    assert analysis.variant.arguments == {"family": "poisson"}
+    assert analysis.specification.arguments == {"family": "poisson"}
     assert analysis.model != Analysis("source", "name").model
-    for damaged in ({"weights": [1]}, {"seed": "0"}, {"family": None}, {"colour": "red"}, []):
+    for damaged in ({"weights": [1]}, {"seed": "0"}, {"family": None}, {"colour": "red"}, {"options": []}):
         with pytest.raises(dx.OptionError, match="damaged"):
-            Analysis.from_dict(saved | {"variant": damaged})
+            Analysis.from_dict(saved | damaged)

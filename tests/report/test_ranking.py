@@ -3,7 +3,7 @@
 import numpy as np
 
 import diagnostics as dx
-from diagnostics.views import findings
+from diagnostics.questions import summary as findings
 from tests.tables import CREATININE, example, simulated
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import diagnostics as dx
-from diagnostics.phrases import number
+from diagnostics.core.phrases import number
 from tests.tables import CREATININE, EXAMPLES, example, simulated
 
 HOSTILE = "<script>'\"\\ =1+1 {x}\x01"

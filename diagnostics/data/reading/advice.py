@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from diagnostics.arrays import Bools
+from diagnostics.core.arrays import Bools
+from diagnostics.core.phrases import counted, listing, quoted
 from diagnostics.data.reading.cells import among, as_text, matches, shortened
 from diagnostics.data.reading.likely_codes import likely_codes
 from diagnostics.data.reading.marking import MarkedColumn
 from diagnostics.data.reading.marks import Marks
 from diagnostics.data.reading.numerals import mostly
-from diagnostics.phrases import counted, listing, quoted
 
 _MOST_LEVELS_COMPARED = 2_000
 _CELLS_NAMED = 5

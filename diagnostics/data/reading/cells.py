@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from diagnostics.arrays import Bools, Floats
+from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import quoted, suggestion
 from diagnostics.data.reading.options import ReadOptions, setting
-from diagnostics.errors import ReadError
-from diagnostics.phrases import quoted, suggestion
 
 Positions = NDArray[np.intp]
 

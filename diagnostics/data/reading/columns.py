@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from diagnostics.arrays import Bools, Floats
+from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.phrases import quoted
 from diagnostics.data.reading.cells import Cells, Source, among, matches
 from diagnostics.data.reading.dates import Dates, read_dates
 from diagnostics.data.reading.missing_words import Habits, is_a_guess, is_missing_in_text, missing_words
@@ -17,7 +18,6 @@ from diagnostics.data.reading.numerals import (
     read_numerals,
 )
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.phrases import quoted
 
 
 @dataclass(frozen=True)

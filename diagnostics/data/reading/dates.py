@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from diagnostics.arrays import Bools
+from diagnostics.core.arrays import Bools
 from diagnostics.data.reading.cells import Cells, matches
 from diagnostics.data.reading.numerals import mostly
 from diagnostics.data.reading.options import setting

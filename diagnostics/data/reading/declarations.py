@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from diagnostics.core.errors import OptionError
 from diagnostics.data.reading.marks import Marks
-from diagnostics.errors import OptionError
 
 DECLARATIONS = ("missing", "kinds", "keep", "merge")
 Entries = Iterable[Sequence[Any]]

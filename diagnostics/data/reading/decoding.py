@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading.options import setting
-from diagnostics.errors import ReadError
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

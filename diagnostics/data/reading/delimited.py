@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import named
 from diagnostics.data.reading.cells import TEXT, Source, as_mask
 from diagnostics.data.reading.decoding import decode
 from diagnostics.data.reading.delimiters import NAMES, guess_delimiter, records
@@ -16,8 +18,6 @@ from diagnostics.data.reading.grid import Grid
 from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_shape
 from diagnostics.data.reading.options import ReadOptions, setting
-from diagnostics.errors import ReadError
-from diagnostics.phrases import named
 
 _SEP_LINE = re.compile(r'"?sep=([^\w\n"\'\0])"?[^\w\n]*\n', re.IGNORECASE)
 _MARKUP = re.compile(r'\s*(?:<(?:!doctype|\?xml|html|table)|\{\\rtf|\{\s*"|\[\s*[{\[])', re.IGNORECASE)

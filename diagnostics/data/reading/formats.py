@@ -10,12 +10,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
 
+from diagnostics.core.errors import DiagnosticsError, ReadError
 from diagnostics.data.reading import limits
 from diagnostics.data.reading.cells import Source
 from diagnostics.data.reading.delimited import read_delimited
 from diagnostics.data.reading.header import usable_names
 from diagnostics.data.reading.options import ReadOptions, setting
-from diagnostics.errors import DiagnosticsError, ReadError
 
 _SIGNATURES = {
     "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",

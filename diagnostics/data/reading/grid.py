@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.arrays import Bools
+from diagnostics.core.arrays import Bools
 from diagnostics.data.reading.cells import SPACES, Cells, Positions, as_mask, clean, shortened
 from diagnostics.data.reading.dates import DATE
 from diagnostics.data.reading.missing_words import MISSING_WORD

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from diagnostics.core.phrases import listing, quoted
 from diagnostics.data.reading.grid import Grid, Look, filled, look, tally, value_columns
-from diagnostics.phrases import listing, quoted
 
 _ROWS_SEARCHED = 60
 _MOST_DETAILS = 10

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import counted, listing, named
 from diagnostics.data.reading.cells import Cells, Source, as_row_names
 from diagnostics.data.reading.footer import find_last_row, looks_like_statistic
 from diagnostics.data.reading.grid import Grid, Look, filled, look, value_columns
 from diagnostics.data.reading.header import find_header, is_units_row, usable_names
 from diagnostics.data.reading.options import ReadOptions, setting
-from diagnostics.errors import ReadError
-from diagnostics.phrases import counted, listing, named
 
 
 def cut_table(grid: Grid, options: ReadOptions) -> Source:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from diagnostics.arrays import Floats
+from diagnostics.core.arrays import Floats
 from diagnostics.data.reading.cells import Positions
 
 _NINES = [10**digits - 1 for digits in range(2, 10)]

@@ -1,6 +1,6 @@
 """How large a file may be, and the refusals."""
 
-from diagnostics.errors import ReadError
+from diagnostics.core.errors import ReadError
 
 MEGABYTE = 1024 * 1024
 MAX_UPLOAD_BYTES = 100 * MEGABYTE

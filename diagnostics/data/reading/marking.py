@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from diagnostics.arrays import Bools
+from diagnostics.core.arrays import Bools
 from diagnostics.data.reading.cells import TEXT, Positions, among, as_text, clean
 from diagnostics.data.reading.columns import Column
 from diagnostics.data.reading.marks import Marks

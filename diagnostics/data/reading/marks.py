@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import require_choice
 from diagnostics.data.reading.options import known_fields
-from diagnostics.errors import OptionError
-from diagnostics.phrases import require_choice
 
 KINDS = ("categorical", "numeric", "text")
 

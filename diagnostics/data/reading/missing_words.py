@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.arrays import Bools
+from diagnostics.core.arrays import Bools
 from diagnostics.data.reading.cells import as_mask, matches
 
 _ERROR_CELL = r"#(?:n/a|nv|n/d|div/0!|value!|wert!|valeur!|ref!|name\?|num!|null!|spill!|calc!)|err:5\d\d"

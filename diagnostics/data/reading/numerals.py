@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from diagnostics.arrays import Bools, Floats
+from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading.cells import TEXT, Cells, Positions, as_mask, matches
 from diagnostics.data.reading.missing_words import missing_words
 from diagnostics.data.reading.options import setting
-from diagnostics.errors import ReadError
 
 LARGEST_EXACT_INTEGER = 2**53
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from diagnostics.errors import OptionError
-from diagnostics.phrases import require_choice, require_whole, suggestion
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import require_choice, require_whole, suggestion
 
 _LABELS = {
     "sheet": "the sheet",

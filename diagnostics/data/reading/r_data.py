@@ -10,7 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
 
-from diagnostics.arrays import Floats
+from diagnostics.core.arrays import Floats
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import quoted
 from diagnostics.data.reading.cells import (
     TEXT,
     Cells,
@@ -23,8 +25,6 @@ from diagnostics.data.reading.cells import (
 )
 from diagnostics.data.reading.limits import check_shape
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.errors import ReadError
-from diagnostics.phrases import quoted
 
 _NUMERIC = (RObjectType.INT, RObjectType.REAL, RObjectType.LGL)
 _LATEST_SECOND = 2.5e11

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import counted, listing, quoted, require_path, suggestion
 from diagnostics.data.reading import limits
 from diagnostics.data.reading.advice import Advice, account, advise
 from diagnostics.data.reading.cells import Source
@@ -17,8 +19,6 @@ from diagnostics.data.reading.formats import read_source
 from diagnostics.data.reading.marking import MarkedColumn, mark_column, matching
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.options import ReadOptions
-from diagnostics.errors import ReadError
-from diagnostics.phrases import counted, listing, quoted, require_path, suggestion
 
 _NO_MARKS = Marks()
 _GUESS_ALL = ReadOptions()

@@ -7,10 +7,10 @@ from typing import Any
 
 import pyreadstat
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading.cells import Cells, Source, as_text, clean
 from diagnostics.data.reading.limits import MAX_CELLS, MAX_ROWS, check_shape
 from diagnostics.data.reading.options import ReadOptions, setting
-from diagnostics.errors import ReadError
 
 _READERS: dict[str, tuple[Any, str]] = {
     "sav": (pyreadstat.read_sav, "an SPSS file"),

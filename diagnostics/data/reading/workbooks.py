@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import python_calamine as calamine
 
+from diagnostics.core.errors import ReadError
+from diagnostics.core.phrases import counted
 from diagnostics.data.reading.cells import TEXT, Source, as_text, is_number, named_sheet, other_sheets
 from diagnostics.data.reading.grid import Grid
 from diagnostics.data.reading.layout import cut_table
@@ -17,8 +19,6 @@ from diagnostics.data.reading.ods_extent import check_ods_extent
 from diagnostics.data.reading.options import ReadOptions
 from diagnostics.data.reading.xls_errors import xls_error_notes
 from diagnostics.data.reading.xlsx_cells import Oddities, inspect_sheet
-from diagnostics.errors import ReadError
-from diagnostics.phrases import counted
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> Source:

@@ -8,7 +8,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from diagnostics.phrases import counted, listing
+from diagnostics.core.phrases import counted, listing
 
 _LAST_SECTOR = 0xFFFFFFFA  # larger numbers end a chain, or mark a free sector
 _ENTRY, _SMALL_SECTOR, _SMALL_STREAM = 128, 64, 4096  # bytes

@@ -5,8 +5,8 @@ import zipfile
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
+from diagnostics.core.phrases import listing
 from diagnostics.data.reading.limits import check_expanded, check_shape
-from diagnostics.phrases import listing
 
 _FILLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 _ERROR = re.compile(

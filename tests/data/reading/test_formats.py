@@ -10,9 +10,9 @@ import pytest
 import rdata
 import xlwt
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading import MAX_UPLOAD_BYTES, Marks, limits, read_table
 from diagnostics.data.reading.xls_errors import xls_error_notes
-from diagnostics.errors import ReadError
 from tests.data.reading import files
 from tests.data.reading.files import cells, columns, notes, opened, read, xlsx
 

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading import ReadOptions
-from diagnostics.errors import ReadError
 from tests.data.reading.files import cells, columns, notes, opened, read
 
 BODY = "name,age,dose\nAnn,31,1.5\nBob,,2.5\nCy,45,3\n"

@@ -3,8 +3,8 @@ import json
 import pandas as pd
 import pytest
 
+from diagnostics.core.errors import OptionError, ReadError
 from diagnostics.data.reading import Marks, ReadOptions, read_table
-from diagnostics.errors import OptionError, ReadError
 from tests.data.reading.files import beside_ids, cells, columns, notes, opened
 
 TEXT = "a,b,c\n1,-999.0,x\n-999,NA,y\n3,5,\n4,ND,x\n"

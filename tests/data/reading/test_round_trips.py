@@ -10,8 +10,8 @@ import pyreadstat
 import pytest
 import rdata
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading import load, read_table
-from diagnostics.errors import ReadError
 from tests.data.reading.files import cells, columns, ods, opened, read, xlsx
 
 LEVELS = ["control", "low dose", "Zoë", "a, b; c", 'said "no"', "None"]

@@ -3,8 +3,8 @@ import math
 import pandas as pd
 import pytest
 
+from diagnostics.core.errors import ReadError
 from diagnostics.data.reading import Marks, stray_texts
-from diagnostics.errors import ReadError
 from tests.data.reading.files import beside_ids, cells, notes, opened, read
 
 

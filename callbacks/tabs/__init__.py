@@ -1,0 +1,1 @@
+"""A module for each tab, with its PANELS, GRIDS and actions."""

@@ -1,0 +1,134 @@
+"""The Data tab."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from callbacks.actions import action
+from callbacks.grids import RowRequest
+from callbacks.options import control
+from callbacks.panels import Panel
+from callbacks.services.results import digest
+from callbacks.session import Session
+from callbacks.start import read_options
+from diagnostics.api.opening import with_proposal
+from diagnostics.core.errors import OptionError
+from diagnostics.data.reading import Marks
+from diagnostics.questions.data import ROWS, SCOPE, figures
+from diagnostics.study.analysis import Analysis
+from layouts import reading
+from layouts.tabs import data
+
+
+def render_reading(session: Session) -> Any:
+    source, analysis = session.reading, session.analysis
+    suggestions = source.suggestions(analysis.marks)
+    told = {source.summary, *(suggestion.message for suggestion in suggestions)}
+    notes = [note for note in session.table.attrs["notes"] if note not in told]
+    form = reading.options_form("reading", analysis.reading, source.options, source.sheets, "read-again")
+    return data.reading(source.summary, notes, form, suggestions)
+
+
+def render_table(session: Session) -> Any:
+    table, analysis = session.table, session.analysis
+    version = digest(replace(analysis.specifying(formula=""), options=()), ROWS.value(session))
+    return data.table(table, analysis.marks, analysis.label, session.labels, control(session, ROWS), version)
+
+
+def render_patterns(session: Session) -> Any:
+    return data.patterns(figures(session)["pattern-plot"], control(session, SCOPE))
+
+
+def table_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
+    table, excluded = session.table, set(session.analysis.excluded_rows)
+    columns = {f"c{j}": table[name] for j, name in enumerate(table)}
+    shown = np.flatnonzero(table.isna().any(axis=1) | (ROWS.value(session) == "all"))
+    picked = request.pick(columns | {"label": session.labels}, shown).tolist()
+    rows: list[dict[str, Any]] = [
+        {"row": row, "label": str(session.labels[row]), "excluded": row in excluded, "missing": {}}
+        for row in picked
+    ]
+    for field, column in columns.items():
+        for row, value in zip(rows, column.iloc[picked], strict=True):
+            row[field] = cell_text(session, row["row"], column.name, value)
+            if pd.isna(value):
+                row["missing"][field] = True
+    return rows, len(shown)
+
+
+def cell_text(session: Session, row: int, column: str, value: Any) -> str:
+    """A value as it was read; for a missing one, what the file holds there too."""
+    if pd.isna(value):
+        held = session.reading.cell_text(row, column)
+        return f"missing ({held})" if held else "missing"
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+PANELS = (
+    Panel("data-reading", render_reading),
+    Panel("data-table", render_table, quiet=True),
+    Panel("data-patterns", render_patterns, quiet=True),
+)
+GRIDS = {data.DATA_GRID: table_rows}
+
+
+def _marked(session: Session, marks: Marks) -> Analysis:
+    analysis = replace(session.analysis, marks=marks)
+    Session(analysis).table  # noqa: B018  (marks that do not fit the table are refused here, beside the control)
+    return analysis
+
+
+@action("marks")
+def set_marks(session: Session, marks: object, _: object) -> Analysis:
+    return _marked(session, Marks.from_dict(marks))
+
+
+@action("add-codes")
+def add_codes(session: Session, _: object, form: dict[str, str]) -> Analysis:
+    marks, column = session.analysis.marks, form["column"] or None
+    # A comma between two digits is a decimal comma only where the file has those.
+    separator = r";|,\s+" if session.reading.options.decimal == "," else r"[;,]"
+    codes = [code.strip() for code in re.split(separator, form["codes"]) if code.strip()]
+    if not codes:
+        raise OptionError("Type the code that stands for a missing value, such as -999.")
+    return _marked(session, marks.with_codes(column, [*marks.codes_for(column), *codes]))
+
+
+@action("set-kind")
+def set_kind(session: Session, _: object, form: dict[str, str]) -> Analysis:
+    return _marked(session, session.analysis.marks.with_kind(form["column"], form["kind"] or None))
+
+
+@action("toggle-cell")
+def toggle_cell(session: Session, _: object, cell: dict[str, Any] | None) -> Analysis:
+    if not cell or not re.fullmatch(r"c\d+", cell["field"]):
+        raise OptionError("First click the cell in the table.")
+    column = session.table.columns[int(cell["field"][1:])]
+    return _marked(session, session.reading.toggled(session.analysis.marks, cell["row"], column))
+
+
+@action("read-again")
+def read_again(session: Session, _: object, form: dict[str, str]) -> Analysis:
+    """Marks and exclusions go by position, so the table must keep its rows and columns for them."""
+    old = session.analysis
+    new = replace(old, reading=read_options(form))
+    fresh = Session(replace(new, marks=Marks()))
+    before, after = session.reading.options, fresh.reading.options
+    same_rows = (before.sheet, before.first_row, len(session.table)) == (
+        after.sheet,
+        after.first_row,
+        len(fresh.table),
+    )
+    if same_rows and list(fresh.table) == list(session.table):
+        return new
+    if old.marks != Marks() or old.exclusions:
+        raise OptionError(
+            "Read that way, the table has other rows or columns, and your marks and exclusions "
+            "would point at the wrong ones. Undo them first, or open the file again."
+        )
+    return new if list(fresh.table) == list(session.table) else with_proposal(Session(new))

@@ -1,0 +1,118 @@
+"""The Influence tab."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from callbacks.grids import RowRequest
+from callbacks.options import control, row
+from callbacks.panels import Panel
+from callbacks.session import Session
+from callbacks.tabs import clusters
+from callbacks.tabs.target import PANELS as TARGET_PANELS
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import number, term_title
+from diagnostics.models.capabilities import NormalErrors
+from diagnostics.models.specification import STANDARD_ERRORS
+from diagnostics.questions.influence import deletion, target, view
+from layouts.tabs import influence
+from layouts.widgets import cards
+from layouts.widgets.explanations import explanations
+
+
+def render_controls(session: Session) -> Any:
+    methods = {**(deletion.METHOD.choices or {}), "one-step": session.model.description.step}
+    others = row(session, deletion.COOK_CUTOFF, deletion.RESIDUAL_CUTOFF, deletion.SCALE)
+    # With several responses there is no choice, but one made for an earlier model must be undone.
+    offered = session.model.response_count == 1 or session.option(target.ON.name) not in (None, "all")
+    on = [control(session, target.ON, target.choices(session))] if offered else []
+    return cards.toolbar([*on, control(session, deletion.METHOD, methods), *others])
+
+
+def render_distances(session: Session) -> Any:
+    model, titles = session.model, view.measure_choices(session)
+    return influence.distances(
+        view.cook_plot(session),
+        view.measure_plot(session),
+        view.MEASURE.value(session, titles).partition(":")[0],
+        control(session, view.MEASURE, titles),
+        view.residual_plot(session),
+        explanations(model.description, isinstance(model, NormalErrors)),
+    )
+
+
+def _on_target(session: Session) -> tuple[dict[str, pd.Series], dict[str, str]]:
+    """The case table's columns for the chosen terms or contrast, and their titles."""
+    try:
+        if (on := target.chosen(session)) is None:
+            return {}, {}
+        table = target.measured(session, on)
+    except DiagnosticsError:
+        return {}, {}  # the panel of the contrast says why
+    titles = {name: title for name, title in on.measures.items() if table[name].notna().any()}
+    return {name: table[name] for name in titles}, titles
+
+
+def render_scatterplots(session: Session) -> Any:
+    figures = list(view.scatterplots(session).values())
+    return cards.gallery(
+        "Scatterplots", "scatter", figures, len(view.pairs(session.fit)), "Choose any other below."
+    )
+
+
+def render_pair(session: Session) -> Any:
+    figure, menus = view.any_pair(session)
+    return influence.pair(figure, [control(session, option, choices) for option, choices in menus.items()])
+
+
+def render_tables(session: Session) -> Any:
+    fit, found = session.fit, deletion.diagnosis(session)
+    complete = view.against_complete_cases(session)
+    errors = f"Standard errors with all cases: {STANDARD_ERRORS[session.analysis.specification.se]}."
+    version = f"{session.fit_key}{deletion.settings(session)}{target.chosen(session)}"
+    model, (first, *others) = fit._model, deletion.measures(found.influence).items()
+    measures = dict([first, *_on_target(session)[1].items(), *others])
+    return [
+        influence.coefficients(
+            fit.summary(),
+            len(fit.cases),
+            complete,
+            [errors] * (isinstance(model, NormalErrors) and complete is not None)
+            + view.coefficient_notes(session),
+            explanations(model.description, isinstance(model, NormalErrors))["coefficients"],
+        ),
+        influence.case_table(measures, list(map(term_title, found.dfbetas)), fit.cases, version),
+    ]
+
+
+def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
+    fit, found = session.fit, deletion.diagnosis(session)
+    table, dfbetas = (fit._with_weightless(frame, "case") for frame in (found.influence, found.dfbetas))
+    numbers = {name: table[name] for name in deletion.measures(table)} | _on_target(session)[0]
+    numbers |= {f"d{j}": dfbetas.iloc[:, j] for j in range(dfbetas.shape[1])}
+    words = {"label": table.index, "method": table.method, "note": table.note}
+    picked = request.pick(numbers | words, np.arange(len(table)))
+    texts = {name: [number(value) for value in values.iloc[picked]] for name, values in numbers.items()}
+    texts |= {name: [str(word) for word in np.asarray(values.take(picked))] for name, values in words.items()}
+    labels = table.index[picked]
+    places = fit.cases.get_indexer(labels)
+    marks = {
+        "row": session.rows_of(labels),
+        "flagged": table.flagged.to_numpy()[picked],
+        "incomplete": (places >= 0) & fit._model.incomplete[places],
+        "weightless": places < 0,
+    }
+    return pd.DataFrame(texts | marks).to_dict("records"), len(table)
+
+
+PANELS = (
+    Panel("influence-controls", render_controls, quiet=True),
+    *TARGET_PANELS,
+    clusters.PANEL,
+    Panel("influence-distances", render_distances),
+    Panel("influence-scatterplots", render_scatterplots, quiet=True),
+    Panel("influence-pair", render_pair, quiet=True),
+    Panel("influence-tables", render_tables, quiet=True),
+)
+GRIDS = {influence.CASE_GRID: case_rows}

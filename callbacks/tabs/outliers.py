@@ -1,0 +1,120 @@
+"""The Hidden outliers tab."""
+
+from typing import Any
+
+import numpy as np
+from dash import ClientsideFunction, Dash, Input
+
+from callbacks.actions import download
+from callbacks.options import control, row
+from callbacks.panels import Panel
+from callbacks.session import Session
+from diagnostics.export.tables import to_csv
+from diagnostics.figures import scatter
+from diagnostics.questions import summary as findings
+from diagnostics.questions.outliers import view
+from diagnostics.questions.outliers.findings import search_summary
+from layouts.tabs import outliers
+from layouts.widgets import cards
+
+
+def render_controls(session: Session) -> Any:
+    if not view.applies(session.fit):
+        return None
+    options = row(session, view.COVERAGE, view.CRITERION)
+    options += row(session, view.IMPUTATION) if len(session.fit.incomplete) else []
+    options += row(session, view.SEARCHES, view.CUTOFF, view.SEED)
+    return cards.toolbar(options, "narrow", flagged="outlier")
+
+
+def _own(notes: list[str], session: Session) -> list[str]:
+    """Less the fit's notes, which stand under the findings."""
+    known = session.fit.notes
+    return [note for note in notes if note not in known]
+
+
+def render_summary(session: Session) -> Any:
+    search = view.shown_search(session)
+    switch = control(session, view.WHICH) if view.best_search(session).rival else None
+    return outliers.summary(search_summary(search), _own(search.notes, session), switch, session.rows_of)
+
+
+def render_stalactite(session: Session) -> Any:
+    return outliers.stalactite(view.search_figures(session)["stalactite-plot"])
+
+
+def render_slider(session: Session) -> Any:
+    # Read past the session: a redraw at each step would pull the handle from under the pointer.
+    step = view.STEP.parse(dict(session.analysis.options).get(view.STEP.name))
+    return outliers.slider(view.shown_search(session).residual_path.columns.tolist(), step)
+
+
+def render_distances(session: Session) -> Any:
+    return outliers.distances(view.search_figures(session)["distance-plot"])
+
+
+def render_paths(session: Session) -> Any:
+    search, figures, filled = view.shown_search(session), view.search_figures(session), None
+    if "filled-plot" in figures:
+        filled = figures["filled-plot"], control(session, view.FILLED, view.filled_terms(session))
+    paths = figures["residual-paths"], figures["coefficient-paths"]
+    return outliers.paths(*paths, search.coefficients, session.fit.se, filled)
+
+
+def render_scatterplots(session: Session) -> Any:
+    view.best_search(session)  # its refusal comes first, even with no predictor to plot
+    figures = view.search_figures(session)._family("outlier-scatter")
+    count = len(scatter.predictor_variables(session.fit))
+    return cards.gallery("The outliers in the data", "outlier-scatter", figures, count)
+
+
+def render_imputation_controls(session: Session) -> Any:
+    if not len(session.fit.incomplete) or session.model.response_count > 1:
+        return None
+    return outliers.imputation_heading(row(session, view.DRAWS, view.DRAW_METHOD))
+
+
+def render_imputation(session: Session) -> Any:
+    if not len(session.fit.incomplete):
+        return None
+    imputation, _ = view.imputation(session)
+    return outliers.imputation(
+        imputation.summary(), _own(imputation.notes, session), view.pooled_plot(session)
+    )
+
+
+def render_standing(session: Session) -> Any:
+    """What the search makes of the selected cases."""
+    if not session.selection or not findings.searching(session):
+        return None
+    found = view.shown_search(session).cases
+    chosen = found[np.isin(session.model.design.positions, session.selection) & found.outlier]
+    return outliers.standing(chosen, len(session.selection)) if len(chosen) else None
+
+
+@download("completed-tables")
+def completed_tables(session: Session, _: object = None) -> tuple[bytes, str]:
+    return to_csv(view.imputation(session)[0].stacked), "csv"
+
+
+def register(app: Dash) -> None:
+    app.clientside_callback(
+        ClientsideFunction("stalactite", "slide"),
+        Input(view.STEP.name, "value"),
+        Input(view.STEP.name, "id"),
+        prevent_initial_call=True,
+    )
+
+
+PANELS = (
+    Panel("outliers-controls", render_controls, quiet=True),
+    Panel("outliers-summary", render_summary),
+    Panel("outliers-stalactite", render_stalactite, quiet=True),
+    Panel("outliers-slider", render_slider, quiet=True),
+    Panel("outliers-distances", render_distances, quiet=True),
+    Panel("outliers-paths", render_paths, quiet=True),
+    Panel("outliers-scatterplots", render_scatterplots, quiet=True),
+    Panel("imputation-controls", render_imputation_controls, quiet=True),
+    Panel("imputation", render_imputation),
+)
+STANDING = Panel("selection-search", render_standing, quiet=True, later=True)

@@ -1,0 +1,96 @@
+"""From a path or a DataFrame, and keywords, to a study."""
+
+import io
+import os
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from diagnostics.core.errors import DataError, OptionError
+from diagnostics.core.phrases import listing, quoted
+from diagnostics.data.formula.expressions import level_name
+from diagnostics.data.reading import Marks, ReadOptions, read_content
+from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
+from diagnostics.export import saved
+from diagnostics.models.request import require_cells
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.proposal import propose_formula, propose_label
+from diagnostics.study.study import FileStudy, Study
+
+READING = (*(field.name for field in fields(ReadOptions)), *DECLARATIONS)  # as `read_table` takes them
+
+
+def open_study(
+    data: str | os.PathLike[str] | pd.DataFrame, reading: Mapping[str, Any]
+) -> tuple[FileStudy, bool]:
+    """The study, and whether it is a saved one. Any other has no model yet."""
+    if isinstance(data, pd.DataFrame):
+        _refuse(reading, "A DataFrame is read already")
+        return _of_frame(data), False
+    content, name = read_content(data), Path(data).name
+    if saved.is_saved(content, name):
+        _refuse(reading, "A saved analysis says how its data is read")
+        return saved.unpack(content, name), True
+    options = ReadOptions(**{key: value for key, value in reading.items() if key not in DECLARATIONS})
+    marks = declared_marks(**{key: value for key, value in reading.items() if key in DECLARATIONS})
+    return FileStudy(Analysis("", name, options, marks), content), False
+
+
+def with_proposal(study: Study) -> Analysis:
+    label = propose_label(study.table)
+    return study.analysis.specifying(label=label, formula=propose_formula(study.table, label))
+
+
+def _refuse(reading: Mapping[str, Any], reason: str) -> None:
+    if reading:
+        raise OptionError(f"{reason}, so it takes no reading options: leave out {listing(reading)}.")
+
+
+def _of_frame(frame: pd.DataFrame) -> FileStudy:
+    """A study is of a file, so that it can be saved: the frame becomes a Parquet one."""
+    require_cells(frame)
+    frame = frame.rename(columns=str)
+    if not frame.columns.is_unique:
+        raise DataError(f"Column names are repeated: {quoted(frame.columns[frame.columns.duplicated()])}.")
+    if not frame.index.is_unique:
+        raise DataError("The index names some cases twice. Call reset_index() first.")
+    index = frame.index.to_flat_index().rename(None)
+    frame.index, frame.attrs = index if index.dtype.kind == "i" else index.map(str), {}
+    marks = Marks()
+    for name, column in frame.infer_objects().items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.cat.rename_categories(level_name)
+            marks = marks.with_kind(name, "categorical")
+        elif column.dtype.kind in "Ob":
+            column = column.astype("str")
+            marks = marks.with_kind(name, "text")
+        frame[name] = column
+    file = io.BytesIO()
+    try:
+        frame.to_parquet(file, index=True)
+    except pa.ArrowException as error:
+        raise DataError(f"The table cannot be stored: {error.args[-1]}.") from error
+    study = FileStudy(Analysis("", "DataFrame", marks=marks), file.getvalue())
+    for name, _ in marks.kinds:  # a word such as "NA" is a value here
+        if name in study.table:
+            marks = marks.with_kept(name, frame[name][study.table[name].isna().to_numpy()].dropna().unique())
+    study = study.under(replace(study.analysis, marks=marks))
+    if changed := [
+        name for name in frame if name not in study.table or not _alike(frame[name], study.table[name])
+    ]:
+        raise DataError(
+            f"{quoted(changed)} would not be stored unchanged. Remove blank texts, and stray spaces in names "
+            "and values."
+        )
+    return study
+
+
+def _alike(given: pd.Series, read: pd.Series) -> bool:
+    if given.dtype.kind in "iuf" and read.dtype.kind in "if":
+        return np.array_equal(given.astype(float), read.astype(float), equal_nan=True)
+    return np.array_equal(pd.factorize(given)[0], pd.factorize(read)[0])

@@ -1,0 +1,214 @@
+"""`analyse`: all that the dashboard finds, draws and exports, from Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.api.opening import READING, open_study
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import listing, require_path, suggestion
+from diagnostics.data.labels import case_labels, positions_of
+from diagnostics.export import pictures, saved, style
+from diagnostics.export.options import with_option
+from diagnostics.export.tables import WRITERS
+from diagnostics.models.request import Cases
+from diagnostics.models.specification import DECLARATIONS, DEFAULTS
+from diagnostics.questions import catalogue, tables
+from diagnostics.questions import summary as findings
+from diagnostics.questions.outliers import view as outliers
+from diagnostics.report import as_html, as_text, composition, files
+from diagnostics.results.fit import Fit
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.study import FileStudy
+
+ENDINGS = (*files.REPORTS, *WRITERS, "zip", *style.FORMATS, saved.ENDING)
+
+
+def analyse(
+    data: str | os.PathLike[str] | pd.DataFrame,
+    formula: str | None = None,
+    label: str | None = None,
+    exclude: Cases | Mapping[Hashable, str] = (),
+    *,
+    options: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Report:
+    """The findings, figures, tables and reports of one model, as the dashboard gives them.
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        A table, or a saved analysis. For a saved one, the other arguments change or add to what it holds.
+    formula, label
+        As in `fit`.
+    exclude : labels, or a dict of label -> reason
+        Cases to leave out.
+    options : dict, optional
+        The dashboard's options by name, such as ``{"coverage": 90, "cook-cutoff": "4/n"}``.
+    **keywords
+        Those of `read_table`, and those of `fit`. Weights, clusters and the like are given
+        as columns or expressions. `seed` is also that of the forward search.
+
+    Examples
+    --------
+    >>> import diagnostics as dx
+    >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .", exclude={21: "faulty gauge"})
+    >>> len(report.fit.cases)
+    20
+    """
+    for name in keywords.keys() - {*READING, *DECLARATIONS}:
+        raise OptionError(f"analyse takes no '{name}'.{suggestion(name, [*READING, *DECLARATIONS])}")
+    if not isinstance(options, Mapping | None):
+        raise OptionError(f"options must be a dictionary of names and values, not {options!r}.")
+    study, reopened = open_study(data, {name: keywords[name] for name in READING if name in keywords})
+    if formula is None and not reopened:
+        raise OptionError('A table needs a formula, such as "y ~ x1 + x2".')
+    analysis = _with_model(study.analysis, formula, label, keywords)
+    reasons = exclude.items() if isinstance(exclude, Mapping) else [(() if exclude is None else exclude, "")]
+    labels = case_labels(study.table, analysis.label)[0]
+    for cases, reason in reasons:
+        analysis = analysis.excluding(positions_of(cases, labels).tolist(), str(reason or ""))
+    seed = {outliers.SEED.name: keywords["seed"]} if "seed" in keywords else {}
+    for name, value in {**seed, **(options or {})}.items():
+        analysis = with_option(analysis, name, value)
+    study = study.under(analysis)
+    study.insisted = frozenset(options or ())
+    if formula is not None:
+        study.fit  # noqa: B018  (a mistake in the model is told now, and never saved)
+    return Report(study, None if isinstance(data, pd.DataFrame) else Path(data), reopened)
+
+
+def _with_model(analysis: Analysis, formula: Any, label: Any, keywords: Mapping[str, Any]) -> Analysis:
+    given = {name: keywords[name] for name in DECLARATIONS if name in keywords}
+    given |= {} if formula is None else {"formula": formula}
+    analysis = analysis.specifying(**given | ({} if label is None else {"label": str(label)}))
+    # The page remembers such choices for later; here they would be ignored without a word.
+    for name in given.keys() & DECLARATIONS.keys():
+        if not DECLARATIONS[name].applies(analysis.specification) and given[name] != DEFAULTS[name]:
+            raise OptionError(f"{name} applies only with {DECLARATIONS[name].needs}.")
+    return analysis
+
+
+def ending_of(file: Path) -> str:
+    return file.suffix[1:].lower()
+
+
+class Report:
+    """An analysis and its results, each computed when it is first used. Made by `analyse`."""
+
+    def __init__(self, study: FileStudy, source: Path | None, reopened: bool) -> None:
+        self._study, self._source, self._reopened = study, source, reopened
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The data, as it was read and marked."""
+        return self._study.table.copy(deep=False)
+
+    @property
+    def fit(self) -> Fit:
+        return self._study.fit
+
+    @property
+    def findings(self) -> list[str]:
+        """The sentences, most important first, and then what was approximated or not searched for."""
+        found = findings.findings(self._study)
+        return [*map(str, found.sentences), *found.caveats]
+
+    @property
+    def figures(self) -> Mapping[str, go.Figure]:
+        """The dashboard's plotly figures, by name."""
+        return catalogue.figures(self._study)
+
+    def results(self, table: str = "cases") -> pd.DataFrame:
+        """The table of "cases", "coefficients", "subsets", "filled" data or "clusters"."""
+        return tables.table(self._study, table)
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        figures: str | Iterable[str] | None = None,
+        table: str | None = None,
+        size: str | None = None,
+        grey: bool | None = None,
+        selected: Cases = (),
+    ) -> None:
+        """Write a file, whose ending says what it holds.
+
+        ``.html`` and ``.docx`` are the report; ``.csv``, ``.xlsx`` and ``.json`` a table; ``.svg``, ``.pdf``
+        and ``.png`` one figure; ``.zip`` the figures with their captions; ``.stalactite`` the analysis.
+
+        Parameters
+        ----------
+        figures : names, optional
+            Among those of `figures`. By default, the leading figure of each kind of check.
+        table : str, optional
+            As in `results`; by default the cases.
+        size : {"double", "single", "slide"}, optional
+        grey : bool, optional
+        selected : labels
+            Cases to ring and label in the figures. They add the figure "refit-plot".
+        """
+        file = self._destination(path)
+        rows = positions_of(selected, self._study.labels).tolist()
+        analysis = self._study.analysis
+        if size is not None:
+            analysis = with_option(analysis, style.SIZE.name, size)
+        if grey is not None:
+            analysis = with_option(analysis, style.COLOUR.name, "grey" if grey else "colour")
+        if figures is not None:
+            names = [figures] if isinstance(figures, str) else list(figures)
+            offered = catalogue.figures(self._study, rows)
+            for name in names:
+                offered._require(name)
+            analysis = catalogue.choosing(analysis, names)
+        if table is not None and ending_of(file) not in WRITERS:
+            raise OptionError(f"A table is saved as {listing([f'.{e}' for e in WRITERS], conjunction='or')}.")
+        content = self._content(self._study.under(analysis), ending_of(file), table or "cases", rows)
+        try:
+            file.write_bytes(content)
+        except OSError as error:
+            raise OptionError(f"'{path}' cannot be written: {error.strerror}.") from error
+
+    def _destination(self, path: str | os.PathLike[str]) -> Path:
+        """Checked before the work, not after it."""
+        file = require_path(path)
+        if ending_of(file) not in ENDINGS:
+            endings = listing([f".{ending}" for ending in ENDINGS], most=len(ENDINGS), conjunction="or")
+            raise OptionError(f"'{path}' must end in {endings}.")
+        if not file.parent.is_dir():
+            raise OptionError(f"'{path}' cannot be written: there is no folder '{file.parent}'.")
+        source = self._source and self._source.expanduser()
+        same = source and source.exists() and file.exists() and file.samefile(source)
+        if same and not (self._reopened and ending_of(file) == saved.ENDING):
+            raise OptionError(f"'{path}' is the data file itself. Choose another name.")
+        return file
+
+    def _content(self, study: FileStudy, kind: str, table: str, rows: Sequence[int]) -> bytes:
+        if kind in files.REPORTS:
+            return files.report_file(
+                study, kind, rows, self._source.name if self._source and self._reopened else None
+            )
+        if kind in WRITERS:
+            return files.table_file(study, table, kind)
+        if kind == "zip":
+            return pictures.figure_zip(study, rows)
+        if kind == saved.ENDING:
+            return saved.pack(study, study.content)
+        if len(names := catalogue.wanted(study)) != 1:
+            raise OptionError(
+                f"A .{kind} file holds one figure: name one, such as cook-plot, or save a .zip."
+            )
+        return pictures.figure_file(study, catalogue.figure(study, names[0], rows), kind, rows)
+
+    def __repr__(self) -> str:
+        return as_text.to_text(composition.overview(self._study))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(as_html.markup, composition.overview(self._study)))

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, notes, sentences, progress and arrays."""

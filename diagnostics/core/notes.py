@@ -1,0 +1,55 @@
+"""Notes are values. Code that must act on one reads its code, terms and cases, and never its words."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from diagnostics.core.references import Reference
+
+SEPARATION, NO_FIT, NOT_ESTIMABLE, ALIASED = "separation", "no-fit", "not-estimable", "aliased"
+
+
+class Note(str):
+    """A sentence for the user, which is also the plain text that the public results promise."""
+
+    code: str
+    terms: tuple[str, ...]
+    cases: tuple[Hashable, ...]
+    references: tuple[Reference, ...]  # those that the sentence cites
+
+    def __new__(
+        cls,
+        code: str,
+        text: str,
+        terms: Iterable[str] = (),
+        cases: Iterable[Hashable] = (),
+        references: Iterable[Reference] = (),
+    ) -> Note:
+        note = super().__new__(cls, text)
+        note.code, note.terms, note.cases, note.references = (
+            code,
+            tuple(terms),
+            tuple(cases),
+            tuple(references),
+        )
+        return note
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Note, (self.code, str(self), self.terms, self.cases, self.references)
+
+    def reworded(self, text: str) -> Note:
+        return Note(self.code, text, self.terms, self.cases, self.references)
+
+
+def no_fit(deleted: str, error: Exception) -> Note:
+    """Why there is no fit without something. An error that was raised with a note passes its code on."""
+    text, cause = f"There is no fit without {deleted}. {error}", error.args[0]
+    return cause.reworded(text) if isinstance(cause, Note) else Note(NO_FIT, text)
+
+
+def citing(text: str, *references: Reference) -> Note:
+    """A sentence of the methods, with the references' citations in place of its ``{}``."""
+    before, _, after = text.rpartition("{}")
+    citations = "; ".join(reference.citation for reference in references)
+    return Note("method", f"{before}{citations}{after}", references=references)

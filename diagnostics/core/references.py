@@ -1,0 +1,33 @@
+"""The sources that a report may cite."""
+
+from typing import NamedTuple
+
+
+class Reference(NamedTuple):
+    citation: str  # as it stands in a sentence
+    entry: str  # as it stands in the list
+
+
+ATKINSON_CHENG = Reference(
+    "Atkinson & Cheng, 2000",
+    "Atkinson, A. C. & Cheng, T.-C. (2000). On robust linear regression with incomplete data. "
+    "Computational Statistics & Data Analysis 33, 361–380.",
+)
+LIU = Reference(
+    "Liu, 2002",
+    "Liu, S. (2002). Local influence in multivariate elliptical linear regression models. "
+    "Linear Algebra and its Applications 354, 159–174.",
+)
+MUNOZ_PICHARDO = Reference(
+    "Muñoz-Pichardo et al., 1995",
+    "Muñoz-Pichardo, J., Muñoz-García, J., Moreno-Rebollo, J. L. & Pino-Mejías, R. (1995). "
+    "A new approach to influence analysis in linear models. Sankhyā A 57, 393–409.",
+)
+QAQISH = Reference(
+    "Qaqish, n.d.", "Qaqish, B. F. (n.d.). Deletion diagnostics. Notes for the course BIOS 667."
+)
+SHIH_WEISBERG = Reference(
+    "Shih & Weisberg, 1986",
+    "Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with "
+    "incomplete data. Technometrics 28, 231–239.",
+)

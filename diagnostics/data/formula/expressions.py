@@ -1,0 +1,294 @@
+"""Evaluate one variable of a formula, such as ``log(140 - Age)``, on a table."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.errors import DataError, FormulaError
+from diagnostics.core.notes import Note
+from diagnostics.core.phrases import listing, named_cases, quoted, suggestion
+from diagnostics.data.formula.syntax import (
+    COMPARISONS,
+    Call,
+    Chain,
+    Name,
+    Negation,
+    Node,
+    Number,
+    Text,
+    columns_in,
+)
+from diagnostics.data.reading import stray_texts
+
+MAX_DEGREE = 20
+LARGEST = 1e150  # squares of anything larger overflow
+
+_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
+    "log": np.log,
+    "ln": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+    "abs": np.abs,
+    "logit": special.logit,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "I": np.asarray,
+}
+_FACTORS = ("C", "factor", "as.factor")
+FUNCTIONS = (*_TRANSFORMS, "center", "scale", "poly", *_FACTORS)
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+Values: TypeAlias = Floats | pd.Categorical  # (rows,), or (rows, degree) for a polynomial
+
+
+def find_column(table: pd.DataFrame, name: object) -> pd.Series:
+    matches = [j for j, column in enumerate(table.columns) if str(column) == str(name)]
+    if not matches:
+        hint = suggestion(str(name), table.columns) or f" Its columns are {quoted(table.columns)}."
+        raise FormulaError(f"The table has no column '{name}'.{hint}")
+    if len(matches) > 1:
+        raise DataError(f"The table has {len(matches)} columns named '{name}'. Rename all but one.")
+    return table.iloc[:, matches[0]]
+
+
+def observed_rows(table: pd.DataFrame, *nodes: Node) -> Bools:
+    """The rows that have every column which the expressions read."""
+    names = [name for node in nodes for name in columns_in(node)]
+    return np.logical_and.reduce([find_column(table, name).notna().to_numpy() for name in names])
+
+
+def holds_truth_values(factor: pd.Categorical) -> bool:
+    return pd.api.types.infer_dtype(factor.categories) == "boolean"
+
+
+def level_name(level: object) -> str:
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
+
+
+@dataclass
+class Evaluator:
+    """Values for every row of a table. A missing input gives a missing output, and nothing else does."""
+
+    table: pd.DataFrame
+    labels: pd.Index
+    used: Bools  # the rows whose values must be valid
+    pool: Bools  # the rows that fix a centre or scale: with the excluded ones, so that refits compare
+    notes: list[Note] = field(default_factory=list)
+
+    def variable(self, node: Node) -> Values:
+        if isinstance(node, Name):
+            return self._column(node)
+        if isinstance(node, Call) and node.function in _FACTORS:
+            return self._factor(node)
+        if isinstance(node, Call) and node.function == "poly":
+            return self._polynomial(node)
+        return self.numeric(node)
+
+    def numeric(self, node: Node) -> Floats:
+        with np.errstate(all="ignore"):
+            match node:
+                case Number() if node.value <= LARGEST:
+                    return np.full(len(self.table), node.value)
+                case Name():
+                    return self._numeric_column(node)
+                case Negation():
+                    return -self.numeric(node.operand)
+                case Chain() if ":" not in node.operators:
+                    return self._arithmetic(node)
+                case Call():
+                    return self._transform(node)
+        raise FormulaError(f"'{node.text}' cannot be used in arithmetic.")
+
+    def _column(self, node: Name) -> Values:
+        column = find_column(self.table, node.name)
+        if column.dtype == object:
+            column = column.infer_objects()
+        if not (column.notna().to_numpy() & self.used).any():
+            where = "" if column.isna().all() else " among the cases used"
+            raise DataError(f"The column '{node.name}' is empty{where}. Take it out of the model.")
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return column.array
+        if column.dtype.kind in "mM":
+            if column.dtype.kind == "M":
+                column = column - pd.Timestamp("1970-01-01", tz=column.dt.tz)
+                text = f"The date '{node.name}' is counted in days since 1970-01-01."
+            else:
+                text = f"The duration '{node.name}' is counted in days."
+            self.notes.append(Note("days", text, [node.name]))
+            column = column / pd.Timedelta(days=1)
+        kind = pd.api.types.infer_dtype(column, skipna=True)
+        if kind in ("floating", "integer", "mixed-integer-float", "decimal"):
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            self._refuse(np.isinf(values), f"'{node.name}' is infinite")
+            self._refuse(np.abs(values) > LARGEST, f"'{node.name}' is too large to square")
+            return values
+        return pd.Categorical(column if kind == "boolean" else column.astype("str"))
+
+    def _numeric_column(self, node: Name) -> Floats:
+        values = self._column(node)
+        if not isinstance(values, pd.Categorical):
+            return values
+        if holds_truth_values(values):
+            return np.where(values.isna(), np.nan, values == True)  # noqa: E712
+        self.refuse_stray_texts(node)
+        hint = " As a response, it takes the binomial family." if len(values.categories) == 2 else ""
+        raise DataError(
+            f"'{node.name}' holds categories ({quoted(values.categories[:3])}), "
+            f"where a number is needed.{hint}"
+        )
+
+    def refuse_stray_texts(self, node: Name) -> None:
+        """A column of numbers with a few texts must not become a factor of many levels unasked."""
+        column = find_column(self.table, node.name)
+        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
+            return
+        strays = stray_texts(column.astype("str").set_axis(self.labels))
+        if len(strays):
+            cells = listing((f"'{text}' (case {case})" for case, text in strays.items()), most=4)
+            raise DataError(
+                f"'{node.name}' is mostly numbers, but holds text: {cells}. "
+                f"Declare that text missing, or write C({node.text}) if these are categories."
+            )
+
+    def _arithmetic(self, node: Chain) -> Floats:
+        if node.operators[0] in COMPARISONS:
+            if len(node.operators) > 1:
+                raise FormulaError(f"'{node.text}' chains comparisons. Multiply them: I((a < x) * (x < b)).")
+            if isinstance(node.operands[1], Text):
+                return self._level_test(node, node.operands[1].value)
+        result = self.numeric(node.operands[0])
+        for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
+            right = self.numeric(operand)
+            missing = np.isnan(result) | np.isnan(right)
+            result = self._checked(node, _OPERATORS[symbol](result, right), missing)
+        return result
+
+    def _level_test(self, node: Chain, level: str) -> Floats:
+        values = self.variable(node.operands[0])
+        if not isinstance(values, pd.Categorical) or node.operators[0] not in ("==", "!="):
+            raise FormulaError(f"In '{node.text}', text can only be compared with categories, by == or !=.")
+        equal = values.codes == self._level_code(values, level, node.operands[0])
+        return np.where(values.isna(), np.nan, equal == (node.operators[0] == "=="))
+
+    def _transform(self, node: Call) -> Floats:
+        if node.function not in FUNCTIONS:
+            hint = suggestion(node.function, FUNCTIONS) or f" A formula offers {listing(FUNCTIONS, most=30)}."
+            raise FormulaError(f"Unknown function '{node.function}'.{hint}")
+        if node.function in (*_FACTORS, "poly"):
+            raise FormulaError(f"'{node.text}' is a predictor by itself; it cannot be used as one number.")
+        options = _options(node, ("base",) if node.function == "log" else ())
+        values = self.numeric(node.arguments[0])
+        if node.function in ("center", "scale"):
+            pooled = self._pooled(values)
+            sd = pooled.std(ddof=1) if node.function == "scale" and len(pooled) > 1 else 1.0
+            return (values - pooled.mean()) / (sd or 1.0)
+        result = _TRANSFORMS[node.function](values)
+        if "base" in options:
+            base = options["base"]
+            if not isinstance(base, float) or base <= 0 or base == 1:
+                raise FormulaError(f"In '{node.text}', the base must be a positive number other than 1.")
+            result = result / np.log(base)
+        return self._checked(node, result, np.isnan(values), values)
+
+    def _factor(self, node: Call) -> pd.Categorical:
+        options = _options(node, ("ref",))
+        values = self.variable(node.arguments[0])
+        if values.ndim > 1:
+            raise FormulaError(f"'{node.arguments[0].text}' has several columns, and cannot be a category.")
+        factor = pd.Categorical(values)
+        if "ref" not in options:
+            return factor
+        levels = list(factor.categories)
+        levels.insert(0, levels.pop(self._level_code(factor, level_name(options["ref"]), node.arguments[0])))
+        return factor.reorder_categories(levels)
+
+    def _polynomial(self, node: Call) -> Floats:
+        options = _options(node, ("degree", "raw"))
+        degree = options.get("degree")
+        if not isinstance(degree, float) or degree not in range(1, MAX_DEGREE + 1):
+            raise FormulaError(f"'{node.text}' needs a degree from 1 to {MAX_DEGREE}, as in poly(x, 2).")
+        values, powers = self.numeric(node.arguments[0]), np.arange(int(degree) + 1)
+        pooled = self._pooled(values)
+        with np.errstate(all="ignore"):
+            if options.get("raw"):
+                self._checked(node, values**degree, np.isnan(values), values)
+                return values[:, None] ** powers[1:]
+            if len(np.unique(pooled)) <= degree:
+                raise DataError(f"'{node.text}' needs more than {degree:.0f} distinct values.")
+            # Orthonormal over the pool, with positive leading coefficients: R's poly().
+            centre, half_range = pooled.mean(), np.ptp(pooled) / 2
+            triangle = np.linalg.qr(((pooled - centre) / half_range)[:, None] ** powers, mode="r")
+            to_basis = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
+            return ((values - centre) / half_range)[:, None] ** powers @ to_basis[:, 1:]
+
+    def _pooled(self, values: Floats) -> Floats:
+        pooled = values[self.pool & np.isfinite(values)]
+        return pooled if len(pooled) else np.zeros(1)  # an empty variable is reported by the design
+
+    def _level_code(self, factor: pd.Categorical, level: str, node: Node) -> int:
+        names = [level_name(category) for category in factor.categories]
+        if level not in names:
+            raise FormulaError(f"'{node.text}' has no level '{level}'.{suggestion(level, names)}")
+        return names.index(level)
+
+    def _checked(self, node: Node, result: Floats, missing: Bools, inputs: Floats | None = None) -> Floats:
+        invalid = ~(np.abs(result) <= LARGEST) & ~missing
+        shown = inputs[invalid & self.used] if inputs is not None else ()
+        cause = (
+            f" (it is given {listing((f'{v:g}' for v in np.unique(shown)), most=3)})" if len(shown) else ""
+        )
+        self._refuse(invalid, f"'{node.text}' has no finite value", cause)
+        return np.where(missing, np.nan, result)
+
+    def _refuse(self, invalid: Bools, problem: str, cause: str = "") -> None:
+        cases = self.labels[invalid & self.used]
+        if len(cases):
+            raise DataError(
+                f"{problem} for {named_cases(cases)}{cause}. "
+                "Change the formula, mark the value as missing, or exclude the case."
+            )
+
+
+def _options(node: Call, names: tuple[str, ...]) -> dict[str, float | str | bool]:
+    """The constant arguments that follow a function's first."""
+    given = [*zip(names, node.arguments[1:], strict=False), *node.keywords]
+    if not 1 <= len(node.arguments) <= len(names) + 1 or any(name not in names for name, _ in given):
+        extra = f", then {listing(names)}" if names else ""
+        raise FormulaError(f"In '{node.text}', {node.function}() takes one column or expression{extra}.")
+    return {name: _constant(value, node) for name, value in given}
+
+
+def _constant(node: Node, call: Call) -> float | str | bool:
+    if isinstance(node, Number | Text):
+        return node.value
+    if isinstance(node, Negation) and isinstance(node.operand, Number):
+        return -node.operand.value
+    if isinstance(node, Name) and node.name.lower() in ("true", "false"):
+        return node.name.lower() == "true"
+    raise FormulaError(f"In '{call.text}', '{node.text}' must be a number, a quoted text, TRUE or FALSE.")

@@ -1,0 +1,238 @@
+"""Formula text to a syntax tree. The grammar is closed: nothing here is handed to Python."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from diagnostics.core.errors import FormulaError
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 25
+
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NAME = r"[^\W\d][\w.]*"
+_TOKEN = re.compile(
+    rf"""(?P<number>{NUMBER}(?![\w.]))
+      | (?P<name>{_NAME})
+      | (?P<backticks>`(?:[^`]|``)+`)
+      | (?P<text>"[^"]*"|'[^']*')
+      | (?P<symbol>\*\*|[<>=!]=|[-−+*/^:~(),=<>.])""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"**": "^", "−": "-"}
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+# Loosest first, as in R. Signs and powers bind tighter still.
+_LEVELS = (COMPARISONS, ("+", "-"), ("*", "/"), (":",))
+
+
+@dataclass(frozen=True)
+class Node:
+    text: str = field(compare=False)  # as typed; equal trees may be spaced differently
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True)
+class Text(Node):
+    value: str
+
+
+@dataclass(frozen=True)
+class Dot(Node):
+    """Every column not otherwise used."""
+
+
+@dataclass(frozen=True)
+class Negation(Node):
+    operand: Node
+
+
+@dataclass(frozen=True)
+class Chain(Node):
+    """Operands joined by operators of one precedence. Flat, so that a long sum is not a deep tree."""
+
+    operands: tuple[Node, ...]
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    function: str
+    arguments: tuple[Node, ...]
+    keywords: tuple[tuple[str, Node], ...]
+
+
+def quote(column: str) -> str:
+    """A column's name as a formula must spell it."""
+    return column if re.fullmatch(_NAME, column) else "`" + column.replace("`", "``") + "`"
+
+
+def columns_in(node: Node) -> list[str]:
+    """The columns that an expression reads, in order."""
+    match node:
+        case Name():
+            return [node.name]
+        case Negation():
+            return columns_in(node.operand)
+        case Chain():
+            return list(dict.fromkeys(name for part in node.operands for name in columns_in(part)))
+        case Call() if node.arguments:
+            return columns_in(node.arguments[0])  # later arguments are constants
+    return []
+
+
+def parse(formula: str) -> tuple[Node, Node]:
+    """The two sides of ``response ~ predictors``."""
+    if not isinstance(formula, str) or not formula.strip():
+        raise FormulaError("Write the model as a formula, such as y ~ x1 + x2.")
+    if len(formula) > MAX_LENGTH:
+        raise FormulaError(f"The formula has {len(formula):,} characters; the limit is {MAX_LENGTH:,}.")
+    return _Parser(formula).sides()
+
+
+class _Token(NamedTuple):
+    kind: str
+    value: str
+    start: int
+    end: int
+
+
+def _tokens(formula: str) -> list[_Token]:
+    tokens, position = [], 0
+    while position < len(formula):
+        if formula[position].isspace():
+            position += 1
+            continue
+        match = _TOKEN.match(formula, position)
+        if match is None:
+            character = formula[position]
+            if character in "`'\"":
+                raise FormulaError(f"The {character} at position {position + 1} is never closed.")
+            raise FormulaError(
+                f"A formula cannot use '{formula[position:].split()[0][:20]}' (position {position + 1}). "
+                "Put a column's name in backticks if it has symbols or starts with a digit."
+            )
+        value = match.group()
+        tokens.append(_Token(match.lastgroup or "", _SPELLINGS.get(value, value), *match.span()))
+        position = match.end()
+    return [*tokens, _Token("end", "", len(formula), len(formula))]
+
+
+class _Parser:
+    def __init__(self, formula: str) -> None:
+        self.formula = formula
+        self.tokens = _tokens(formula)
+        self.at = 0
+        self.depth = 0
+
+    def sides(self) -> tuple[Node, Node]:
+        if [token.value for token in self.tokens].count("~") != 1 or self.sees("~"):
+            raise FormulaError("A formula needs a response, one ~ and the predictors, such as y ~ x1 + x2.")
+        response = self.expression()
+        self.expect("~")
+        predictors = self.expression()
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return response, predictors
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.at]
+
+    def sees(self, *symbols: str) -> bool:
+        return self.next.kind == "symbol" and self.next.value in symbols
+
+    def take(self) -> _Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def expect(self, symbol: str) -> None:
+        if self.next.kind == "end" and symbol == ")":
+            raise FormulaError("A bracket in the formula is never closed.")
+        if not self.sees(symbol):
+            raise self.unexpected()
+        self.take()
+
+    def unexpected(self) -> FormulaError:
+        token = self.next
+        if token.kind == "end":
+            return FormulaError(f"The formula ends too soon: a term must follow '{self.tokens[-2].value}'.")
+        hint = ""
+        if token.kind != "symbol" or token.value == "(":
+            hint = " Join terms with +, and put a name that has spaces in backticks: `body mass`."
+        return FormulaError(f"Unexpected '{token.value}' at position {token.start + 1}.{hint}")
+
+    def since(self, start: int) -> str:
+        return self.formula[start : self.tokens[self.at - 1].end]
+
+    def expression(self, level: int = 0) -> Node:
+        if level == len(_LEVELS):
+            return self.signed()
+        start = self.next.start
+        operands, operators = [self.expression(level + 1)], []
+        while self.sees(*_LEVELS[level]):
+            operators.append(self.take().value)
+            operands.append(self.expression(level + 1))
+        return Chain(self.since(start), tuple(operands), tuple(operators)) if operators else operands[0]
+
+    def signed(self) -> Node:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise FormulaError(f"The formula is nested more than {MAX_NESTING} levels deep.")
+        start = self.next.start
+        node: Node
+        if self.sees("+", "-"):
+            sign, node = self.take().value, self.signed()
+            if sign == "-":
+                node = Negation(self.since(start), node)
+        else:
+            node = self.atom()
+            if self.sees("^"):
+                self.take()
+                exponent = self.signed()
+                node = Chain(self.since(start), (node, exponent), ("^",))
+        self.depth -= 1
+        return node
+
+    def atom(self) -> Node:
+        if self.next.kind == "end" or (self.next.kind == "symbol" and not self.sees("(", ".")):
+            raise self.unexpected()
+        token = self.take()
+        if token.kind == "number":
+            return Number(token.value, float(token.value))
+        if token.kind == "text":
+            return Text(token.value, token.value[1:-1])
+        if token.kind == "backticks":
+            return Name(token.value, token.value[1:-1].replace("``", "`"))
+        if token.kind == "name":
+            return self.call(token) if self.sees("(") else Name(token.value, token.value)
+        if token.value == ".":
+            return Dot(".")
+        inner = self.expression()
+        self.expect(")")
+        return inner
+
+    def call(self, function: _Token) -> Call:
+        arguments: list[Node] = []
+        keywords: list[tuple[str, Node]] = []
+        while self.sees("(") if not arguments and not keywords else self.sees(","):
+            self.take()
+            if self.next.kind == "name" and self.tokens[self.at + 1].value == "=":
+                keyword = self.take().value
+                self.take()
+                keywords.append((keyword, self.expression()))
+            else:
+                arguments.append(self.expression())
+        self.expect(")")
+        name = function.value.removeprefix("np.")
+        return Call(self.since(function.start), name, tuple(arguments), tuple(keywords))

@@ -1,1 +1,0 @@
-"""Measures of influence, written once for every kind of model."""

@@ -1,0 +1,76 @@
+"""Cut-offs that allow for the number of cases, so that clean data comes back with few flags or none."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+from scipy import optimize, special
+
+from diagnostics.core.errors import OptionError
+from diagnostics.models.base import Model
+
+FALSE_COOK_FLAGS = 0.1  # expected in a whole table of clean normal data
+RESIDUAL_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    cook: float
+    cook_name: str
+    residual: float
+    residual_name: str
+    leverage: float  # drawn for reference; leverage alone flags nothing
+
+
+def cutoffs(
+    model: Model, cook: float | str | None = None, residual: float | None = None, level: str = "case"
+) -> Cutoffs:
+    """The defaults, or the user's values. `cook` may also be "4/n", which for p responses is 4p/n."""
+    n, r, p = model.n, model.rank, model.response_count
+    effective = round(model.effective_n)
+    if level == "cluster":  # clusters are the independent units
+        n = effective = len(model.design.cluster_labels)
+    if cook is None:
+        # Incomplete cases carry less weight, which leaves more leverage to the others.
+        cook_value, cook_name = size_adjusted_cook(effective, r, p), "size-adjusted"
+    elif cook == "4/n":
+        cook_value, cook_name = 4 * p / n, "4/n" if p == 1 else f"{4 * p}/n"
+    else:
+        cook_value, cook_name = _positive("Cook's distance", cook), "chosen"
+    if residual is None:
+        # Hotelling's T², which for one response is t²: ν/(ν + T²) is Beta((ν - p + 1)/2, p/2).
+        df = max(n - r - 1, p)
+        share = special.betaincinv((df - p + 1) / 2, p / 2, RESIDUAL_LEVEL / n)
+        bonferroni = np.sqrt(df * (1 - share) / share)
+        residual_value, residual_name = float(bonferroni), "Bonferroni 5%"
+    else:
+        residual_value, residual_name = _positive("the residual", residual), "chosen"
+    return Cutoffs(cook_value, cook_name, residual_value, residual_name, leverage=3 * r / n)
+
+
+def _positive(measure: str, value: object) -> float:
+    if not isinstance(value, Real) or not float(value) > 0:
+        raise OptionError(f"The cut-off for {measure} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+@lru_cache(maxsize=256)
+def size_adjusted_cook(n: int, r: int, p: int = 1) -> float:
+    """The distance that FALSE_COOK_FLAGS of n clean cases are expected to pass, or p if that is less.
+
+    D = t² h / (r (1 - h)). With p normal errors t²/(n - r) is Beta(p/2, (n - r - p)/2), and with
+    normal predictors (h - 1/n)/(1 - 1/n) is Beta((r - 1)/2, (n - r)/2), independently.
+    """
+    if n <= r + p:
+        return float(p)
+    edges = np.concatenate([np.linspace(1, 0.02, 50, endpoint=False), np.geomspace(0.02, 1e-4 / n, 150)])
+    tails = np.sqrt(edges[:-1] * edges[1:])
+    share = special.betainccinv((r - 1) / 2, (n - r) / 2, tails) if r > 1 else 0 * tails
+    leverage = 1 / n + (1 - 1 / n) * share
+
+    def excess(distance: float) -> float:
+        needed = np.minimum(distance * r * (1 - leverage) / (leverage * (n - r)), 1)
+        return n * -np.diff(edges) @ special.betaincc(p / 2, (n - r - p) / 2, needed) - FALSE_COOK_FLAGS
+
+    return float(p if excess(p) >= 0 else optimize.brentq(excess, 0, p, xtol=1e-9 / n))

@@ -1,0 +1,225 @@
+"""Search for a small set of cases whose removal overturns a conclusion about one coefficient.
+
+Predicted changes only choose what to try. Whether a set overturns the conclusion is always decided
+by refitting without it.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from diagnostics.core.arrays import Floats, Ints, largest
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.measures.groups.shared import stage
+from diagnostics.models.base import Model
+from diagnostics.models.capabilities import (
+    with_residuals,
+)
+from diagnostics.models.set_deletion import Deleter
+
+ZERO = 1e-9  # standard errors; a coefficient this small is rounding error, and has no sign
+_BUDGET = 1e6  # for each part of the search, in the deleter's units
+_FEWEST_REFITS, _MOST_REFITS = 20, 400
+_WIDEST_BEAM = 40
+_MOST_FAILURES = 50
+
+Removal = tuple[int, ...]  # rows of the full model, in the order in which they leave
+
+
+class Estimate(NamedTuple):
+    coef: float
+    se: float
+    df: float  # infinite for a normal test
+
+    @property
+    def p(self) -> float:
+        return float(2 * special.stdtr(self.df, -abs(self.coef) / self.se))
+
+
+@dataclass(frozen=True)
+class Goal:
+    change: str
+    alpha: float
+    start: Estimate
+
+    @property
+    def significant(self) -> bool:
+        return self.start.p < self.alpha
+
+    @property
+    def sides(self) -> list[float]:
+        """The signs to aim for: a coefficient can become significant on either side of zero."""
+        sign = math.copysign(1, self.start.coef)
+        return [sign, -sign] if self.change == "significance" and not self.significant else [-sign]
+
+    def critical(self, df: float) -> float:
+        return float(-special.stdtrit(df, self.alpha / 2))
+
+    def met(self, estimate: Estimate | None) -> bool:
+        if estimate is None:
+            return False
+        if self.change == "sign":
+            return self.sides[0] * estimate.coef > ZERO * self.start.se
+        return (estimate.p < self.alpha) != self.significant
+
+    def gap(self, coef: Floats | float, se: Floats | float, df: float, side: float) -> Floats:
+        """How far the coefficient, or the end of its interval that matters, is from crossing zero."""
+        if self.change == "sign":
+            return np.asarray(-side * coef)
+        margin = self.critical(df) * se
+        return np.asarray(np.abs(coef) - margin if self.significant else margin - side * coef)
+
+
+class Search:
+    def __init__(
+        self, deleter: Deleter, column: int, se_kind: str, change: str, alpha: float, limit: int
+    ) -> None:
+        """`column` counts the estimable coefficients; `limit` is the most cases to remove."""
+        self.deleter, self.column, self.se_kind, self.limit = deleter, column, se_kind, limit
+        self.goal = Goal(change, alpha, self._read(deleter.model))
+        self.allowance = int(np.clip(_BUDGET / deleter.refit_cost, _FEWEST_REFITS, _MOST_REFITS))
+        self.best: Removal | None = None
+        self.longest: Removal = ()  # the furthest that the first attempt went
+        self.met_no_fit = False
+        self._estimates: dict[bytes, Estimate | None] = {b"": self.goal.start}
+        self._refits = 0
+
+    @property
+    def room(self) -> int:
+        """The most cases in a set that would improve on the best."""
+        return self.limit if self.best is None else len(self.best) - 1
+
+    def estimate(self, removal: Removal) -> Estimate | None:
+        """The exact estimate without these cases; None if there is no comparable fit."""
+        if (key := _key(removal)) not in self._estimates:
+            self._refit(removal)
+        return self._estimates[key]
+
+    def descend(self, side: float, first: Ints | None = None) -> None:
+        """Remove the most helpful cases, those in `first` before any other, re-ranking as they leave."""
+        removal: Removal = ()
+        model, barred = self.deleter.model, list[int]()
+        # Cases that mask each other help only once all have left; the spare ones are put back after.
+        room = self.room if first is None else min(self.limit, self.room + len(first))
+        pace, steps = math.ceil(room / (self.allowance / 2)), 0
+        while len(removal) < room:
+            now = self._read(model)
+            gaps, gap = self._gaps(model, removal, side), float(self.goal.gap(*now, side))
+            gaps[barred] = np.nan
+            order = largest(-gaps, room - len(removal))
+            if first is not None and len(waiting := largest(-gaps[first], room - len(removal))):
+                order = first[waiting]
+            if not len(order):
+                break
+            # Go at most half of the predicted way, for the ranking ages as cases leave.
+            enough = np.flatnonzero(np.cumsum(gap - gaps[order]) > gap)
+            count = min((enough[0] + 1) // 2 if len(enough) else room, pace, 1 + 3 * len(removal))
+            steps += 1
+            overdue = 2 ** min(max(steps - 2 * self.allowance, 0), 30)
+            batch = order[: max(count, overdue)].tolist()
+            while (reduced := self._refit((*removal, *batch))) is None and len(batch) > 1:
+                batch = batch[: len(batch) // 2]
+            if reduced is None:
+                barred += batch
+                if len(barred) > _MOST_FAILURES:
+                    break
+                continue
+            model, removal = reduced, (*removal, *batch)
+            if self.goal.met(self.estimate(removal)):
+                self._accept(self._shortest_start(removal, len(removal) - len(batch)))
+                return
+        self.longest = self.longest or removal
+
+    def widen(self, side: float) -> None:
+        """Follow several sets at once, for the best k cases need not include the best k - 1."""
+        width = min(self.allowance // max(self.room, 1), _WIDEST_BEAM)
+        if width < 2:
+            return
+        beam: dict[Removal, Floats] = {(): self._gaps(self.deleter.model, (), side)}
+        for size in range(1, self.room + 1):
+            options = sorted(
+                (gaps[case], (*removal, case))
+                for removal, gaps in beam.items()
+                for case in largest(-gaps, width).tolist()
+            )
+            distinct: dict[bytes, Removal] = {}
+            for _, removal in options:
+                distinct.setdefault(_key(removal), removal)
+            beam = {}
+            for removal in list(distinct.values())[:width]:
+                if (model := self._refit(removal)) is None:
+                    continue
+                if self.goal.met(self.estimate(removal)):
+                    self._accept(removal)
+                    return
+                if size < self.room:
+                    beam[removal] = self._gaps(model, removal, side)
+
+    def _shortest_start(self, removal: Removal, too_few: int) -> Removal:
+        while len(removal) - too_few > 1:
+            middle = (too_few + len(removal)) // 2
+            if self.goal.met(self.estimate(removal[:middle])):
+                removal = removal[:middle]
+            else:
+                too_few = middle
+        return removal
+
+    def _accept(self, removal: Removal) -> None:
+        """Put back the cases that are not needed, and keep the set if it is the smallest yet."""
+        if len(removal) <= self.allowance:
+            for case in removal:
+                fewer = tuple(other for other in removal if other != case)
+                if self.goal.met(self.estimate(fewer)):
+                    removal = fewer
+        if len(removal) <= self.room:
+            self.best = removal
+
+    def _gaps(self, model: Model, removal: Removal, side: float) -> Floats:
+        """The gap predicted if each case left `model` next, by row of the full model. Exact for OLS."""
+        model = with_residuals(model, "This search")
+        now, gaps = self._read(model), np.full(self.deleter.model.n, np.nan)
+        with self._stage():
+            singles = model.delete_each("newton")
+        root = model.root[self.column]
+        # The variance s² (G⁻¹)_jj changes in both factors; the second by Sherman and Morrison.
+        s2_ratio = model.s2_without(singles.sigma2) / model.s2
+        inflation = 1 + (model.rows @ root) ** 2 / (model.one_minus_h * (root @ root))
+        coef, se = now.coef - singles.shift @ root, now.se * np.sqrt(s2_ratio * inflation)
+        left = np.ones(len(gaps), dtype=bool)
+        left[list(removal)] = False
+        gaps[left] = self.goal.gap(coef, se, max(now.df - 1, 1), side)
+        return gaps
+
+    def _refit(self, removal: Removal) -> Model | None:
+        self._refits += 1
+        model: Model | None
+        with self._stage():
+            try:
+                model = self.deleter.refit(np.array(removal, dtype=np.int64))
+            except DiagnosticsError:
+                model = None
+        if model is None or model.sigma2 == 0:
+            self._estimates[_key(removal)], self.met_no_fit = None, True
+            return None
+        self._estimates[_key(removal)] = self._read(model)
+        return model
+
+    def _stage(self) -> AbstractContextManager[None]:
+        # How many refits it will take is not known, so the share only approaches 1.
+        return stage("Removing cases", self._refits / (self._refits + self.allowance))
+
+    def _read(self, model: Model) -> Estimate:
+        variance = model.covariance(self.se_kind)[self.column, self.column]
+        return Estimate(
+            float(model.coef[self.column]), math.sqrt(variance), float(model.df(self.se_kind)[self.column])
+        )
+
+
+def _key(removal: Removal) -> bytes:
+    return np.sort(np.array(removal, dtype=np.int32)).tobytes()

@@ -1,0 +1,146 @@
+"""Check the request, measure, and label the result."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import counted, named_cases, quoted
+from diagnostics.measures.local.curvature import Curvature, Interest, curvature
+from diagnostics.measures.local.frame import Frame
+from diagnostics.measures.local.generators import Generator, Normal, choose_generator
+from diagnostics.measures.local.options import Names, Scale, choose_interest, choose_scheme, column_names
+from diagnostics.measures.local.result import LocalInfluence
+from diagnostics.measures.local.schemes import Scheme, Values
+from diagnostics.models.base import Model
+from diagnostics.models.capabilities import (
+    NormalErrors,
+    require,
+)
+from diagnostics.models.normal.iteration import Newton
+
+_CLOSE_SECOND = 0.95
+
+
+def local_influence(
+    model: Model,
+    scheme: str,
+    parameters: Names,
+    errors: str,
+    df: float | None,
+    scale: Scale,
+    variables: Names | None,
+    shape: float | None,
+) -> LocalInfluence:
+    reason = "it perturbs the likelihood of the unweighted linear model"
+    form = require(model, NormalErrors, "Local influence", reason).normal_form()
+    frame = Frame(form.z, form.moments, model.rank, form.loadings)
+    perturbation = choose_scheme(model, frame, scheme, variables, scale)
+    interest = choose_interest(model, parameters)
+    generator = choose_generator(errors, df, shape)
+    if not frame.complete and not isinstance(generator, Normal):
+        raise OptionError(
+            f"With missing values, local influence needs normal errors. For {generator}, use the "
+            f"{counted(int((~model.incomplete).sum()), 'complete case')}: "
+            "fit.complete_cases().local_influence(...)."
+        )
+    solver = Newton(*form.solver) if form.solver else None
+    found = curvature(frame, solver, perturbation, interest, generator)
+
+    cases, cells, factors = model.design.labels, None, None
+    if isinstance(perturbation, Values):
+        names = pd.Index(column_names(model), name="variable")[perturbation.columns]
+        missing = frame.missing[:, perturbation.columns]
+        direction = pd.DataFrame(np.where(missing, np.nan, found.direction), cases, names)
+        cells = pd.DataFrame(np.where(missing, np.nan, found.own), cases, names)
+        factors = pd.Series(perturbation.scale, names, name="scale", copy=True)
+    else:
+        direction = pd.Series(found.direction[:, 0], cases, name="direction", copy=True)
+    return LocalInfluence(
+        scheme=scheme,
+        description=_description(model, perturbation, interest, generator),
+        curvature=float(found.spectrum[0]),
+        direction=direction,
+        multiplicity=found.multiplicity,
+        total=pd.Series(found.own.sum(axis=1), cases, name="total"),
+        cells=cells,
+        scale=factors,
+        notes=[
+            *_direction_notes(found),
+            *_model_notes(model, frame, generator),
+            *_cell_notes(model, frame, perturbation),
+        ],
+        _frame=frame,
+        _scheme=perturbation,
+        _interest=interest,
+        _generator=generator,
+        _direction=found.direction,
+    )
+
+
+def _description(model: Model, scheme: Scheme, interest: Interest, generator: Generator) -> str:
+    names = column_names(model)
+    moved = (
+        f"the values of {quoted(names[j] for j in scheme.columns)}"
+        if isinstance(scheme, Values)
+        else "the case weights"
+    )
+    target = "the coefficients"
+    if interest.covariance:
+        target += f" and the residual {'variance' if model.response_count == 1 else 'covariance'}"
+    elif len(interest.rows) < model.rank:
+        target += f" of {quoted(names[j] for j in interest.rows)}"
+    return f"Local influence of {moved} on {target}, with {generator}."
+
+
+def _direction_notes(found: Curvature) -> list[str]:
+    if found.multiplicity > 1:
+        return [
+            f"The worst direction is not unique: {found.multiplicity} directions share the largest "
+            "curvature. The one shown leans most on a single case; read each case's own curvature instead."
+        ]
+    if len(found.spectrum) > 1 and found.spectrum[1] > _CLOSE_SECOND * found.spectrum[0]:
+        return [
+            f"A second direction comes within {1 - _CLOSE_SECOND:.0%} of the largest curvature, so the worst "
+            "one tells only part of the story: read each case's own curvature too."
+        ]
+    return []
+
+
+def _model_notes(model: Model, frame: Frame, generator: Generator) -> list[str]:
+    notes = []
+    if not frame.complete:
+        notes.append(
+            "The likelihood is that of the observed data, with "
+            f"{counted(int(model.incomplete.sum()), 'incomplete case')}; "
+            "the distribution of the predictors is a nuisance parameter."
+        )
+    if not isinstance(generator, Normal):
+        notes.append(
+            "This error law is one joint distribution for all the cases. It leaves the coefficients as under "
+            "normal errors, so it is not a robust fit: only the sensitivity of the residual scale changes."
+        )
+    return notes
+
+
+def _cell_notes(model: Model, frame: Frame, scheme: Scheme) -> list[str]:
+    if not isinstance(scheme, Values):
+        return []
+    notes, design, names = [], model.design, column_names(model)
+    missing = frame.missing[:, scheme.columns]
+    if missing.any():
+        notes.append(
+            f"A missing cell has no value to perturb: {counted(int(missing.sum()), 'cell')} left blank."
+        )
+    if missing.all(axis=1).any():
+        lacking = named_cases(design.labels[missing.all(axis=1)])
+        notes.append(f"None of these variables is observed in {lacking}, whose own curvature is therefore 0.")
+    numeric = {name for name, values in design.variables.items() if not isinstance(values, pd.Categorical)}
+    coded = [names[j] for j in scheme.columns if j < model.rank and names[j] not in numeric]
+    if coded:
+        notes.append(
+            f"Dummies, products and polynomials ({quoted(coded)}) are perturbed as free numeric columns, "
+            "which no error in the data would do: choose the variables to leave them out."
+        )
+    return notes

@@ -1,0 +1,172 @@
+"""The likelihood displacement of a perturbation, from a real refit of the perturbed model."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from diagnostics.core.arrays import Floats
+from diagnostics.core.errors import ConvergenceError
+from diagnostics.measures.local.curvature import Interest
+from diagnostics.measures.local.frame import Frame
+from diagnostics.measures.local.generators import Generator
+from diagnostics.models.normal import kernels
+from diagnostics.models.normal.patterns import reduce_to_patterns
+from diagnostics.models.numerics.holes import by_hole_count
+
+_TOLERANCE = 1e-11
+_MAX_STEPS = 3000
+_MAX_ACCELERATED_STEPS = 200
+_MEMORY = 10  # of Anderson's acceleration
+
+Step = Callable[[Floats], Floats]
+
+
+class Displacement:
+    """2[L(θ̂) - L(θ̂_ω)], with the parameters not of interest profiled out (Cook 1986).
+
+    Every moment matrix here is in the frame's white coordinates, so the fit itself is A = I.
+    """
+
+    def __init__(self, frame: Frame, interest: Interest, generator: Generator) -> None:
+        self.frame, self.interest, self.generator = frame, interest, generator
+        self.basis = interest.basis(frame)
+        self.data = _Cases(frame, frame.z)
+        self.best = self._log_likelihood(np.eye(frame.d))
+
+    def of(self, z: Floats, weights: Floats) -> float:
+        """For the perturbed values and case weights. Raises ConvergenceError if they have no fit."""
+        frame, r = self.frame, self.frame.rank
+        perturbed = _Cases(frame, z) if (weights == 1).all() else _WeightedCases(frame, z, weights)
+        refit = _fixed_point(perturbed.em_step, np.eye(frame.d))
+        slopes = _slopes(refit, r)
+        errors = refit[r:, r:] - refit[r:, :r] @ slopes if self.interest.covariance else None
+        free = self.basis[:, len(self.interest.rows) :]
+
+        def profile_step(moments: Floats) -> Floats:
+            plain = self.data.expected(moments)[0]
+            gap = plain[:r, r:] - plain[:r, :r] @ slopes
+            adjusted = slopes + free @ np.linalg.solve(free.T @ plain[:r, :r] @ free, free.T @ gap)
+            return _maximum(plain, plain, adjusted, errors)
+
+        return max(2 * (self.best - self._log_likelihood(_fixed_point(profile_step, refit))), 0.0)
+
+    def _log_likelihood(self, moments: Floats) -> float:
+        """Of the unperturbed data, up to a constant."""
+        frame, r = self.frame, self.frame.rank
+        plain, penalty = self.data.expected(moments)
+        of_predictors = np.trace(np.linalg.solve(moments[:r, :r], plain[:r, :r]))
+        of_errors = np.trace(np.linalg.solve(moments, plain)) - of_predictors
+        # Under every law the estimate of Σ is the normal one times a constant (Liu's (5)), which cancels.
+        errors = self.generator.log_ratio(of_errors / (frame.d - r), frame.n * (frame.d - r))
+        return float(errors - (frame.n * (np.linalg.slogdet(moments)[1] + of_predictors) + penalty) / 2)
+
+
+def _precision_root(frame: Frame, moments: Floats) -> Floats:
+    """A root of K in the coordinates of z. Its last p columns belong to the errors."""
+    return frame.whitening @ np.linalg.inv(np.linalg.cholesky(moments)).T
+
+
+def _white_mean(frame: Frame, total: Floats) -> Floats:
+    return frame.whitening.T @ total @ frame.whitening / frame.n
+
+
+class _Cases:
+    """The E step, by pattern."""
+
+    def __init__(self, frame: Frame, z: Floats) -> None:
+        whole = ~np.isnan(z).any(axis=1)
+        self.frame, self.cross = frame, z[whole].T @ z[whole]
+        self.patterns = None if whole.all() else reduce_to_patterns(np.ascontiguousarray(z[~whole]))
+
+    def expected(self, moments: Floats) -> tuple[Floats, float]:
+        """The mean of E[zz'], and the likelihood's Σ (log det K_mm - m)."""
+        root, total, penalty = _precision_root(self.frame, moments), self.cross.copy(), 0.0
+        if self.patterns is not None:
+            penalty = kernels.e_step(self.patterns, root @ root.T, 1.0, total)
+        if np.isnan(penalty):
+            raise np.linalg.LinAlgError
+        return _white_mean(self.frame, total), penalty
+
+    def em_step(self, moments: Floats) -> Floats:
+        return self.expected(moments)[0]
+
+
+class _WeightedCases:
+    """EM for cases that each have their own error covariance Σ/w, and so share no pattern."""
+
+    def __init__(self, frame: Frame, z: Floats, weights: Floats) -> None:
+        missing = np.isnan(z)
+        whole = ~missing.any(axis=1)
+        self.frame = frame
+        self.plain, self.weighted = z[whole].T @ z[whole], z[whole].T * weights[whole] @ z[whole]
+        self.groups = [
+            (np.nan_to_num(z[rows]), weights[rows], holes) for rows, holes in by_hole_count(missing)
+        ]
+
+    def em_step(self, moments: Floats) -> Floats:
+        r, d, root = self.frame.rank, self.frame.d, _precision_root(self.frame, moments)
+        of_predictors, of_errors = root[:, :r] @ root[:, :r].T, root[:, r:] @ root[:, r:].T  # K is their sum
+        plain, weighted = self.plain.copy(), self.weighted.copy()
+        for z, weights, holes in self.groups:
+            cells = holes[:, :, None] * d + holes[:, None, :]
+            cov = np.linalg.inv(of_predictors.take(cells) + weights[:, None, None] * of_errors.take(cells))
+            pull = np.take_along_axis(z @ of_predictors + weights[:, None] * (z @ of_errors), holes, axis=1)
+            filled = z.copy()
+            np.put_along_axis(filled, holes, -np.einsum("iab,ib->ia", cov, pull), axis=1)
+            for total, factor in ((plain, np.ones(len(z))), (weighted, weights)):
+                total += filled.T * factor @ filled
+                total += np.bincount(cells.ravel(), (cov * factor[:, None, None]).ravel(), d * d).reshape(
+                    d, d
+                )
+        weighted = _white_mean(self.frame, weighted)
+        return _maximum(_white_mean(self.frame, plain), weighted, _slopes(weighted, r))
+
+
+def _slopes(moments: Floats, r: int) -> Floats:
+    return np.asarray(np.linalg.solve(moments[:r, :r], moments[:r, r:]), dtype=np.float64)
+
+
+def _maximum(plain: Floats, weighted: Floats, slopes: Floats, errors: Floats | None = None) -> Floats:
+    """The M step's A, given the coefficients and perhaps Σ."""
+    r, p = slopes.shape
+    if errors is None:
+        to_residuals = np.vstack([-slopes, np.eye(p)])
+        errors = to_residuals.T @ weighted @ to_residuals
+    spanned = np.hstack([np.eye(r), slopes])
+    moments = spanned.T @ plain[:r, :r] @ spanned
+    moments[r:, r:] += errors
+    return (moments + moments.T) / 2
+
+
+def _fixed_point(em_step: Step, start: Floats) -> Floats:
+    """Accelerated EM; where that wanders, plain EM, which always climbs."""
+    with contextlib.suppress(ConvergenceError):
+        return _iterate(em_step, start, _MEMORY, _MAX_ACCELERATED_STEPS)
+    return _iterate(em_step, start, 0, _MAX_STEPS)
+
+
+def _iterate(em_step: Step, moments: Floats, memory: int, limit: int) -> Floats:
+    """Anderson's acceleration from the last `memory` steps. It starts afresh whenever it stops helping."""
+    images: list[Floats] = []
+    gaps: list[Floats] = []
+    for _ in range(limit):
+        try:
+            image = em_step(moments)
+            np.linalg.cholesky(image)
+        except np.linalg.LinAlgError:
+            if len(images) < 2:  # a plain step, not an extrapolation, lost definiteness
+                raise ConvergenceError("The perturbed data is singular, so it has no fit.") from None
+            moments, images, gaps = images[-1], [], []
+            continue
+        gap = (image - moments).ravel()
+        if linalg.norm(gap) < _TOLERANCE * linalg.norm(image):
+            return image
+        if len(gaps) > 1 and linalg.norm(gap) > linalg.norm(gaps[-1]):
+            moments, images, gaps = images[-1], [], []
+            continue
+        images, gaps = [*images, image][-memory - 1 :], [*gaps, gap][-memory - 1 :]
+        mixture = np.linalg.lstsq(np.diff(gaps, axis=0).T, gap)[0]
+        moments = image - np.tensordot(mixture, np.diff(images, axis=0), axes=1)
+    raise ConvergenceError(f"The refit did not converge in {limit:,} steps.")

@@ -1,0 +1,141 @@
+"""The result of `local_influence`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from diagnostics.core import progress
+from diagnostics.core.arrays import Floats
+from diagnostics.core.display import Display, Displayed, Drawn
+from diagnostics.core.errors import ConvergenceError, OptionError
+from diagnostics.core.phrases import number
+from diagnostics.measures.local.curvature import Interest
+from diagnostics.measures.local.displacement import Displacement
+from diagnostics.measures.local.frame import Frame
+from diagnostics.measures.local.generators import Generator
+from diagnostics.measures.local.schemes import Scheme
+
+_STEPS_EACH_WAY = 5
+_LONGEST_STEP = 1e6  # times the scheme's own; past it a refit has no digits left
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalInfluence(Displayed, Drawn):
+    """How sensitive a fit is to small perturbations.
+
+    Attributes
+    ----------
+    scheme : str
+        "weights", "predictors" or "response".
+    description : str
+        What was perturbed, for which parameters, under which errors.
+    curvature : float
+        The largest curvature of the likelihood displacement over all directions.
+    direction : Series or DataFrame
+        The unit vector that attains it, with its largest entry positive: by case for the weights,
+        else cases by variables, NaN in a missing cell.
+    multiplicity : int
+        How many independent directions attain `curvature`. Above 1, read `total`.
+    total : Series
+        Each case's own curvature; for the value schemes, the sum over its cells.
+    cells : DataFrame or None
+        For the value schemes, each cell's own curvature, shaped as `direction`.
+    scale : Series or None
+        For the value schemes, the change in each variable per unit of perturbation.
+    notes : list of str
+    """
+
+    scheme: str
+    description: str
+    curvature: float
+    direction: pd.Series | pd.DataFrame
+    multiplicity: int
+    total: pd.Series
+    cells: pd.DataFrame | None
+    scale: pd.Series | None
+    notes: list[str]
+    _frame: Frame
+    _scheme: Scheme
+    _interest: Interest
+    _generator: Generator
+    _direction: Floats  # apart from `direction`, which the user may sort or edit
+    _fit: Any = None  # the `Fit` that it was asked of, for its figures
+
+    def summary(self) -> pd.DataFrame:
+        """A row per case: `total` and `direction`.
+
+        For the value schemes, `direction` is the case's entry of largest size, in the cell `variable`.
+        """
+        largest = np.abs(self._direction).argmax(axis=1)
+        table = pd.DataFrame(
+            {"total": self.total, "direction": self._direction[np.arange(len(largest)), largest]}
+        )
+        if self.cells is not None:
+            unobserved = self.cells.isna().to_numpy()
+            largest = np.where(unobserved, -1, np.abs(self._direction)).argmax(axis=1)
+            table["variable"] = self.cells.columns[largest]
+            table.loc[unobserved.all(axis=1), ["direction", "variable"]] = np.nan
+        return table
+
+    def displacement(self, steps: float | Iterable[float] | None = None) -> pd.DataFrame:
+        """The likelihood displacement along the worst direction, from a refit at each step.
+
+        Parameters
+        ----------
+        steps : numbers, optional
+            The weights become ``1 + step * direction``, or the values move by
+            ``step * direction * scale``. By default 11 steps about 0, until a weight has changed by 0.9,
+            a cell has moved by a standard deviation, or `quadratic` leaves the 95% confidence region.
+
+        Returns
+        -------
+        DataFrame
+            By step: `displacement`; `quadratic`, which is ``curvature * step**2 / 2``; and `note`, the
+            reason where there is no refit. ``attrs["reference"]`` is the displacement at the edge of the
+            95% likelihood-ratio confidence region of the parameters of interest.
+        """
+        reference = float(special.chdtri(self._interest.count(self._frame), 0.05))
+        longest = self._scheme.longest_step(self._direction)
+        if steps is None:
+            reach = min(longest, np.sqrt(2 * reference / self.curvature))
+            steps = reach * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1) / _STEPS_EACH_WAY
+        lengths = _checked_steps(steps, longest * _LONGEST_STEP)
+        displacement = Displacement(self._frame, self._interest, self._generator)
+        values, notes = np.full(len(lengths), np.nan), [""] * len(lengths)
+        for i, step in enumerate(lengths):
+            progress.report("Refitting along the worst direction", i / len(lengths))
+            z, weights = self._scheme.apply(self._frame, step * self._direction)
+            if weights.min() <= 0:
+                notes[i] = f"The weight of case {self.total.index[weights.argmin()]} would not be positive."
+                continue
+            try:
+                values[i] = displacement.of(z, weights) if step else 0.0
+            except ConvergenceError as error:
+                notes[i] = str(error)
+        table = pd.DataFrame(
+            {"displacement": values, "quadratic": self.curvature * lengths**2 / 2, "note": notes},
+            index=pd.Index(lengths, name="step"),
+        )
+        table.attrs["reference"] = reference
+        return table
+
+    def _display(self) -> Display:
+        lead = f"Largest curvature {number(self.curvature, 4)}. The most sensitive cases:"
+        return Display([self.description, lead], self.summary().nlargest(8, "total"), self.notes)
+
+
+def _checked_steps(steps: float | Iterable[float], limit: float) -> Floats:
+    error = OptionError(f"steps must be numbers between {-limit:.3g} and {limit:.3g}, not {steps!r}.")
+    try:
+        lengths = np.array(list(steps) if isinstance(steps, Iterable) else [steps], dtype=float)
+    except (TypeError, ValueError):
+        raise error from None
+    if isinstance(steps, str) or lengths.ndim != 1 or not (np.abs(lengths) <= limit).all():
+        raise error
+    return lengths

@@ -1,0 +1,1 @@
+"""The forward search for outliers that mask each other (Atkinson & Cheng 2000)."""

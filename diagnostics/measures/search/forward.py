@@ -1,0 +1,177 @@
+"""Outliers that hide each other, in data with missing predictors."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+from numbers import Real
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core import progress
+from diagnostics.core.arrays import Ints
+from diagnostics.core.errors import ConvergenceError, DataError, OptionError
+from diagnostics.core.phrases import counted, require_choice, require_whole
+from diagnostics.measures.search import notes
+from diagnostics.measures.search.assembly import Setting
+from diagnostics.measures.search.coordinates import covered
+from diagnostics.measures.search.kernels import Problem
+from diagnostics.measures.search.result import ForwardSearch
+from diagnostics.measures.search.reweighting import Reweighted, no_maximum, reweight
+from diagnostics.measures.search.trimming import (
+    CUTOFF,
+    SMALL,
+    TIE,
+    Calibration,
+    Candidate,
+    Searches,
+    calibrate,
+    disagree,
+    run_searches,
+    transfer,
+)
+from diagnostics.models.base import Model
+from diagnostics.models.capabilities import (
+    NormalErrors,
+    require,
+)
+
+CRITERIA = ("likelihood", "published")
+IMPUTATIONS = ("em", "mi")
+MAX_SEARCHES = 10_000
+_FINALISTS = 3
+_outliers: WeakKeyDictionary[Model, Ints] = WeakKeyDictionary()
+_searching: WeakKeyDictionary[Model, threading.Lock] = WeakKeyDictionary()
+
+
+class Options(NamedTuple):
+    coverage: float = 0.75
+    searches: int = 100
+    criterion: str = "likelihood"
+    imputation: str = "em"
+    seed: int = 0
+    m: int = 5
+    cutoff: float = CUTOFF
+
+
+def forward_search(model: Model, options: Options) -> ForwardSearch:
+    coverage, searches, criterion, imputation, seed, m, cutoff = options
+    model.require_one_response("The forward search")
+    require(model, NormalErrors, "The forward search", "it trims independent normal errors of one variance")
+    require_choice("criterion", criterion, CRITERIA)
+    require_choice("imputation", imputation, IMPUTATIONS)
+    require_whole("searches", searches, 1, MAX_SEARCHES)
+    require_whole("m", m, 2, 100)
+    require_whole("seed", seed, 0)
+    if not isinstance(coverage, Real) or not 0.5 <= coverage <= 1:
+        raise OptionError(f"coverage must be a share from 0.5 to 1, not {coverage!r}.")
+    if not isinstance(cutoff, Real) or not cutoff > 0:
+        raise OptionError(f"cutoff must be a positive number, not {cutoff!r}.")
+    n, r = model.n, model.rank
+    if n < max(2 * r + 1, r + 4):
+        raise DataError(
+            f"Too few cases for a forward search: with {counted(r, 'coefficient')} it needs "
+            f"{max(2 * r + 1, r + 4)}, and has {n}. Take terms out of the model."
+        )
+
+    for_noise, for_starts, for_calibration = np.random.SeedSequence(seed).spawn(3)
+    h, imputations = covered(coverage, n, r), m if imputation == "mi" else 0
+    setting = Setting(model, h, criterion == "likelihood", imputations, np.random.default_rng(for_noise))
+    found = run_searches(setting.problem, searches, for_starts)
+    calibration = calibrate(setting.problem, for_calibration)
+    winners = _winners(setting.problem, found, calibration)
+    best, *rivals = (
+        setting.result(
+            final,
+            calibration,
+            _tally(found, origin, calibration, setting.axes.unit),
+            found.mostly_exact,
+            float(cutoff),
+            options._asdict(),
+        )
+        for origin, final in winners
+    )
+    for result in (best, *rivals):
+        if h > np.ceil(coverage * n):
+            result.notes.append(
+                f"The coverage was raised to {h} cases, the fewest that suit {r} coefficients."
+            )
+    if options == Options():
+        _outliers[model] = np.flatnonzero(best.cases.outlier)
+    if not rivals:
+        return best
+    ratio = winners[1][1].trimmed.score / winners[0][1].trimmed.score
+    rivals[0].notes.insert(0, "This is the rival fit: its criterion is slightly worse than the best one's.")
+    return replace(best, rival=rivals[0], notes=[notes.on_rival(rivals[0], ratio), *best.notes])
+
+
+def usual_outliers(model: Model) -> Ints:
+    """The outliers under the default options. The searches over sets all ask, often at the same time."""
+    with _searching.setdefault(model, threading.Lock()):
+        if model not in _outliers:
+            forward_search(model, Options())
+    return _outliers[model]
+
+
+def _winners(
+    problem: Problem, found: Searches, calibration: Calibration
+) -> list[tuple[Candidate, Reweighted]]:
+    """The best fit, and its near rival if it has one: each as its search left it, and reweighted."""
+    ranked = sorted((fit for fits in found.candidates for fit in fits), key=lambda fit: fit.score)
+    if not ranked:
+        raise no_maximum(problem, np.ones(len(problem.z), dtype=bool))
+    h = found.problem.h
+    leading = ranked[0].t(calibration, h)
+    near = [fit for fit in ranked if _is_near(fit, ranked[0], h)]
+    others = [fit for fit in near if disagree(fit.t(calibration, h), leading)]
+
+    finalists: list[tuple[Candidate, Candidate]] = []
+    for origin in _distinct(ranked)[:_FINALISTS] + _distinct(others)[:_FINALISTS]:
+        progress.report("Refining the best fits", len(finalists) / (2 * _FINALISTS))
+        if fit := origin if len(problem.z) <= SMALL else transfer(origin, problem, steps=8):
+            finalists.append((origin, fit))
+    if not finalists:
+        raise no_maximum(problem, np.ones(len(problem.z), dtype=bool))
+    (origin, fit), *rest = sorted(finalists, key=lambda pair: pair[1].score)
+    best = reweight(problem, fit, calibration)
+    for other_origin, other in rest:
+        if _is_near(other, fit, problem.h) and disagree(other.t(calibration, problem.h), best.trimmed_t):
+            try:
+                rival = reweight(problem, other, calibration)
+            except ConvergenceError:  # a fit that does not exist is no rival
+                continue
+            if disagree(rival.t, best.t):
+                return [(origin, best), (other_origin, rival)]
+    return [(origin, best)]
+
+
+def _is_near(fit: Candidate, best: Candidate, h: int) -> bool:
+    """The log of a trimmed sum of squares varies between samples by about 2/√h."""
+    return bool(np.log(fit.score / best.score) <= 2 / np.sqrt(h))
+
+
+def _distinct(ranked: list[Candidate]) -> list[Candidate]:
+    """One of each tie: the search that came closest to the fit before concentration, for the path."""
+    distinct: list[Candidate] = []
+    for fit in ranked:
+        if not distinct or fit.score > distinct[-1].score * (1 + TIE):
+            distinct.append(fit)
+        elif fit.score_in_search < distinct[-1].score_in_search * (1 - TIE):
+            distinct[-1] = fit
+    return distinct
+
+
+def _tally(found: Searches, chosen: Candidate, calibration: Calibration, unit: float) -> pd.DataFrame:
+    h = found.problem.h
+    t = chosen.t(calibration, h)
+    score = np.array([min((fit.score for fit in fits), default=np.nan) for fits in found.candidates])
+    alike = [[fit for fit in fits if not disagree(fit.t(calibration, h), t)] for fits in found.candidates]
+    agrees = [bool(fits) for fits in alike]
+    reached = [
+        any(len(t) > SMALL or abs(fit.score / chosen.score - 1) <= TIE for fit in fits) for fits in alike
+    ]
+    index = pd.RangeIndex(1, len(score) + 1, name="search")
+    return pd.DataFrame({"score": score * unit**2, "reached": reached, "agrees": agrees}, index)

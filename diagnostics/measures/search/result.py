@@ -1,0 +1,104 @@
+"""What a forward search hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from diagnostics.core.display import Display, Displayed, Drawn
+from diagnostics.core.phrases import counted, named_cases
+
+KINDS = ("regular", "vertical", "good leverage", "bad leverage")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ForwardSearch(Displayed, Drawn):
+    """A robust fit, its outliers, and the search that found it. Made by `Fit.forward_search`.
+
+    Attributes
+    ----------
+    cases : DataFrame
+        By case: ``t`` and ``distance``, the axes of the final D-D plot; ``outlier``; ``kind``, the plot's
+        region; ``trimmed_t``, before reweighting; ``used`` in the final fit; ``incomplete``; and a
+        ``note`` that says why a value is NaN.
+    coefficients : DataFrame
+        By term: ``robust`` (reweighted), ``trimmed`` (before reweighting) and ``ordinary``.
+    sigma2 : float
+        The final fit's residual variance, corrected for degrees of freedom and truncation.
+    filled : DataFrame
+        The design, with each missing cell at its expected value under the final fit.
+    filled_cells : DataFrame
+        By case and term, for each missing cell: its ``robust`` and its ``ordinary`` value.
+    path : DataFrame
+        The coefficients, subset sizes by terms.
+    scale_path : Series
+        The calibrated residual standard deviation, by subset size.
+    residual_path, distance_path, subset_path : DataFrame
+        Cases by subset sizes: the scaled studentised residuals, the distances from the subset's
+        predictors, and whether the case is in the subset.
+    cutoffs : dict
+        For ``"t"`` and ``"distance"``.
+    covered : int
+        The number of cases in the criterion.
+    trimmed_squares : float
+        The sum of their squared residuals, at the trimmed fit; under the likelihood criterion, each
+        scaled to a complete case's variance.
+    searches : DataFrame
+        By search: its ``score`` (lower is better; in a large table, on a sample), whether it
+        ``reached`` this fit, and whether it ``agrees`` with it on the far outliers.
+    rival : ForwardSearch or None
+        A fit with other outliers that is nearly as good.
+    options : dict
+        The arguments that reproduce the search.
+    notes : list of str
+        The search's own, and then the fit's.
+    """
+
+    cases: pd.DataFrame
+    coefficients: pd.DataFrame
+    sigma2: float
+    filled: pd.DataFrame
+    filled_cells: pd.DataFrame
+    path: pd.DataFrame
+    scale_path: pd.Series
+    residual_path: pd.DataFrame
+    distance_path: pd.DataFrame
+    subset_path: pd.DataFrame
+    cutoffs: dict[str, float]
+    covered: int
+    trimmed_squares: float
+    searches: pd.DataFrame
+    rival: ForwardSearch | None
+    options: dict[str, object]
+    notes: list[str]
+    _fit: Any = None  # the `Fit` that it was asked of, for its figures
+
+    @property
+    def coef(self) -> pd.Series:
+        """The robust coefficients; NaN for an aliased column."""
+        return self.coefficients["robust"].rename("coef")
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The labels of the cases whose ``t`` passes the cut-off."""
+        return self.cases.index[self.cases["outlier"]]
+
+    @property
+    def reached(self) -> int:
+        """How many searches ended at this fit."""
+        return int(self.searches["reached"].sum())
+
+    def _display(self) -> Display:
+        outliers = self.outliers
+        found = (
+            f"{counted(len(outliers), 'outlier')}: {named_cases(outliers)}"
+            if len(outliers)
+            else "No outliers"
+        )
+        headline = (
+            f"Forward search covering {self.covered:,} of {len(self.cases):,} cases; {self.reached:,} of "
+            f"{counted(len(self.searches), 'search', 'searches')} reached this fit. {found}."
+        )
+        return Display([headline], self.coefficients, self.notes)

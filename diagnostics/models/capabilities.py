@@ -1,0 +1,184 @@
+"""What an engine may opt into, by inheriting it. A measure asks for a capability, and never for an engine."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from diagnostics.core.arrays import Bools, Floats, Ints
+from diagnostics.core.errors import OptionError
+from diagnostics.core.notes import NOT_ESTIMABLE, Note
+from diagnostics.core.phrases import quoted
+from diagnostics.data.formula.design import Design
+from diagnostics.models.base import Deletion, Model
+
+NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
+LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
+
+Capability = TypeVar("Capability", bound=Model)
+
+
+def require(model: Model, capability: type[Capability], work: str, reason: str) -> Capability:
+    """The model, if it has the capability. `reason` says why `work` needs it."""
+    if not isinstance(model, capability):
+        raise OptionError(f"{work} does not apply to this model, as {reason}.")
+    return model
+
+
+def with_residuals(model: Model, work: str) -> Residuals:
+    return require(model, Residuals, work, "it has no residuals and leverages")
+
+
+class Residuals(Model):
+    """Each case has a residual and a leverage, and G = X̂'ŴX̂."""
+
+    rows: Floats  # (n, r): √w x̂ in the coordinates where G = I; the columns are orthonormal
+    residuals: Floats  # (n,): y - x̂'β
+
+    @property
+    def dispersion_known(self) -> bool:
+        return False
+
+    def df(self, asked: str) -> Floats:
+        if self.dispersion_known:
+            return super().df(asked)
+        observed = (~np.isnan(self.design.y_columns)).sum(axis=0)
+        return np.maximum(observed - self.rank, 1.0).repeat(self.rank)
+
+    @property
+    def response_residuals(self) -> Floats:
+        """The response less its fitted mean."""
+        return self.residuals
+
+    @property
+    def residual_kinds(self) -> dict[str, Floats]:
+        """Those of "pearson" and "deviance" that differ from `response_residuals`."""
+        return {}
+
+    @property
+    def hat_values(self) -> Floats:
+        """The leverage to report. `leverage` is the squared length of each of `rows`."""
+        return self.leverage
+
+    @property
+    def covariance_root(self) -> Floats:
+        """(p, p): a matrix C such that C'C is the ML residual covariance."""
+        return np.sqrt([[self.sigma2]])
+
+    def studentized(self, deletion: Deletion) -> Floats:
+        return self.in_deviations(self.scaled_residuals(), deletion) / np.sqrt(
+            self.df_correction(deletion.sigma2)
+        )
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return np.minimum(np.einsum("ij,ij->i", self.rows, self.rows), 1.0)
+
+    @cached_property
+    def one_minus_h(self) -> Floats:
+        """1 - h, accurate however near h is to 1; NaN where h is 1."""
+        one_minus_h = 1 - self.leverage
+        for case in np.flatnonzero(one_minus_h < NEARLY_ONE):
+            others = self.rows @ self.rows[case]
+            others[case] = 0
+            one_minus_h[case] = others @ others / self.leverage[case]  # h(1 - h) = Σ_{j≠i} h_ij²
+        return np.where(one_minus_h < LEVERAGE_ONE, np.nan, one_minus_h)
+
+    @property
+    def indispensable(self) -> Bools:
+        return np.isnan(self.one_minus_h)
+
+    def scaled_residuals(self) -> Floats:
+        """The residuals, each scaled to the variance of an error."""
+        return self.residuals / np.sqrt(self.completeness * self.one_minus_h)
+
+    def scaled_fit_changes(self, shift: Floats) -> Floats:
+        """The change in each case's own fitted value, over its standard error in units of σ."""
+        moved = np.einsum("ij,ij->i", self.rows, shift)
+        return np.where(self.leverage > 0, moved / np.sqrt(self.leverage), 0)
+
+    def in_deviations(self, values: Floats, deletion: Deletion | None = None) -> Floats:
+        """Either of those over the ML residual standard deviation: the fit's, or that without each case."""
+        variance = (self.sigma2 or np.nan) if deletion is None else deletion.sigma2
+        return values / np.sqrt(variance)
+
+    def variances_without(self, deletion: Deletion) -> Floats:
+        """(n, p): `sigma2`, times the factor by which deleting the case changes each response's variance."""
+        return deletion.sigma2[:, None]
+
+    def leverage_notes(self) -> dict[int, Note]:
+        notes = {}
+        se = np.linalg.norm(self.root, axis=1)
+        for case in np.flatnonzero(self.indispensable).tolist():
+            moved = (1e-8 * se < np.abs(self.root @ self._determined_by(case)).T).any(axis=0)
+            terms = [self.design.names[j] for j in self.kept[moved.reshape(-1, self.rank).any(axis=0)]]
+            text = f"Leverage 1: without this case, {quoted(terms)} cannot be estimated."
+            notes[case] = Note(NOT_ESTIMABLE, text, terms)
+        return notes
+
+    def _determined_by(self, case: int) -> Floats:
+        """As columns, the directions of the coefficients that a case of leverage 1 alone determines."""
+        return self.rows[case][:, None]
+
+
+class Clusters(Model):
+    """The cases come in clusters, which can be deleted whole."""
+
+    @property
+    @abstractmethod
+    def correlation(self) -> float:
+        """Of the cases within a cluster."""
+
+    @abstractmethod
+    def delete_clusters(self, method: str) -> Deletion:
+        """As `delete_each`, with a row for each of the design's clusters."""
+
+    def _delete(self, method: str, level: str) -> Deletion:
+        return self.delete_clusters(method) if level == "cluster" else self.delete_each(method)
+
+
+class NormalForm(NamedTuple):
+    """A fit as a normal model of z = (x, y). Notation as in `normal.kernels`."""
+
+    z: Floats  # (n, d), in well-conditioned coordinates; NaN where missing
+    moments: Floats  # the estimate of A
+    loadings: Floats  # (d, d): row j is the change in z per unit of the user's column j
+    solver: tuple[Floats, Ints] | None = None  # (I - J)⁻¹, as `iteration.Newton`; None for complete data
+
+
+class NormalErrors(Residuals):
+    """The papers' linear model: independent normal errors of one variance, and no offset."""
+
+    @abstractmethod
+    def normal_form(self) -> NormalForm: ...
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Several completions of one design. Only the drawn cells are stored."""
+
+    design: Design
+    rows: Ints  # (cells,)
+    columns: Ints  # (cells,)
+    values: Floats  # (m, cells)
+    notes: tuple[Note, ...] = ()
+
+    def __iter__(self) -> Iterator[Design]:
+        """The completed designs. An aliased column keeps its holes."""
+        for values in self.values:
+            x = self.design.x.copy(order="F")
+            x[self.rows, self.columns] = values
+            yield replace(self.design, x=x)
+
+
+class Imputes(Model):
+    """Completed tables can be drawn from the fit."""
+
+    def draw(self, m: int, proper: bool, seed: int) -> Draws:
+        """Unless they are `proper`, all come from the one estimate. This default is for complete data."""
+        return Draws(self.design, np.empty(0, np.int64), np.empty(0, np.int64), np.empty((m, 0)))

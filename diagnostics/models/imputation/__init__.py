@@ -1,0 +1,1 @@
+"""Any complete-data model, fitted to imputations from a normal model and pooled."""

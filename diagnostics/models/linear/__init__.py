@@ -1,0 +1,1 @@
+"""Least squares on complete data, with or without weights."""

@@ -1,0 +1,1 @@
+"""Incomplete data under joint normality, by the pattern EM."""

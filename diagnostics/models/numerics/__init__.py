@@ -1,0 +1,1 @@
+"""Linear algebra and inference that several engines share."""

@@ -1,0 +1,50 @@
+"""Rubin's rules: one estimate and its covariance from those of several completed tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagnostics.core.arrays import Floats
+from diagnostics.core.notes import Note
+
+
+@dataclass(frozen=True)
+class Pooled:
+    coef: Floats  # (r,)
+    covariance: Floats  # (r, r)
+    df: Floats  # (r,)
+    missing_information: Floats  # (r,)
+
+
+def pool(estimates: Floats, covariances: Floats, complete_df: float = np.inf) -> Pooled:
+    """Atkinson & Cheng's (9)-(12), for (m, r) estimates and their (m, r, r) covariances.
+
+    The degrees of freedom are Barnard & Rubin's, which stay below those of a complete table. Where the
+    imputations do not differ at all, they are the complete table's.
+    """
+    m = len(estimates)
+    gaps = estimates - estimates[0]  # exactly 0 where nothing was imputed
+    added = (1 + 1 / m) * np.atleast_2d(np.cov(gaps, rowvar=False))
+    total = covariances.mean(axis=0) + added
+    varies = np.diag(added) > 0
+    share = np.diag(added) / np.where(varies, np.diag(total), 1)
+    observed = complete_df * (1 - 2 / (complete_df + 3)) * (1 - share)
+    with np.errstate(divide="ignore"):
+        df = np.where(varies, 1 / (share**2 / (m - 1) + 1 / observed), complete_df)
+    missing = np.where(varies, share + (1 - share) * 2 / (df + 3), 0)
+    return Pooled(estimates[0] + gaps.mean(axis=0), total, df, missing)
+
+
+def noise_notes(missing_information: Floats, terms: Sequence[str], m: int) -> list[Note]:
+    """A warning if there are fewer imputations than the largest percentage of missing information."""
+    if not (largest := missing_information.max()) > m / 100:
+        return []
+    term, enough = terms[int(missing_information.argmax())], np.ceil(100 * largest)
+    text = (
+        f"{largest:.0%} of the information on '{term}' is missing. "
+        f"For results that change little with the seed, take at least {enough:.0f} imputations."
+    )
+    return [Note("few-imputations", text, [term])]

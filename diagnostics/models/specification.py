@@ -1,0 +1,121 @@
+"""Every choice about a model, declared once. `fit`, `analyse`, the flags, the rail and saved files use it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from diagnostics.core.errors import OptionError
+from diagnostics.core.phrases import require_choice, require_whole
+from diagnostics.data.formula.roles import ROLES
+from diagnostics.models.families import Family
+
+CORRELATIONS = {"exchangeable": "exchangeable", "independence": "independence", "ar1": "AR(1)"}
+STANDARD_ERRORS = {"observed": "observed information", "little": "Little's approximation"}
+ENGINES = {"auto": "automatic", "normal": "normal model (EM)", "imputation": "multiple imputation"}
+
+_SPELLINGS = {"ar(1)": "ar1", "autoregressive": "ar1", "independent": "independence"}
+
+
+@dataclass(frozen=True)
+class Declaration:
+    metavar: str  # what the command's flag takes
+    help: str
+    limits: tuple[int, float] | None = None  # of a whole number
+    needs: str = ""  # in words, when the choice applies
+    applies: Callable[[Specification], bool] = lambda _: True
+
+
+def _choice(default: Any, *declaration: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(*declaration, **more)})
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Named as the arguments of `fit`. The page remembers a choice that does not apply: see `applicable`."""
+
+    formula: str = ""
+    label: str | None = _choice(None, "COLUMN", "the column that names the cases")
+    se: str = _choice("observed", "KIND", "standard errors of the EM fit: observed or little")
+    weights: str | None = _choice(None, "COLUMN", "inverse relative variances")
+    family: str = _choice("gaussian", "FAMILY", "gaussian, binomial, poisson or gamma")
+    link: str | None = _choice(None, "LINK", "such as logit, probit or log")
+    cluster: str | None = _choice(None, "COLUMN", "fit by GEE, in these clusters")
+    correlation: str = _choice(
+        "exchangeable",
+        "KIND",
+        "exchangeable, independence or ar1",
+        needs="a cluster",
+        applies=lambda s: s.cluster is not None,
+    )
+    seed: int = _choice(0, "N", "for the imputations and the forward search", (0, np.inf))
+    time: str | None = _choice(
+        None,
+        "COLUMN",
+        "for the ar1 correlation",
+        needs="a cluster and the ar1 correlation",
+        applies=lambda s: s.cluster is not None and s.correlation == "ar1",
+    )
+    offset: str | None = _choice(None, "COLUMN", 'or an expression, such as "log(years)"')
+    trials: str | None = _choice(
+        None,
+        "COLUMN",
+        "of a binomial response",
+        needs="the binomial family",
+        applies=lambda s: s.family == "binomial",
+    )
+    imputations: int = _choice(20, "N", "for the imputation engine", (2, 1000))
+    max_iter: int = _choice(5000, "N", "the most EM steps to take", (1, np.inf))
+    engine: str = _choice("auto", "ENGINE", f"how incomplete cases are kept: {', '.join(ENGINES)}")
+
+    def __post_init__(self) -> None:
+        """Check each choice, and store it in its usual spelling. The fit checks those that name columns."""
+        settled: dict[str, Any] = {}
+        for name, declared in DECLARATIONS.items():
+            if declared.limits:
+                settled[name] = require_whole(name, getattr(self, name), *declared.limits)
+        for name in ("label", *ROLES):
+            if not isinstance(getattr(self, name), str | None):
+                raise OptionError(f"{name} must be text, such as a column's name.")
+        correlation = self.correlation.lower() if isinstance(self.correlation, str) else self.correlation
+        settled["correlation"] = _SPELLINGS.get(str(correlation), correlation)
+        require_choice("correlation", settled["correlation"], CORRELATIONS)
+        require_choice("se", self.se, STANDARD_ERRORS)
+        require_choice("engine", self.engine, ENGINES)
+        settled["family"] = self.family_and_link.name
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def family_and_link(self) -> Family:
+        return Family.named(self.family, self.link)
+
+    @property
+    def applicable(self) -> Specification:
+        """With each choice that does not apply back at its default."""
+        unused = [name for name, declared in DECLARATIONS.items() if not declared.applies(self)]
+        return replace(self, **{name: DEFAULTS[name] for name in unused})
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords of `fit` that apply and differ from its defaults."""
+        chosen = self.applicable.to_dict()
+        return {name: chosen[name] for name in DECLARATIONS if chosen[name] != DEFAULTS[name]}
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column, or expression, of each role that is in use."""
+        return {role: value for role, value in self.arguments.items() if role in ROLES}
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values for JSON, which are also the keywords that make it again."""
+        return dict(vars(self))
+
+
+DECLARATIONS: dict[str, Declaration] = {
+    each.name: each.metadata["declaration"] for each in fields(Specification) if each.metadata
+}
+DEFAULTS = Specification().to_dict()

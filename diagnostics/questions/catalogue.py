@@ -1,0 +1,57 @@
+"""Every figure of a study, by name, and those that the user has chosen to export."""
+
+from collections.abc import Iterable, Sequence
+
+import plotly.graph_objects as go
+
+from diagnostics.figures.figure_set import FigureSet
+from diagnostics.questions import data, selection
+from diagnostics.questions import summary as findings
+from diagnostics.questions.registry import QUESTIONS
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.options import Choice
+from diagnostics.study.study import Study
+
+CHOSEN = Choice("report-figures", "Figures")  # names with spaces between them
+PREVIEW = Choice("figure-preview", "Show")
+
+
+def by_tab(study: Study, selected: Sequence[int] = ()) -> dict[str, FigureSet]:
+    return {
+        "Data": data.figures(study),
+        **{question.title: question.figures(study) for question in QUESTIONS},
+        "Selection": selection.figures(study, selected),
+    }
+
+
+def figures(study: Study, selected: Sequence[int] = ()) -> FigureSet:
+    tabs = by_tab(study, selected).values()
+    return FigureSet({name: plot for tab in tabs for name, plot in tab._plots.items()})
+
+
+def figure(study: Study, name: str, selected: Sequence[int] = ()) -> go.Figure:
+    of_table = data.figures(study)  # these need no model that can be fitted
+    return (of_table if name in of_table else figures(study, selected))[name]
+
+
+def wanted(study: Study) -> list[str]:
+    """The user's choice, or the usual one. The present model may lack some of them."""
+    if isinstance(stored := study.option(CHOSEN.name), str):
+        return stored.split()
+    names = ["target-plot", "cook-plot", "cluster-plot", "leverage-plot", "refit-plot"]
+    if study.table[data.model_columns(study)].isna().any(axis=None):
+        names.append("pattern-plot")
+    if findings.searching(study):
+        names += ["stalactite-plot", "distance-plot", "direction-plot"]
+    return names
+
+
+def chosen(study: Study, selected: Sequence[int] = ()) -> FigureSet:
+    names, offered = wanted(study), figures(study, selected)
+    for name in names if CHOSEN.name in study.insisted else ():
+        offered._require(name)
+    return FigureSet({name: plot for name, plot in offered._plots.items() if name in names})
+
+
+def choosing(analysis: Analysis, names: Iterable[str]) -> Analysis:
+    return analysis.with_option(CHOSEN.name, " ".join(dict.fromkeys(names)))

@@ -1,0 +1,111 @@
+"""Sets of cases: its findings, and its part of a report."""
+
+from collections.abc import Iterator
+
+from diagnostics.core.document import Block, Heading, Paragraph, Table, small_print
+from diagnostics.core.notes import citing
+from diagnostics.core.phrases import (
+    counted,
+    listing,
+    number,
+    term_title,
+)
+from diagnostics.core.references import ATKINSON_CHENG
+from diagnostics.questions import selection
+from diagnostics.questions.findings import (
+    Finding,
+    Rank,
+)
+from diagnostics.questions.groups import view
+from diagnostics.questions.groups.findings import (
+    acts_together,
+    fragile_findings,
+    fragility_finding,
+    pair_finding,
+    weakest_terms,
+)
+from diagnostics.questions.influence import deletion
+from diagnostics.questions.question import Question
+from diagnostics.questions.script import call, changed
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import options_in
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
+
+_LEADING_SETS = 5
+
+
+def _findings(study: Study, before: list[Finding]) -> list[Finding]:
+    found, pairs = list[Finding](), view.subsets(study, 2)
+    # Outliers that bend the whole fit make any pair look influential.
+    if len(pairs) and not any(each.rank == Rank.HIDDEN_EFFECT for each in before):
+        pair = list(pairs.cases.iloc[0])
+        together = view.joint(study, pair).iloc[0]
+        if acts_together(together, deletion.diagnosis(study).cutoffs.cook):
+            found.append(pair_finding(together, selection.refit(study, pair)))
+    terms = weakest_terms(study.fit.summary(), view.fragility_arguments(study)["alpha"])
+    checks = [view.fragility(study, term, "significance") for term in terms]
+    return found + fragile_findings(checks, len(study.fit.cases), before + found)
+
+
+def _section(record: Record) -> list[Block]:
+    """Every search for sets that was run, whether or not it made a finding."""
+    blocks: list[Block] = []
+    for run in record.runs(view.run_subsets):
+        rows = [
+            [listing(each.cases), *map(number, (each.cook, each.r, each.q))]
+            for each in run.result.head(_LEADING_SETS).itertuples()
+        ]
+        caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
+        blocks.append(Table(caption, ["Cases", "Cook's distance", "Residual R", "Volume Q"], rows))
+    for run in record.runs(view.run_fragility):
+        blocks += [Paragraph(str(fragility_finding(run.result))), *small_print([" ".join(run.result.notes)])]
+    return [Heading("Groups of cases"), *blocks] if blocks else []
+
+
+def _methods(record: Record) -> Iterator[str]:
+    for run in record.runs(view.run_subsets):
+        about, sets = run.result.attrs, f"sets of {counted(run.arguments[0], 'case')}"
+        tried = (
+            f"All {about['possible']:,} {sets}"
+            if about["exhaustive"]
+            else f"A screened {about['refitted']:,} {sets}"
+        )
+        limit = "" if about["exhaustive"] else ", so a more influential set may exist"
+        yield citing(f"{tried} were deleted jointly ({{}}){limit}.", ATKINSON_CHENG)
+    checks = [run.result for run in record.runs(view.run_fragility)]
+    for change in dict.fromkeys(check.change for check in checks):
+        alike = [check for check in checks if check.change == change]
+        level = f" at the {100 * alike[0].alpha:g}% level" if change == "significance" else ""
+        yield (
+            f"For {listing(term_title(check.term) for check in alike)}, a search that is not exhaustive "
+            f"looked for the smallest set of up to {alike[0].limit:,} cases whose removal changes the "
+            f"{change}{level}; this is a sensitivity check, not a test."
+        )
+
+
+def _script(record: Record) -> Iterator[str]:
+    for run in record.runs(view.run_subsets):
+        yield call("print(fit.subsets", size=run.arguments[0], end=").head())")
+    for run in record.runs(view.run_fragility):
+        term, change, given = run.arguments
+        yield call(
+            "print(fit.fragility",
+            term,
+            **changed(Fit.fragility, {"change": change, **given}),
+            end=").sentence)",
+        )
+
+
+QUESTION = Question(
+    name="groups",
+    title="Groups",
+    topic="groups",
+    check="pairs of cases",
+    options=options_in(view),
+    figures=view.figures,
+    findings=_findings,
+    section=_section,
+    methods=_methods,
+    script=_script,
+)

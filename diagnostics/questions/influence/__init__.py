@@ -1,0 +1,1 @@
+"""Which cases move the result, and by how much?"""

@@ -1,0 +1,121 @@
+"""Single-case deletion under a study's options, shared by the findings, the plots and the selection."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from diagnostics.core.phrases import number
+from diagnostics.data.labels import among
+from diagnostics.figures.cases import Cases
+from diagnostics.figures.influence import SCALES
+from diagnostics.measures.cutoffs import Cutoffs, cutoffs
+from diagnostics.models.capabilities import Clusters
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import Choice, Quantity
+from diagnostics.study.study import Study
+
+METHOD = Choice(
+    "method",
+    "Deletion",
+    {"auto": "automatic", "exact": "exact", "newton": "Newton step", "one-step": "one EM step"},
+)
+MEASURES = {
+    "cook": "Cook's distance",
+    "cook_sd": "SD over imputations",
+    "cook_internal": "Internal distance",
+    "studentized": "Studentized residual",
+    "standardized": "Standardized residual",
+    "pearson": "Pearson residual",
+    "deviance": "Deviance residual",
+    "leverage": "Leverage",
+    "dffits": "DFFITS",
+    "covratio": "COVRATIO",
+    "completeness": "Completeness",
+}
+SCALE = Choice("cook-axis", "Axis", SCALES)
+COOK_CUTOFF = Quantity("cook-cutoff", "Cook's cut-off", "size-adjusted", words=("4/n",))
+RESIDUAL_CUTOFF = Quantity("residual-cutoff", "Residual cut-off", "Bonferroni")
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    influence: pd.DataFrame
+    dfbetas: pd.DataFrame
+    cutoffs: Cutoffs
+    cases: Cases
+
+
+@dataclass(frozen=True)
+class ClusterDiagnosis:
+    influence: pd.DataFrame
+    dfbetas: pd.DataFrame
+    cutoffs: Cutoffs
+
+
+def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> Diagnosis:
+    """For the cases in the fit: one of weight zero has no place in a plot."""
+    influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
+    used = among(influence.index, fit.cases)
+    influence = influence[used]
+    influence.attrs["step"] = fit._model.description.step
+    return Diagnosis(
+        influence,
+        fit.dfbeta(method, scaled=True)[used],
+        cutoffs(fit._model, cook, residual),
+        Cases.of(fit, influence.flagged, influence.cook),
+    )
+
+
+def diagnose_clusters(fit: Fit, method: str, cook: float | str | None) -> ClusterDiagnosis:
+    influence = fit.influence(method, "cluster", cook_cutoff=cook)
+    influence.attrs["step"] = fit._model.description.step
+    limits = cutoffs(fit._model, cook, level="cluster")
+    return ClusterDiagnosis(influence, fit.dfbeta(method, "cluster", scaled=True), limits)
+
+
+def settings(study: Study) -> tuple[str, float | str | None, float | None]:
+    return METHOD.value(study), COOK_CUTOFF.value(study), RESIDUAL_CUTOFF.value(study)
+
+
+def diagnosis(study: Study) -> Diagnosis:
+    return study.result("Deleting each case", diagnose, *settings(study))
+
+
+def clustered(study: Study) -> bool:
+    return isinstance(study.model, Clusters)
+
+
+def cluster_diagnosis(study: Study) -> ClusterDiagnosis:
+    return study.result("Deleting each cluster", diagnose_clusters, *settings(study)[:2])
+
+
+def one_step_diagnosis(study: Study) -> Diagnosis | None:
+    """None where one step is all there is to show: for least squares, or when it is the chosen method."""
+    if METHOD.value(study) == "one-step" or study.model.description.closed_form:
+        return None
+    return study.result("Deleting each case", diagnose, "one-step", None, None)
+
+
+def measures(influence: pd.DataFrame) -> dict[str, str]:
+    """The titles of those that the model has."""
+    return {name: title for name, title in MEASURES.items() if name in influence}
+
+
+def cook_rule(limits: Cutoffs) -> tuple[float, str]:
+    return limits.cook, f"cut-off {number(limits.cook)}, {limits.cook_name}"
+
+
+def exactness(influence: pd.DataFrame, unit: str = "case") -> str:
+    """How the distances were computed, to follow "Distances are"."""
+    counts = influence.method.value_counts()
+    exact = int(counts.pop("exact")) if "exact" in counts else 0
+    if counts.empty:
+        return "exact"
+    approximation = (
+        "one Newton step" if counts.index[0] == "newton" else influence.attrs.get("step", "one step")
+    )
+    return (
+        f"exact for {exact:,} {unit}s and from {approximation} for the rest"
+        if exact
+        else f"from {approximation}"
+    )

@@ -1,0 +1,120 @@
+"""Single deletion: its findings, and its part of a report."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from diagnostics.core.document import MOST_ROWS, Block, Heading, Table
+from diagnostics.core.notes import citing
+from diagnostics.core.phrases import (
+    counted,
+    number,
+)
+from diagnostics.core.references import MUNOZ_PICHARDO
+from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
+from diagnostics.models.capabilities import Clusters
+from diagnostics.questions.findings import Finding
+from diagnostics.questions.influence import deletion, target, view
+from diagnostics.questions.influence.findings import by_distance, cluster_findings, deletion_findings
+from diagnostics.questions.question import Question
+from diagnostics.questions.script import call, changed
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import options_in
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
+
+_LEADERS = 10
+_CUTOFFS = {
+    "size-adjusted": "a cut-off adjusted for the size of the sample",
+    "chosen": "chosen by the analyst",
+    "Bonferroni 5%": f"Bonferroni's limit at {RESIDUAL_LEVEL:.0%}",
+}
+
+
+def _of_deletion(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> list[Finding]:
+    found = deletion_findings(fit, fit.influence(method, cook_cutoff=cook, residual_cutoff=residual), method)
+    if isinstance(fit._model, Clusters):
+        found += cluster_findings(fit, fit.influence(method, "cluster", cook_cutoff=cook), method)
+    return found
+
+
+def _findings(study: Study, _: list[Finding]) -> list[Finding]:
+    deletion.diagnosis(study)  # the longer work comes first, under its own name
+    return list(study.result("Refitting without the leading case", _of_deletion, *deletion.settings(study)))
+
+
+def _section(record: Record) -> list[Block]:
+    return [Heading("Most influential cases"), leading_cases(record)]
+
+
+def leading_cases(study: Study) -> Table:
+    """Those with the largest distances, and the other flagged ones."""
+    found = deletion.diagnosis(study)
+    ranked = by_distance(found.influence)
+    wanted = ranked[ranked.flagged | (pd.RangeIndex(len(ranked)) < _LEADERS)]
+    marks = {"flagged": ranked.index[ranked.flagged], "incomplete": study.fit.incomplete}
+    rows = [
+        [
+            str(case),
+            ", ".join(word for word, cases in marks.items() if case in cases),
+            *map(number, (row.cook, row.studentized, row.leverage)),
+        ]
+        for case, row in wanted.head(MOST_ROWS).iterrows()
+    ]
+    caption = "The leading cases, by Cook's distance."
+    if len(wanted) > len(rows):
+        caption += f" The case table has {counted(len(wanted) - len(rows), 'more flagged case')}."
+    return Table(caption, ["Case", "", "Cook's distance", "Studentized residual", "Leverage"], rows, words=2)
+
+
+def _methods(record: Record) -> Iterator[str]:
+    description, found = record.model.description, deletion.diagnosis(record)
+    limits = found.cutoffs
+    yield citing(
+        f"The influence of each case was measured by Cook's distance{description.deletion}; distances are "
+        f"{deletion.exactness(found.influence)}.",
+        *description.deletion_source,
+    )
+    if description.imputations:
+        yield "A case's influence is its effect on the pooled estimate, with the imputations held fixed."
+    yield (
+        f"A case was flagged if its distance exceeded {number(limits.cook)} "
+        f"({_CUTOFFS.get(limits.cook_name, limits.cook_name)}) or its absolute studentized residual exceeded "
+        f"{number(limits.residual)} ({_CUTOFFS.get(limits.residual_name, limits.residual_name)})."
+    )
+    if deletion.clustered(record):
+        whole = deletion.cluster_diagnosis(record)
+        yield (
+            f"Each cluster was also deleted whole, with a cut-off of {number(whole.cutoffs.cook)}; those "
+            f"distances are {deletion.exactness(whole.influence, 'cluster')}."
+        )
+    if record.runs(target.run_contrast) and (on := target.chosen(record)):
+        yield citing(f"Influence on {on.title} was measured by conditional bias ({{}}).", MUNOZ_PICHARDO)
+
+
+def _script(record: Record) -> Iterator[str]:
+    method, cook, residual = deletion.settings(record)
+    chosen = changed(Fit.influence, {"method": method, "cook_cutoff": cook, "residual_cutoff": residual})
+    yield call("cases = fit.influence", **chosen)
+    yield "print(cases.nlargest(10, 'cook')[['cook', 'studentized', 'leverage', 'flagged']])"
+    if deletion.clustered(record):
+        chosen.pop("residual_cutoff", None)
+        yield call("print(fit.influence", level="cluster", **chosen, end=").cook.nlargest(10))")
+    for run in record.runs(target.run_contrast):
+        of, _, method, level = run.arguments
+        given = changed(Fit.contrast, {"method": method, "level": level})
+        yield call("print(fit.contrast", of and list(of), **given, end="))")
+
+
+QUESTION = Question(
+    name="influence",
+    title="Influence",
+    topic="influential cases",
+    check="single deletion",
+    options=options_in(deletion, target, view),
+    figures=view.figures,
+    findings=_findings,
+    section=_section,
+    methods=_methods,
+    script=_script,
+)

@@ -1,0 +1,169 @@
+"""Single-case deletion as figures, and the fit beside the complete-case one."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import number, term_title
+from diagnostics.figures import scatter
+from diagnostics.figures.figure_set import FigureSet, Plot
+from diagnostics.figures.influence import index_plot, leverage_plot
+from diagnostics.figures.scatter import Variable
+from diagnostics.figures.theme import WIDE, explained
+from diagnostics.models.capabilities import NormalErrors
+from diagnostics.questions.influence import clusters, deletion, target
+from diagnostics.questions.influence.deletion import Diagnosis
+from diagnostics.results.comparison import Comparison, compare
+from diagnostics.results.description import reference_notes
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import Choice
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
+
+MEASURE = Choice("measure", "Measure")
+ACROSS, UP = Choice("pair-x", "Across"), Choice("pair-y", "Up")
+_MOST_SCATTERPLOTS = 12
+
+
+def _defined(study: Study) -> tuple[Diagnosis, dict[str, Any]]:
+    """The diagnosis, and the arguments that its index plots share."""
+    found = deletion.diagnosis(study)
+    if found.influence.cook.isna().all():
+        raise DiagnosticsError(found.influence.note.iloc[0])
+    return found, {"exactness": deletion.exactness(found.influence), "notes": found.influence.note}
+
+
+def cook_plot(study: Study) -> go.Figure:
+    (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study)
+    table = found.influence
+    imputed = "cook_sd" in table
+    return index_plot(
+        found.cases,
+        table.cook,
+        deletion.MEASURES["cook"],
+        one_step=one_step.influence.cook if one_step and not imputed else None,
+        spread=(table.cook_min, table.cook_max) if imputed else None,
+        rules=[deletion.cook_rule(found.cutoffs)],
+        scale=deletion.SCALE.value(study),
+        width=WIDE,
+        **shared,
+    )
+
+
+def residual_plot(study: Study) -> go.Figure:
+    found, _ = _defined(study)
+    context = "Dashed lines are the residual's cut-offs; the dotted line is three times the mean leverage."
+    return explained(
+        leverage_plot(found.cases, found.influence, found.cutoffs, study.model.response_count == 1),
+        context,
+    )
+
+
+def measure_choices(study: Study) -> dict[str, str]:
+    found = deletion.diagnosis(study)
+    titles = {name: title for name, title in deletion.measures(found.influence).items() if name != "cook"}
+    return titles | {f"dfbetas:{term}": f"DFBETAS, {term_title(term)}" for term in found.dfbetas}
+
+
+def measure_plot(study: Study) -> go.Figure:
+    (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study)
+    titles = measure_choices(study)
+    name = MEASURE.value(study, titles)
+
+    def values(of: Diagnosis) -> pd.Series:
+        return of.influence[name] if name in of.influence else of.dfbetas[name.removeprefix("dfbetas:")]
+
+    stepped = values(one_step) if one_step and not values(one_step).equals(values(found)) else None
+    usual = name in ("covratio", "completeness")  # 1 is unremarkable in these, 0 in the rest
+    cases = found.cases.naming(np.abs(values(found).to_numpy() - usual), 2 * (name != "completeness"))
+    return index_plot(cases, values(found), titles[name], one_step=stepped, **shared)
+
+
+def pairs(fit: Fit) -> list[tuple[Variable, Variable]]:
+    return [(x, y) for y in scatter.response_variables(fit) for x in scatter.predictor_variables(fit)]
+
+
+def scatterplots(study: Study) -> FigureSet:
+    def draw(across: Variable, up: Variable) -> go.Figure:
+        return scatter.scatter_plot(deletion.diagnosis(study).cases, across, up)
+
+    return FigureSet(
+        {
+            f"scatter-{j}": Plot(f"{y.name} against {x.name}", partial(draw, x, y))
+            for j, (x, y) in enumerate(pairs(study.fit)[:_MOST_SCATTERPLOTS])
+        }
+    )
+
+
+def any_pair(study: Study) -> tuple[go.Figure, dict[Choice, dict[str, str]]]:
+    """The plot of the two variables chosen, and what each axis offers."""
+    cases, fit = deletion.diagnosis(study).cases, study.fit
+    responses, predictors = scatter.response_variables(fit), scatter.predictor_variables(fit)
+    derived = scatter.fit_variables(fit)
+    variables = {variable.name: variable for variable in [*predictors, *responses, *derived]}
+    columns = [
+        name
+        for name, column in study.table.items()
+        if column.dtype.kind in "if" or (column.dtype.kind != "M" and column.nunique() <= scatter.MOST_LEVELS)
+    ]
+    names = list(dict.fromkeys([*variables, *columns]))
+    first, second = names[:2] if len(predictors) > 1 else [variable.name for variable in derived[:2]]
+    menus = {
+        option: {name: name for name in [usual, *names]} for option, usual in ((UP, second), (ACROSS, first))
+    }
+
+    def picked(option: Choice) -> Variable:
+        name = option.value(study, menus[option])
+        return variables.get(name) or Variable.of_column(name, study.table[name].iloc[cases.rows])
+
+    return scatter.scatter_plot(cases, picked(ACROSS), picked(UP), WIDE), menus
+
+
+def figures(study: Study) -> FigureSet:
+    on = target.chosen(study)
+    plots = {"target-plot": Plot(f"Influence on {on.title}", partial(target.plot, study, on))} if on else {}
+    plots |= {
+        "cook-plot": Plot("Cook's distance by case", partial(cook_plot, study)),
+        "leverage-plot": Plot("Residual against leverage", partial(residual_plot, study)),
+        "measure-plot": Plot("The chosen measure by case", partial(measure_plot, study)),
+    }
+    pair = {"pair-plot": Plot("Any pair of variables", lambda: any_pair(study)[0])}
+    return FigureSet(plots | clusters.figures(study)._plots | scatterplots(study)._plots | pair)
+
+
+def run_complete_cases(fit: Fit) -> tuple[Comparison, int] | str:
+    try:
+        complete = fit.complete_cases()
+    except DiagnosticsError as error:
+        return str(error)
+    return compare(fit, complete), len(complete.cases)
+
+
+def against_complete_cases(study: Study) -> tuple[Comparison, int] | str | None:
+    """The complete-case fit and its size, why there is none, or None if it is the study's own."""
+    return (
+        study.result("Fitting the complete cases", run_complete_cases) if len(study.fit.incomplete) else None
+    )
+
+
+def compared_complete_cases(record: Record) -> bool:
+    """Whether they were refitted. A result that is a text says why they could not be."""
+    return any(not isinstance(run.result, str) for run in record.runs(run_complete_cases))
+
+
+def coefficient_notes(study: Study) -> list[str]:
+    fit = study.fit
+    model, description = fit._model, fit._model.description
+    notes = reference_notes(model.design)
+    if isinstance(model, NormalErrors):
+        return notes
+    estimates = {
+        "Working correlation": fit.correlation,
+        "Dispersion": fit.dispersion * (not model.dispersion_known),
+    }
+    notes += [f"{name}: {number(value)}." for name, value in estimates.items() if value]
+    return [note for note in (description.scale, description.errors, description.tests, *notes) if note]

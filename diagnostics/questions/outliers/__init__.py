@@ -1,0 +1,1 @@
+"""Are outliers hiding each other?"""

@@ -1,0 +1,143 @@
+"""The forward search and multiple imputation, under a study's options."""
+
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.core.phrases import term_title
+from diagnostics.figures import scatter
+from diagnostics.figures import search as plots
+from diagnostics.figures.cases import Cases
+from diagnostics.figures.figure_set import FigureSet, Plot
+from diagnostics.figures.influence import index_plot
+from diagnostics.figures.theme import WIDE
+from diagnostics.measures.search.result import ForwardSearch
+from diagnostics.models.capabilities import NormalErrors
+from diagnostics.questions.influence import deletion
+from diagnostics.results.fit import Fit
+from diagnostics.results.imputation import Imputation, impute
+from diagnostics.study.options import Choice, Quantity, default_of
+from diagnostics.study.study import Study
+
+_default = partial(default_of, Fit.forward_search)
+COVERAGE = Quantity("coverage", "Coverage, %", 100 * _default("coverage"), least=49, most=100, whole=True)
+CRITERION = Choice("criterion", "Criterion", {"likelihood": "likelihood", "published": "published"})
+IMPUTATION = Choice("search-imputation", "Missing values", {"em": "EM", "mi": "imputation"})
+SEARCHES = Quantity("searches", "Searches", _default("searches"), most=5000, whole=True)
+CUTOFF = Quantity("search-cutoff", "Cut-off", _default("cutoff"))
+SEED = Quantity("seed", "Seed", _default("seed"), least=-1, most=2**32, whole=True)
+WHICH = Choice("search-fit", "Show", {"best": "the best fit", "rival": "the rival fit"})
+STEP = Quantity("search-step", "Step", "", least=-1, whole=True)
+FILLED = Choice("filled-term", "Column")
+DRAWS = Quantity("imputations", "Imputations", default_of(impute, "m"), least=1, most=200, whole=True)
+DRAW_METHOD = Choice("imputation-method", "Method", {"proper": "proper", "published": "published"})
+_MOST_SCATTERPLOTS = 6
+
+
+def applies(fit: Fit) -> bool:
+    return isinstance(fit._model, NormalErrors) and fit._model.response_count == 1
+
+
+def search_arguments(study: Study) -> dict[str, object]:
+    return {
+        "coverage": COVERAGE.value(study) / 100,
+        "searches": SEARCHES.value(study),
+        "criterion": CRITERION.value(study),
+        "imputation": IMPUTATION.value(study),
+        "seed": SEED.value(study),
+        "cutoff": CUTOFF.value(study),
+    }
+
+
+def run_search(fit: Fit, arguments: dict) -> ForwardSearch:
+    return fit.forward_search(**arguments)
+
+
+def best_search(study: Study) -> ForwardSearch:
+    return study.result("Searching for hidden outliers", run_search, search_arguments(study))
+
+
+def shown_search(study: Study) -> ForwardSearch:
+    search = best_search(study)
+    return search.rival if search.rival and WHICH.value(study) == "rival" else search
+
+
+def filled_terms(study: Study) -> dict[str, str]:
+    """The columns with filled-in values, those that outliers bend most first."""
+    cells = shown_search(study).filled_cells
+    bent = (cells.robust - cells.ordinary).abs().groupby("term").max() / study.fit.filled.std()
+    return {term: term_title(term) for term in bent.dropna().sort_values(ascending=False).index}
+
+
+def imputation_arguments(study: Study) -> dict[str, object]:
+    return {"m": DRAWS.value(study), "method": DRAW_METHOD.value(study), "seed": SEED.value(study)}
+
+
+def run_imputation(fit: Fit, arguments: dict, deleting: str) -> tuple[Imputation, pd.DataFrame]:
+    drawn = fit.impute(**arguments)
+    return drawn, drawn.influence(deleting)
+
+
+def imputation(study: Study) -> tuple[Imputation, pd.DataFrame]:
+    """The completed tables, and each case's influence on their pooled estimate."""
+    arguments, deleting = imputation_arguments(study), deletion.METHOD.value(study)
+    return study.result("Drawing the completed tables", run_imputation, arguments, deleting)
+
+
+def search_figures(study: Study) -> FigureSet:
+    fit = study.fit
+
+    def shown() -> tuple[Cases, ForwardSearch]:
+        search = shown_search(study)
+        return Cases.of(fit, search.cases.outlier, search.cases.t.abs(), leaders=0), search
+
+    def subset_size() -> int | None:
+        """The slider runs over the steps of the search, and one further: the final fit, None."""
+        sizes, step = shown_search(study).residual_path.columns, STEP.value(study)
+        return int(sizes[step]) if step is not None and step < len(sizes) else None
+
+    def in_the_data(variable: scatter.Variable) -> go.Figure:
+        cases, search = shown()
+        caption = ""
+        if variable.sd is not None and variable.sd.any():
+            robust = {term_title(term): values.to_numpy() for term, values in search.filled.items()}
+            variable = replace(variable, values=robust[variable.name], sd=None)
+            caption = "A missing value is drawn where the robust fit fills it in."
+        return scatter.scatter_plot(cases, variable, scatter.response_variables(fit)[0], caption=caption)
+
+    def context() -> str:
+        rival = "" if shown_search(study) is best_search(study) else "'s rival fit"
+        return f"From the forward search{rival}; its outliers are flagged."
+
+    found = {
+        "stalactite-plot": Plot("Stalactite plot", lambda: plots.stalactite_plot(*shown(), subset_size())),
+        "distance-plot": Plot("D-D plot", lambda: plots.distance_plot(*shown(), subset_size())),
+        "residual-paths": Plot("Residual paths", lambda: plots.residual_paths(*shown())),
+        "coefficient-paths": Plot(
+            "Coefficient paths", lambda: plots.coefficient_paths(shown_search(study), fit.summary().se)
+        ),
+    }
+    if len(fit.incomplete) and applies(fit):
+        found["filled-plot"] = Plot(
+            "Filled-in values, robust against ordinary",
+            lambda: plots.filled_plot(*shown(), FILLED.value(study, filled_terms(study))),
+        )
+    for j, variable in enumerate(scatter.predictor_variables(fit)[:_MOST_SCATTERPLOTS]):
+        found[f"outlier-scatter-{j}"] = Plot(f"Outliers, by {variable.name}", partial(in_the_data, variable))
+    return FigureSet(found)._explained(context)
+
+
+def pooled_plot(study: Study) -> go.Figure:
+    influence = imputation(study)[1]
+    cases = Cases.of(study.fit, influence.flagged, influence.cook)
+    title = "Cook's distance, pooled"
+    return index_plot(cases, influence.cook, title, notes=influence.note, scale="sqrt", width=WIDE)
+
+
+def figures(study: Study) -> FigureSet:
+    if not applies(study.fit):
+        return FigureSet({})
+    pooled = {"pooled-cook-plot": Plot("Influence under multiple imputation", partial(pooled_plot, study))}
+    return FigureSet(search_figures(study)._plots | (pooled if len(study.fit.incomplete) else {}))

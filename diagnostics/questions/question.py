@@ -1,0 +1,26 @@
+"""All that makes a question. It is declared once, and the page, the report and Python draw on that."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from diagnostics.core.document import Block
+from diagnostics.figures.figure_set import FigureSet
+from diagnostics.questions.findings import Finding
+from diagnostics.study.options import Choice, Quantity
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str  # of its tab
+    title: str
+    topic: str  # follows "Not searched for"
+    check: str  # follows "No case stands out in"
+    options: tuple[Choice | Quantity, ...]
+    figures: Callable[[Study], FigureSet]  # none, if it does not apply to the model
+    findings: Callable[[Study, list[Finding]], list[Finding]]  # given those of the questions before it
+    # These tell of the results that a report drew on, and of no others.
+    section: Callable[[Record], list[Block]]
+    methods: Callable[[Record], Iterable[str]]
+    script: Callable[[Record], Iterable[str]]

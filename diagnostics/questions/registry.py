@@ -1,0 +1,8 @@
+"""The questions, in the order of the tabs. The first is answered at once; the others take a search."""
+
+from diagnostics.questions.groups.question import QUESTION as GROUPS
+from diagnostics.questions.influence.question import QUESTION as INFLUENCE
+from diagnostics.questions.outliers.question import QUESTION as OUTLIERS
+from diagnostics.questions.sensitivity.question import QUESTION as SENSITIVITY
+
+QUESTIONS = (INFLUENCE, OUTLIERS, GROUPS, SENSITIVITY)

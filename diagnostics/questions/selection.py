@@ -1,0 +1,49 @@
+"""The exact refit without some chosen cases."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from diagnostics.core.phrases import counted, inflected, listing, shortened
+from diagnostics.figures.figure_set import FigureSet, Plot
+from diagnostics.figures.refit import refit_plot
+from diagnostics.results.comparison import Comparison, compare
+from diagnostics.results.description import reference_notes
+from diagnostics.results.fit import Fit
+from diagnostics.study.study import Study
+
+
+def used(study: Study, rows: Sequence[int]) -> pd.Index:
+    """The cases among these rows that the fit uses."""
+    chosen = np.array(rows, dtype=np.int64)
+    return study.labels[chosen[np.isin(chosen, study.model.design.positions)] if len(chosen) else chosen]
+
+
+def run_refit(fit: Fit, cases: list[Hashable]) -> Comparison:
+    comparison = compare(fit, fit.without(cases))
+    notes = [*comparison.notes, *reference_notes(fit._design)]
+    if fit._model.description.imputations:
+        notes.append("The imputations are held fixed here. Excluding the cases imputes afresh.")
+    return replace(comparison, notes=tuple(notes))
+
+
+def refit(study: Study, cases: list[Hashable]) -> Comparison:
+    return study.result("Refitting", run_refit, cases)
+
+
+def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
+    without = shortened(str(cases[0]), 18) if len(cases) == 1 else counted(len(cases), "case")
+    return f"All {len(study.fit.cases):,}", f"Without {without}"
+
+
+def figures(study: Study, rows: Sequence[int]) -> FigureSet:
+    cases = used(study, rows)
+    title = f"Coefficients with and without {inflected(len(cases), 'case')} {listing(cases, most=5)}"
+
+    def before_and_after() -> go.Figure:
+        return refit_plot(refit(study, cases.tolist()), fit_names(study, cases), title)
+
+    return FigureSet({"refit-plot": Plot(title, before_and_after)} if len(cases) else {})

@@ -1,0 +1,1 @@
+"""Which small changes to the data move the fit fastest?"""

@@ -1,0 +1,63 @@
+"""What local influence finds, in sentences."""
+
+from collections.abc import Hashable, Sequence
+
+import pandas as pd
+
+from diagnostics.core.phrases import inflected, number
+from diagnostics.measures.local.result import LocalInfluence
+from diagnostics.questions.findings import (
+    Finding,
+    Rank,
+    case_links,
+    finding,
+    largest_first,
+)
+
+# Clean normal tables seldom pass this: see tests/report/test_ranking.py.
+_LARGE_CURVATURE = 8
+_MOST_CARRIERS = 3
+
+
+def _carriers(local: LocalInfluence) -> pd.Series:
+    """The fewest cases that carry half of the worst direction, and their shares of it."""
+    squares = largest_first(pd.DataFrame(local.direction).pow(2).sum(axis=1))
+    return squares.iloc[: int((squares.cumsum() < 0.5).sum()) + 1]
+
+
+def _standing_out(found: Sequence[Finding]) -> set[Hashable]:
+    return {case for each in found if each.rank < Rank.CALM for case in each.cases}
+
+
+def local_findings(local: LocalInfluence, before: Sequence[Finding]) -> list[Finding]:
+    """The few cases whose weights the fit is sensitive to, if there are such."""
+    shares = _carriers(local)
+    if local.multiplicity > 1 or len(shares) > _MOST_CARRIERS or local.curvature < _LARGE_CURVATURE:
+        return []
+    known = set(shares.index) <= _standing_out(before)
+    return [
+        finding(
+            f"Local influence {'also ' * known}points to {inflected(len(shares), 'case')} ",
+            *case_links(shares.index),
+            f", with {shares.sum():.0%} of the change of weights that moves the fit fastest.",
+            rank=Rank.REMARK if known else Rank.SENSITIVE,
+        )
+    ]
+
+
+def local_summary(local: LocalInfluence) -> Finding:
+    """The cases that carry the worst direction."""
+    start = f"The largest curvature is {number(local.curvature)}"
+    if local.multiplicity > 1:
+        return finding(
+            f"{start}, shared by {local.multiplicity} directions, so read each case's own curvature. "
+            "It is largest for ",
+            *case_links(local.total.nlargest(3).index),
+            ".",
+        )
+    squares = _carriers(local)
+    count = len(squares)
+    if count > max(5, len(local.total) // 50):
+        return finding(f"{start}. The worst direction is spread out: half of it takes {count:,} cases.")
+    share = f" {'carries' if count == 1 else 'carry'} {squares.sum():.0%} of the worst direction."
+    return finding(f"{start}. {inflected(count, 'Case')} ", *case_links(squares.index), share)

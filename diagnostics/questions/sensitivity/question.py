@@ -1,0 +1,72 @@
+"""Local influence: its findings, and its part of a report."""
+
+from collections.abc import Iterator
+
+from diagnostics.core.document import Block
+from diagnostics.core.notes import Note
+from diagnostics.core.phrases import (
+    listing,
+    term_title,
+)
+from diagnostics.core.references import LIU
+from diagnostics.questions.findings import (
+    Finding,
+)
+from diagnostics.questions.question import Question
+from diagnostics.questions.script import call, changed
+from diagnostics.questions.sensitivity import view
+from diagnostics.questions.sensitivity.findings import local_findings
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import options_in
+from diagnostics.study.record import Record
+from diagnostics.study.study import Study
+
+
+def _findings(study: Study, before: list[Finding]) -> list[Finding]:
+    return local_findings(view.of_weights(study), before)
+
+
+def _section(record: Record) -> list[Block]:
+    return []  # its findings and figures say all
+
+
+def _methods(record: Record) -> Iterator[str]:
+    runs = [run.arguments[:2] for run in record.runs(view.run_local)]
+    schemes = []
+    for complete, given in runs:
+        scheme = f"the {(view.SCHEME.choices or {})[given['scheme']]}"
+        if given.get("variables"):
+            scheme += f" of {listing(map(term_title, given['variables']))}"
+        interest = given["parameters"]
+        titles = {"all": "all parameters", "coefficients": "the coefficients"}
+        on = titles[interest] if isinstance(interest, str) else listing(map(term_title, interest))
+        shape = "".join(f", {name} {given[name]:g}" for name in ("df", "shape") if name in given)
+        only = ", complete cases only" if complete else ""
+        schemes.append(f"{scheme} (effect on {on}; {given['errors']} errors{shape}{only})")
+    if schemes:
+        yield Note(
+            "method",
+            f"Local influence ({LIU.citation}) was assessed by perturbing {listing(schemes)}.",
+            references=[LIU],
+        )
+
+
+def _script(record: Record) -> Iterator[str]:
+    for run in record.runs(view.run_local):
+        complete, given, _ = run.arguments
+        start = f"print(fit{'.complete_cases()' if complete else ''}.local_influence"
+        yield call(start, **changed(Fit.local_influence, given), end="))")
+
+
+QUESTION = Question(
+    name="sensitivity",
+    title="Sensitivity",
+    topic="local influence",
+    check="local influence",
+    options=options_in(view),
+    figures=view.figures,
+    findings=_findings,
+    section=_section,
+    methods=_methods,
+    script=_script,
+)

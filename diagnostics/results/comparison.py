@@ -1,0 +1,79 @@
+"""Two fits of one model, term by term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core.arrays import Bools
+from diagnostics.core.phrases import p_value
+from diagnostics.models.numerics.columns import triangularise
+from diagnostics.results.estimate import Estimate
+
+LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two summaries on the same terms; `after` is NaN where a term has no counterpart."""
+
+    before: pd.DataFrame
+    after: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def moved(self) -> pd.Series:
+        """Each coefficient's change, in standard errors of the first fit."""
+        return (self.after.coef - self.before.coef) / self.before.se.where(self.before.se > 0)
+
+    @property
+    def sign_changed(self) -> pd.Series:
+        # A coefficient that is zero but for rounding has no sign.
+        return (self.before.coef * self.after.coef < 0) & (self.moved.abs() > 1e-8)
+
+    @property
+    def significance_changed(self) -> pd.Series:
+        return (
+            ((self.before.p < LEVEL) != (self.after.p < LEVEL)) & self.before.p.notna() & self.after.p.notna()
+        )
+
+    def reversals(self) -> dict[str, str]:
+        """For each term whose conclusion changes, how: "changes sign", "is no longer significant ..."."""
+        found = {}
+        for term, sign, significance in zip(
+            self.before.index, self.sign_changed, self.significance_changed, strict=True
+        ):
+            changes = ["changes sign"] if sign else []
+            if significance:
+                before, after = self.before.p[term], self.after.p[term]
+                verb = "becomes significant" if after < LEVEL else "is no longer significant"
+                changes.append(f"{verb} at 5% (p from {p_value(before)} to {p_value(after)})")
+            if changes:
+                found[term] = " and ".join(changes)
+        return found
+
+
+def compare(first: Estimate, second: Estimate) -> Comparison:
+    """`second` is a fit of the same formula to some of the first one's cases."""
+    before, notes = first.summary(), []
+    after = second.summary().reindex(before.index)
+    if second._model.rank < first._model.rank:
+        # What is left of such a term may still get a number, but one that means something else.
+        after.loc[_undetermined(first, second)] = np.nan
+        notes.append("Terms shown as undefined cannot be estimated from the cases that remain.")
+    return Comparison(before, after, tuple(notes))
+
+
+def _undetermined(first: Estimate, second: Estimate) -> Bools:
+    """The coefficients whose columns repeat each other once only the second fit's cases remain."""
+    design, kept = first._design, first._model.kept
+    columns = design.x[np.isin(design.positions, second._design.positions)][:, kept]
+    columns = columns[~np.isnan(columns).any(axis=1)]
+    involved = np.zeros(len(design.names), dtype=bool)
+    if len(columns):
+        scale = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+        for j, weights in triangularise(columns / scale, np.full(len(kept), 1e-14)).aliased.items():
+            involved[kept[[j, *np.flatnonzero(weights)]]] = True
+    return np.resize(involved, len(design.coefficient_names))

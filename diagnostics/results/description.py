@@ -1,0 +1,42 @@
+"""What was fitted, to which cases, and what was left out."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from diagnostics.core.notes import Note
+from diagnostics.core.phrases import counted, named_cases, term_title
+from diagnostics.data.formula.design import Design
+from diagnostics.models.base import Model
+
+
+def describe(model: Model) -> str:
+    """One line: the method, the cases used, how many are incomplete, how many are set aside and why."""
+    used, incomplete = counted(model.n, "case"), int(model.incomplete.sum())
+    if (responses := model.response_count) > 1:
+        used = f"{responses} responses of {used}"
+    description = model.description
+    if model.design.clusters is not None:
+        used += f" in {counted(len(model.design.cluster_labels), 'cluster')}"
+    line = f"{description.method} on {used}, " + (
+        f"{incomplete:,} of them incomplete" if incomplete else "none incomplete"
+    )
+    if description.imputations:
+        line += f" and kept by {description.imputations:,} imputations, held fixed in deletion"
+    reasons = model.design.set_aside.value_counts(sort=False)
+    if reasons.empty:
+        return f"{line}; none set aside."
+    causes = [f"{reason}: {count:,}" if len(reasons) > 1 else reason for reason, count in reasons.items()]
+    return f"{line}; {reasons.sum():,} set aside ({'; '.join(causes)})."
+
+
+def reference_notes(design: Design) -> list[str]:
+    return [f"{term_title(name)} is compared with {level}." for name, level in design.references.items()]
+
+
+def set_aside_sentences(set_aside: pd.Series) -> list[Note]:
+    groups = set_aside.groupby(set_aside, sort=False)
+    return [
+        Note("set-aside", f"Set aside ({reason}): {named_cases(cases.index)}.", cases=cases.index)
+        for reason, cases in groups
+    ]

@@ -1,0 +1,120 @@
+"""`fit`, and the result from which every diagnostic starts."""
+
+from typing import Any
+
+import pandas as pd
+
+from diagnostics.core.display import Drawn
+from diagnostics.models.request import Cases, Request
+from diagnostics.models.specification import Specification
+from diagnostics.results.contrasts import contrast
+from diagnostics.results.estimate import Estimate
+from diagnostics.results.fragility import fragility
+from diagnostics.results.imputation import impute
+from diagnostics.results.local import local_influence
+from diagnostics.results.search import forward_search
+from diagnostics.results.subsets import subsets
+
+_USUAL = Specification()
+
+
+class Fit(Estimate, Drawn):
+    """A fitted regression. Made by `fit`; its results are indexed by case or by term."""
+
+    # These take the fit as their first argument, and are documented where they are written.
+    contrast = contrast
+    forward_search = forward_search
+    impute = impute
+    subsets = subsets
+    fragility = fragility
+    local_influence = local_influence
+
+
+def fit(
+    table: pd.DataFrame,
+    formula: str,
+    label: str | None = None,
+    exclude: Cases = (),
+    weights: Any = None,
+    family: str = _USUAL.family,
+    link: str | None = None,
+    cluster: Any = None,
+    correlation: str = _USUAL.correlation,
+    seed: int = _USUAL.seed,
+    *,
+    time: Any = None,
+    offset: Any = None,
+    trials: Any = None,
+    imputations: int = _USUAL.imputations,
+    se: str = _USUAL.se,
+    max_iter: int = _USUAL.max_iter,
+    engine: str = _USUAL.engine,
+) -> Fit:
+    """Fit a regression, keeping the cases that lack predictors.
+
+    Parameters
+    ----------
+    table : DataFrame
+        One row per case; NaN or None where a value is missing.
+    formula : str
+        As in R: ``"log(y) ~ x + C(group) * `body mass`"``. It is never run as code.
+        ``"y1 + y2 ~ x"`` fits several responses together.
+    label : str, optional
+        The column that names the cases. By default the index does.
+    exclude : labels
+        Cases to leave out.
+    weights : str or array, optional
+        Inverse relative variances: a column, an expression such as ``"1 / sd^2"``, or a value for each row.
+    family : {"gaussian", "binomial", "poisson", "gamma"}
+        A binomial response is 0 or 1, two categories, or successes of `trials`.
+    link : str, optional
+        "identity", "log", "logit", "probit", "cloglog", "inverse" or "sqrt". By default, as in R.
+    cluster : str or array, optional
+        The column that groups the cases. The model is then fitted by GEE.
+    correlation : {"exchangeable", "independence", "ar1"}
+        The working correlation within a cluster.
+    seed, imputations : int
+        Those models keep incomplete cases by this many proper imputations, drawn from this seed.
+    time, offset, trials : str or array, optional
+        Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
+        and ``cbind(successes, failures)`` in the formula serve too.
+    se : {"observed", "little"}
+        For the EM fit, standard errors from the observed information or from Little's approximation.
+    max_iter : int
+        The most EM steps to take.
+    engine : {"auto", "normal", "imputation"}
+        How incomplete cases are kept.
+
+    Raises
+    ------
+    DiagnosticsError
+        With the column, case or term at fault.
+
+    Notes
+    -----
+    Values are assumed missing at random, and incomplete predictors jointly normal with the response,
+    given the fully observed ones. Cases with no response are set aside; those with some of several stay.
+
+    Examples
+    --------
+    >>> import diagnostics as dx
+    >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+    >>> fit.influence().cook.nlargest(2).round(2).to_dict()
+    {27: 3.26, 30: 0.2}
+    """
+    roles = {"weights": weights, "offset": offset, "trials": trials, "cluster": cluster, "time": time}
+    values = {role: given for role, given in roles.items() if not isinstance(given, str | None)}
+    specification = Specification(
+        formula=formula,
+        label=None if label is None else str(label),
+        family=family,
+        link=link,
+        correlation=correlation,
+        seed=seed,
+        imputations=imputations,
+        se=se,
+        max_iter=max_iter,
+        engine=engine,
+        **{role: given for role, given in roles.items() if role not in values},
+    )
+    return Fit(Request.of(table, specification, exclude, **values))

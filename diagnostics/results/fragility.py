@@ -1,0 +1,249 @@
+"""The smallest set of cases found whose removal overturns a conclusion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core.display import Display, Displayed, Drawn
+from diagnostics.core.errors import ConvergenceError, DataError, OptionError
+from diagnostics.core.phrases import counted, named_cases, number, quoted, require_choice, suggestion
+from diagnostics.core.progress import one_blas_thread
+from diagnostics.measures.groups.overturning import ZERO, Goal, Removal, Search
+from diagnostics.measures.groups.shared import deleter_of, hidden_outliers, sorted_labels
+from diagnostics.results.estimate import Estimate
+
+CHANGES = ("significance", "sign")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fragility(Displayed, Drawn):
+    """The result of `Fit.fragility`.
+
+    Attributes
+    ----------
+    term, change, alpha
+        What was asked.
+    cases : tuple or None
+        The smallest set found, sorted; None if none was found. A smaller one may exist.
+    refit : Fit or None
+        The exact fit without `cases`.
+    limit : int
+        The most cases that the search would remove.
+    path : DataFrame
+        Exact refits as the cases leave, indexed by how many have left, from 0: case (the last to
+        leave), coef, se, p, lower and upper. If no set was found, it follows the first attempt.
+    notes : list of str
+        What the finding does and does not show.
+    """
+
+    term: str
+    change: str
+    alpha: float
+    cases: tuple[Hashable, ...] | None
+    refit: Estimate | None
+    limit: int
+    path: pd.DataFrame
+    notes: list[str]
+    _fit: Estimate
+    _significant: bool  # before any case leaves
+
+    @property
+    def sentence(self) -> str:
+        """The finding, worded as a sensitivity check."""
+        return "".join(self._sentence_parts(self.term))
+
+    def _sentence_parts(self, title: str) -> tuple[str, str, str]:
+        """With `title` for the term. The middle part stands for the cases, and is empty if there are none."""
+        n, outcome = len(self._fit.cases), f"changes the sign of {title}"
+        effect = f"coefficient from {number(self.path.coef.iloc[0])} to {number(self.path.coef.iloc[-1])}"
+        if self.change == "significance":
+            outcome = (
+                f"makes {title} {'non-' * self._significant}significant at the {100 * self.alpha:g}% level"
+            )
+            effect += (
+                f", p from {_p(self.path.p.iloc[0], self.alpha)} to {_p(self.path.p.iloc[-1], self.alpha)}"
+            )
+        if self.cases is None:
+            sets = f"no set of up to {self.limit:,} of {n:,} cases ({100 * self.limit / n:.3g}%)"
+            return f"Sensitivity check: {sets} was found whose removal {outcome}.", "", ""
+        return (
+            "Sensitivity check: removing ",
+            f"{len(self.cases):,} of {n:,} cases",
+            f" {outcome} ({effect}).",
+        )
+
+    def _display(self) -> Display:
+        return Display([self.sentence], self.path, self.notes, max_rows=20)
+
+
+def fragility(
+    fit: Estimate, term: str, change: str = "significance", *, alpha: float = 0.05, max_share: float = 0.25
+) -> Fragility:
+    """The smallest set of cases found whose removal changes a coefficient's significance or sign.
+
+    Parameters
+    ----------
+    term : str
+        A coefficient, named as in `coef`.
+    change : {"significance", "sign"}
+        "significance" makes a significant term non-significant, or the reverse.
+    alpha : float
+        The level of the two-sided test in `summary`. Intervals have confidence 1 - alpha.
+    max_share : float
+        The largest share of the cases to remove.
+
+    Returns
+    -------
+    Fragility
+        cases and refit (both None if no set was found), path, sentence and notes.
+
+    Notes
+    -----
+    The search is not exhaustive, so the size of the set is an upper bound. The set is confirmed by an
+    exact refit, and leaves every coefficient estimable. Its cases are picked for their effect, so the
+    refit's p-value is no valid test: this is a sensitivity check, and no reason to exclude them.
+
+    Examples
+    --------
+    >>> import diagnostics as dx
+    >>> fit = dx.fit(dx.example("airquality"), "log(Ozone) ~ Solar.R + Wind + Temp")
+    >>> bool(fit.fragility("Wind").refit.summary().p["Wind"] > 0.05)
+    True
+    """
+    require_choice("change", change, CHANGES)
+    alpha, max_share = _proportion("alpha", alpha), _proportion("max_share", max_share)
+    deleter = deleter_of(fit._model)
+    model, term = deleter.model, _coefficient(fit, term)
+    wanted = math.floor(max_share * model.n + 1e-9)
+    limit = min(wanted, model.n - model.rank - 1)
+    if wanted < 1:
+        raise OptionError(f"max_share={max_share:g} is less than one of the {model.n:,} cases.")
+    if limit < 1:
+        raise DataError("Too few cases: without any one of them, no residual variance is left.")
+    column = fit.coef.index[model.kept].get_loc(term)
+    search = Search(deleter, column, fit._se, change, alpha, limit)
+    goal = search.goal
+    if change == "sign" and abs(goal.start.coef) <= ZERO * goal.start.se:
+        raise DataError(f"The coefficient of '{term}' is zero, so it has no sign to change.")
+
+    with one_blas_thread():
+        caveats = _run(fit, search)
+        removal, steps = _steps(search)
+    path = _path(fit, search, removal, steps)
+    if len(steps) <= len(removal):
+        caveats.append(f"The path shows {len(steps) - 1} of the {len(removal):,} steps; each is exact.")
+    if limit < wanted:
+        caveats.append(f"With more than {counted(limit, 'case')} removed, no residual variance is left.")
+    if search.met_no_fit:
+        caveats.append("Sets that leave no fit with all the coefficients and their errors were passed over.")
+
+    cases = refit = None
+    if search.best is None:
+        notes = ["The search is not exhaustive, so such a set may still exist."]
+    else:
+        cases = sorted_labels(fit.cases[list(removal)].tolist())
+        refit = _confirm(fit, cases, term, goal)
+        bound = "no set is smaller than one case" if len(cases) == 1 else "a smaller set may exist"
+        notes = [
+            f"The smallest set found is {named_cases(cases)}. The search gives an upper bound: {bound}.",
+            "The set was picked for its effect on this term. That is no reason to exclude it, "
+            "and the p-value without it is not a valid test.",
+        ]
+    return Fragility(
+        term, change, alpha, cases, refit, limit, path, [*notes, *caveats], fit, goal.significant
+    )
+
+
+def _proportion(argument: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise OptionError(f"{argument} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def _coefficient(fit: Estimate, term: object) -> str:
+    if not isinstance(term, str):
+        raise OptionError(f"term must be the name of one coefficient, not {term!r}.")
+    names, columns = fit._design.names, fit._design.term_columns
+    matches = [term] if term in names else [names[j] for j in columns.get(term, ())]
+    matches = matches or [name for name in names if name.replace(" ", "") == term.replace(" ", "")]
+    if not matches:
+        raise OptionError(
+            f"There is no term '{term}'.{suggestion(term, names)} The model has {quoted(names)}."
+        )
+    if len(matches) > 1:
+        raise OptionError(f"'{term}' has several coefficients. Choose one of {quoted(matches)}.")
+    if matches[0] in fit.aliased:
+        raise OptionError(f"'{matches[0]}' is aliased, so it has no coefficient to overturn.")
+    return matches[0]
+
+
+def _run(fit: Estimate, search: Search) -> list[str]:
+    """Try the quick strategies first, for each success shortens the rest. Returns notes."""
+    for side in search.goal.sides:
+        search.descend(side)
+    for side in search.goal.sides:
+        search.widen(side)
+    if search.room < 2:  # one case has nothing to hide behind
+        return []
+    outliers, notes = hidden_outliers(fit._model)
+    for side in search.goal.sides if len(outliers) else []:
+        search.descend(side, outliers)
+    return list(notes)
+
+
+def _steps(search: Search) -> tuple[Removal, list[int]]:
+    """The removal to show, cut where it first succeeds, and the numbers of cases at which to refit."""
+    removal = search.best or search.longest
+    points = max(search.allowance, 30)
+    steps = (
+        np.unique(np.linspace(0, len(removal), min(len(removal), points) + 1).round()).astype(int).tolist()
+    )
+    for place, step in enumerate(steps):
+        if search.goal.met(search.estimate(removal[:step])):
+            search.best = removal[:step]
+            return search.best, steps[: place + 1]
+    return removal, steps
+
+
+def _path(fit: Estimate, search: Search, removal: Removal, steps: list[int]) -> pd.DataFrame:
+    rows = []
+    for step in steps:
+        if (at := search.estimate(removal[:step])) is None:
+            rows.append([np.nan] * 5)
+        else:
+            margin = search.goal.critical(at.df) * at.se
+            rows.append([at.coef, at.se, at.p, at.coef - margin, at.coef + margin])
+    path = pd.DataFrame(rows, pd.Index(steps, name="removed"), ["coef", "se", "p", "lower", "upper"])
+    leaving = fit.cases[[removal[step - 1] for step in steps[1:]]].tolist()
+    path.insert(0, "case", pd.Series([None, *leaving], path.index, dtype=object))
+    return path
+
+
+def _confirm(fit: Estimate, cases: tuple[Hashable, ...], term: str, goal: Goal) -> Estimate:
+    """The refit from the table, whose own coefficient table must show the change."""
+    refit = fit.without(list(cases))
+    before, after = fit.summary().loc[term], refit.summary().reindex([term]).loc[term]
+    if goal.change == "sign":
+        confirmed = np.sign(before.coef) == -np.sign(after.coef)
+    else:
+        confirmed = after.p >= goal.alpha if before.p < goal.alpha else after.p < goal.alpha
+    if not confirmed:
+        raise ConvergenceError(
+            f"The refit without {named_cases(cases)} does not confirm the change in '{term}' "
+            "that the search found. The model may be too weakly determined without them."
+        )
+    return refit
+
+
+def _p(p: float, alpha: float) -> str:
+    """With enough digits to show on which side of alpha it lies: the search stops just past it."""
+    if p < 0.001 <= alpha:
+        return "<0.001"
+    digits = next((d for d in range(2, 10) if (float(f"{p:.{d}g}") - alpha) * (p - alpha) > 0), 10)
+    return number(p, digits)

@@ -1,0 +1,203 @@
+"""`impute`: multiple imputation of the missing predictors (Atkinson & Cheng 2000, section 2.2)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from diagnostics.core import progress
+from diagnostics.core.arrays import Floats
+from diagnostics.core.display import Display, Displayed
+from diagnostics.core.errors import DataError
+from diagnostics.core.notes import ALIASED, Note
+from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
+from diagnostics.models.capabilities import (
+    Draws,
+    Imputes,
+    require,
+)
+from diagnostics.models.linear.least_squares import LeastSquares
+from diagnostics.models.numerics.inference import coefficient_table
+from diagnostics.models.numerics.pooling import noise_notes, pool
+from diagnostics.models.request import Cases
+from diagnostics.results.estimate import Estimate
+
+METHODS = ("proper", "published")
+MAX_IMPUTATIONS = 10_000
+
+
+def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) -> Imputation:
+    """Complete the table m times, fit each by least squares, and pool the fits by Rubin's rules.
+
+    Parameters
+    ----------
+    m : int
+        The number of completed tables.
+    method : {"proper", "published"}
+        "proper" draws the parameters afresh for each table. "published", Atkinson & Cheng's, draws
+        every table from the one ML estimate, so its standard errors are too small.
+    seed : int
+        The same seed gives the same tables, in any row order and on any number of threads.
+
+    Returns
+    -------
+    Imputation
+
+    Raises
+    ------
+    DiagnosticsError
+        For a bad option, or predictors too seldom observed to impute.
+
+    Notes
+    -----
+    Values are assumed missing at random, and the incomplete columns of the design jointly normal given
+    the response and the other columns. A missing response is not imputed.
+
+    Examples
+    --------
+    >>> import diagnostics as dx
+    >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)")
+    >>> fit.impute().tables[0].columns.tolist()
+    ['log(CR)', 'log(WT)', 'log(SC)']
+    """
+    fit._model.require_one_response("Multiple imputation")
+    reason = "the fit itself imputes any missing predictors, and pools the estimates"
+    model = require(fit._model, Imputes, "A separate imputation", reason)
+    require_whole("m", m, 2, MAX_IMPUTATIONS)
+    require_choice("method", method, METHODS)
+    require_whole("seed", seed, 0)
+    return Imputation(fit, model.draw(m, method == "proper", seed), method)
+
+
+class Imputation(Displayed):
+    """Pooled estimates, and the completed tables behind them. Made by `Fit.impute`."""
+
+    def __init__(self, fit: Estimate, draws: Draws, method: str) -> None:
+        self._fit, self._draws, self._method = fit, draws, method
+        model = fit._model
+        aliased = dict.fromkeys(
+            np.delete(np.arange(len(model.design.names)), model.kept).tolist(), Note(ALIASED, "Aliased.")
+        )
+        estimates: list[Floats] = []
+        roots = []
+        for design in draws:
+            progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
+            completed = LeastSquares(design, aliased)
+            if completed.rank < model.rank:
+                raise DataError(
+                    "The predictors of a completed table are collinear. Take one out of the model."
+                )
+            estimates.append(completed.coef)
+            roots.append(completed.root * np.sqrt(completed.s2))
+        self._estimates, self._roots = np.array(estimates), np.array(roots)
+        self._pooled = pool(self._estimates, self._roots @ self._roots.mT, model.n - model.rank)
+
+    @property
+    def coef(self) -> pd.Series:
+        """The mean of the completed tables' coefficients; NaN for an aliased column."""
+        return self._fit._by_coefficient(self._pooled.coef, "coef")
+
+    @property
+    def se(self) -> pd.Series:
+        return self._fit._by_coefficient(np.sqrt(np.diag(self._pooled.covariance)), "se")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The total covariance: within the tables, plus 1 + 1/m times that between them."""
+        terms = self.coef.index
+        kept = terms[self._fit._model.kept]
+        return pd.DataFrame(self._pooled.covariance, kept, kept).reindex(terms, columns=terms)
+
+    @property
+    def df(self) -> pd.Series:
+        """Barnard & Rubin's degrees of freedom."""
+        return self._fit._by_coefficient(self._pooled.df, "df")
+
+    @property
+    def fmi(self) -> pd.Series:
+        """The fraction of each coefficient's information that is missing."""
+        return self._fit._by_coefficient(self._pooled.missing_information, "fmi")
+
+    @property
+    def tables(self) -> list[pd.DataFrame]:
+        """The completed tables as they were fitted: by case, the response and a column per coefficient.
+
+        Columns are on the model's scale, such as ``log(WT)``, and a factor is its dummies. Drawn values
+        are neither rounded nor transformed back, so least squares on them gives the pooled result.
+        """
+        shown = self._shown
+        names = [self._draws.design.response, *(self._draws.design.names[j] for j in shown)]
+        return [pd.DataFrame(np.column_stack([d.y, d.x[:, shown]]), d.labels, names) for d in self._draws]
+
+    @property
+    def stacked(self) -> pd.DataFrame:
+        """The tables end to end, by imputation (from 1) and case: one file, with ``to_csv``."""
+        return pd.concat(dict(enumerate(self.tables, start=1)), names=["imputation", "case"])
+
+    @property
+    def notes(self) -> list[str]:
+        notes, m = list[str](self._draws.notes), len(self._draws.values)
+        if not len(self._draws.rows):
+            notes.append("No predictor is missing, so the tables are all alike and the fit is least squares.")
+        elif self._method == "published":
+            notes.append(
+                "The published method ignores the uncertainty of the estimate that it draws from, "
+                'so its standard errors are too small. Report method="proper".'
+            )
+        missing = self.fmi.dropna()
+        return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *self._fit.notes]
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """The coefficient table: coef, se, t, p, lower, upper, df and fmi."""
+        return coefficient_table(self.coef, self.se, self.df, confidence).assign(df=self.df, fmi=self.fmi)
+
+    def influence(
+        self,
+        method: str = "auto",
+        *,
+        cook_cutoff: float | str | None = None,
+        residual_cutoff: float | None = None,
+    ) -> pd.DataFrame:
+        """`Fit.influence`, with ``cook`` = Δ'T⁻¹Δ / r for the pooled covariance T, and flags to match.
+
+        Δ is still the change in the ML coefficients, so it carries no noise from the draws.
+        """
+        table = self._fit.influence(method, cook_cutoff=cook_cutoff, residual_cutoff=residual_cutoff)
+        limits = table.attrs["cutoffs"]
+        table["cook"] = self._distance(self._fit._model.deletion(method).shift)
+        table["flagged"] = (table["cook"] > limits["cook"]) | (
+            table["studentized"].abs() > limits["studentized"]
+        )
+        return table
+
+    def cook(self, cases: Cases) -> float:
+        """Cook's distance in the pooled covariance for deleting a set of cases together."""
+        model, full = self._fit._model, self._fit.coef.dropna()
+        change = full - self._fit.without(cases).coef.reindex(full.index)
+        if change.isna().any():
+            raise DataError(
+                f"Without these cases, {quoted(change.index[change.isna()])} cannot be estimated."
+            )
+        return float(self._distance(np.linalg.solve(model.root, change.to_numpy())[None])[0])
+
+    def _distance(self, shift: Floats) -> Floats:
+        """Pools again in the model's coordinates, where collinear columns cost no digits."""
+        model = self._fit._model
+        if model.sigma2 == 0:
+            return np.full(len(shift), np.nan)
+        roots = np.linalg.solve(model.root, self._roots)
+        estimates = np.linalg.solve(model.root, (self._estimates - model.coef).T).T.astype(float)
+        metric = linalg.inv(pool(estimates, roots @ roots.mT).covariance)
+        return np.einsum("ij,ij->i", shift @ metric, shift) / model.rank
+
+    @property
+    def _shown(self) -> list[int]:
+        return [j for j in self._fit._model.kept.tolist() if j > 0 or not self._draws.design.intercept]
+
+    def _display(self) -> Display:
+        m, cells = self._draws.values.shape
+        headline = (
+            f"{m:,} {self._method} imputations of {counted(cells, 'missing cell')}, pooled by Rubin's rules."
+        )
+        return Display([headline], self.summary(), self.notes, self._fit.formula)

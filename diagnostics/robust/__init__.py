@@ -1,1 +1,0 @@
-"""Fits that resist outliers."""

@@ -1,0 +1,109 @@
+"""Everything a user has chosen, as one frozen value that survives a trip through JSON."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from diagnostics.core.errors import OptionError
+from diagnostics.data.labels import case_labels
+from diagnostics.data.reading import Marks, ReadOptions
+from diagnostics.models.request import Request
+from diagnostics.models.specification import DEFAULTS, Specification
+from diagnostics.results.fit import Fit
+
+Scalar = str | int | float | bool | None
+
+
+class DamagedAnalysis(OptionError):
+    def __init__(
+        self, message: str = "The description of this analysis is damaged. Open the file again."
+    ) -> None:
+        super().__init__(message)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    source: str  # where the server keeps the file
+    name: str
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    marks: Marks = field(default_factory=Marks)
+    specification: Specification = field(default_factory=Specification)
+    # By row position, with the reason: a position outlives a change of the label column.
+    exclusions: tuple[tuple[int, str], ...] = ()
+    options: tuple[tuple[str, Scalar], ...] = ()  # of measures and figures; none changes the fit
+
+    @property
+    def formula(self) -> str:
+        return self.specification.formula
+
+    @property
+    def label(self) -> str | None:
+        return self.specification.label
+
+    @property
+    def excluded_rows(self) -> tuple[int, ...]:
+        return tuple(sorted(row for row, _ in self.exclusions))
+
+    @property
+    def model(self) -> tuple[object, ...]:
+        """All that the fit depends on, besides the table."""
+        return (self.specification.applicable, self.excluded_rows)
+
+    def fit(self, table: pd.DataFrame) -> Fit:
+        labels, _ = case_labels(table, self.label)
+        excluded = labels[[row for row in self.excluded_rows if row < len(labels)]]
+        return Fit(Request.of(table, self.specification.applicable, excluded))
+
+    def specifying(self, **changes: Any) -> Analysis:
+        return replace(self, specification=replace(self.specification, **changes))
+
+    def excluding(self, rows: list[int], reason: str) -> Analysis:
+        return replace(self, exclusions=tuple((dict(self.exclusions) | dict.fromkeys(rows, reason)).items()))
+
+    def restoring(self, rows: list[int]) -> Analysis:
+        restored = set(rows)
+        return replace(self, exclusions=tuple(entry for entry in self.exclusions if entry[0] not in restored))
+
+    def with_option(self, name: str, value: Scalar) -> Analysis:
+        return replace(self, options=tuple(sorted((dict(self.options) | {name: value}).items())))
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.specification.to_dict() | {
+            "source": self.source,
+            "name": self.name,
+            "reading": self.reading.to_dict(),
+            "marks": self.marks.to_dict(),
+            "exclusions": [list(entry) for entry in self.exclusions],
+            "options": dict(self.options),
+        }
+
+    @classmethod
+    def from_dict(cls, values: Any) -> Analysis:
+        try:
+            nested: dict[str, Any] = {
+                "reading": ReadOptions.from_dict(values["reading"]),
+                "marks": Marks.from_dict(values["marks"]),
+                "exclusions": tuple((row, reason) for row, reason in values["exclusions"]),
+                "options": tuple(sorted(values["options"].items())),
+                "specification": Specification(**{name: values[name] for name in values.keys() & DEFAULTS}),
+            }
+            analysis = cls(**{name: values[name] for name in values.keys() - DEFAULTS} | nested)
+        except (TypeError, KeyError, AttributeError, ValueError) as error:
+            raise DamagedAnalysis() from error
+        texts = (
+            analysis.source,
+            analysis.name,
+            analysis.formula,
+        )
+        if not (
+            all(isinstance(text, str) for text in texts)
+            and all(
+                type(row) is int and row >= 0 and isinstance(why, str) for row, why in analysis.exclusions
+            )
+            and all(isinstance(value, Scalar) for _, value in analysis.options)
+        ):
+            raise DamagedAnalysis()
+        return analysis

@@ -1,0 +1,121 @@
+"""An analysis together with its table: the source of every result that a page or a report shows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from diagnostics.core import progress
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.data.labels import case_labels, find_labels
+from diagnostics.data.reading import Reading, load
+from diagnostics.models.base import Model
+from diagnostics.results.fit import Fit
+from diagnostics.study.analysis import Analysis, Scalar
+
+T = TypeVar("T")
+
+
+class Study(ABC):
+    """Subclasses say where the file comes from, and where results are computed and kept."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.options_read: dict[str, Scalar] = {}
+        # A menu falls back to its default if the model lacks its value; for these options, that is an error.
+        self.insisted: frozenset[str] = frozenset()
+
+    def option(self, name: str) -> Scalar:
+        """A stored option, or None. Reads are noted, so that a view is redrawn only for its own options."""
+        return self.options_read.setdefault(name, dict(self.analysis.options).get(name))
+
+    @property
+    @abstractmethod
+    def reading(self) -> Reading: ...
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame:
+        """The reading under the analysis's marks."""
+
+    @property
+    @abstractmethod
+    def fit(self) -> Fit: ...
+
+    @property
+    def model(self) -> Model:
+        return self.fit._model
+
+    @abstractmethod
+    def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
+        """``function(fit, *arguments)``, computed at most once.
+
+        It may run in another process: `function` must be a module's own, and the arguments plain
+        values whose repr says all about them. `stage` is what a progress bar calls it.
+        """
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """The label of every row of the table, used or not."""
+        return case_labels(self.table, self.analysis.label)[0]
+
+    def rows_of(self, cases: Iterable[Hashable]) -> list[int]:
+        return find_labels(cases, self.labels).tolist()
+
+
+class InProcess(Study):
+    """Results are computed when they are first asked for, and kept in memory. So are refusals."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self._results: dict[Hashable, Any] = {}
+
+    def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
+        fit = self.fit
+        return self._once(stage, (function, repr(arguments)), lambda: function(fit, *arguments))
+
+    def _once(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._results:
+            progress.report(stage, 0.0)
+            try:
+                self._results[key] = compute()
+            except DiagnosticsError as error:
+                self._results[key] = error
+        if isinstance(found := self._results[key], DiagnosticsError):
+            raise found
+        return found
+
+
+class FileStudy(InProcess):
+    """The study of a file's bytes, for the command line and Python."""
+
+    def __init__(self, analysis: Analysis, content: bytes) -> None:
+        super().__init__(analysis)
+        self.content = content
+
+    @cached_property
+    def reading(self) -> Reading:
+        progress.report("Reading the file", 0.0)
+        return load(self.content, self.analysis.name, self.analysis.reading)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self.reading.table(self.analysis.marks)
+
+    @property
+    def fit(self) -> Fit:
+        table = self.table
+        return self._once("Fitting the model", "fit", lambda: self.analysis.fit(table))
+
+    def under(self, analysis: Analysis) -> "FileStudy":
+        """The same file under other choices. What they leave alone is not computed again."""
+        study, old = FileStudy(analysis, self.content), self.analysis
+        study.insisted = self.insisted
+        if analysis.reading == old.reading:
+            study.reading = self.reading
+            if analysis.marks == old.marks:
+                study.table = self.table
+                study._results = self._results if analysis.model == old.model else {}
+        return study

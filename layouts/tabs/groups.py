@@ -1,0 +1,79 @@
+"""The Groups tab, and the joint measures of the selection."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.core.phrases import number
+from diagnostics.questions.findings import Finding
+from layouts.findings import RowsOf, linked
+from layouts.widgets import cards, controls
+from layouts.widgets.cards import Explanation
+
+_MEASURES = {"cook": "Distance D", "r": "Residual R", "q": "Volume Q"}
+_KEY = "D: distance; R: residual share; Q: volume left."
+_SETS = Explanation(
+    "Each set is removed, and the model refitted. D is Cook's distance for the set. R is the share of "
+    "the residual variation that leaves with it. Q is near 0 if the set is remote from the other cases.",
+    "D = Δ′GΔ / (r s²);  R = 1 − RSS₍I₎ / RSS;  Q = RSS₍I₎ det G₍I₎ / (RSS det G)",
+    "Atkinson & Cheng (2000), Computational Statistics & Data Analysis 33, (14) to (16).",
+)
+
+
+def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> Component:
+    rows = [
+        html.Tr(
+            [
+                html.Th(
+                    controls.case_button(", ".join(map(str, found.cases)), rows_of(found.cases)), scope="row"
+                ),
+                *(html.Td(number(getattr(found, name))) for name in _MEASURES),
+            ]
+        )
+        for found in subsets.itertuples()
+    ]
+    table = cards.plain_table(
+        [html.Tr([html.Th("Cases"), *(html.Th(title[-1], title=title) for title in _MEASURES.values())])],
+        rows,
+        "sets",
+    )
+    body = [table, html.P(" ".join([_KEY, *subsets.attrs["notes"]]), className="caption")]
+    plot = cards.figure_card("recurrence-plot", figure) if figure else None
+    return html.Div([cards.card("The most influential sets", body, _SETS), plot], className="cards")
+
+
+def fragility_heading(options: Sequence[Component]) -> list[Component]:
+    return [
+        html.H2("Does a conclusion hang on a few cases?"),
+        html.P(
+            "The smallest set found whose removal changes a term. It is an upper bound, as a smaller set may "
+            "exist; and it is a sensitivity check, not advice to remove anyone.",
+            className="intro",
+        ),
+        controls.form(options),
+    ]
+
+
+def fragility_card(
+    name: str, found: Finding, figure: go.Figure, notes: Sequence[str], rows_of: RowsOf
+) -> Component:
+    sentence = html.Div([html.P(linked(found.parts, rows_of)), cards.notes(notes)], className="sentence")
+    return cards.figure_card(name, figure, controls=[sentence], height=200)
+
+
+def joint(table: pd.DataFrame) -> list[Any]:
+    found = table.iloc[0]
+    figures = [html.Div([html.Small(title), number(found[name])]) for name, title in _MEASURES.items()]
+    style = "reversal" if found.verdict in ("more", "less") else "caption"
+    return [
+        html.Div(figures, className="joint", title=_SETS.plain),
+        html.P(" ".join(table.attrs["notes"]), className=style) if len(found.cases) > 1 else None,
+    ]
+
+
+def no_joint(reason: str) -> Component:
+    return html.P(f"No joint measures. {reason}", className="caption")
