@@ -28,7 +28,7 @@ __all__ = ["create_app", "main", "server"]
 
 
 def create_app(cache: Path | None = None) -> Dash:
-    """The dashboard. Its files go in `cache`, else in STALACTITE_CACHE, else in the user's cache folder."""
+    """The dashboard. It makes a folder of its own in `cache`, STALACTITE_CACHE or the user's cache folder."""
     app = Dash(
         __name__,
         assets_folder=str(Path(__file__).with_name("assets")),
@@ -57,6 +57,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error("the options for reading need a FILE")
     logging.basicConfig(format="%(levelname)s: %(message)s")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page asks for all its panels at once
+    workspace = server.extensions["stalactite"]
+    try:
+        if workspace.folder:
+            workspace.folder.part("uploads")
+    except OSError as error:
+        place = workspace.folder.place
+        return complain(
+            f"cannot keep files in '{place}': {error.strerror}. Set STALACTITE_CACHE to a folder."
+        )
     try:
         path = "" if options.file is None else _offer(options.file, reading)
         listener = waitress.create_server(
@@ -76,7 +85,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(options.host, options.host)
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}/{path}"
     print(f"Stalactite is running at {address}\nPress Ctrl+C to stop.", flush=True)
-    workspace = server.extensions["stalactite"]
     workspace.start()
     if not options.no_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -12,9 +12,10 @@ import pandas as pd
 from cachetools import LRUCache
 from flask import Flask
 from flask_caching import Cache
+from flask_caching.backends import FileSystemCache
 
 import diagnostics
-from callbacks.services.folders import KEEP_SECONDS, private_folder, prune
+from callbacks.services.folders import KEEP_SECONDS, CacheFolder
 
 MOST_DISK_BYTES = 2 * 1024**3
 MOST_MEMORY_BYTES = 1024**3
@@ -59,29 +60,33 @@ class _Unpickler(pickle.Unpickler):
 
 
 class Results:
-    def __init__(self, server: Flask, place: Path | str) -> None:
+    def __init__(self, server: Flask, place: CacheFolder | str) -> None:
         """`place` is a folder, or the URL of Redis."""
-        self._folder, self._version = place if isinstance(place, Path) else None, code_version()
-        config: dict[str, Any] = {"CACHE_TYPE": "RedisCache", "CACHE_REDIS_URL": place}
-        if self._folder:
-            # Its own pruning counts entries, not bytes, so it is switched off.
-            config = {"CACHE_TYPE": "FileSystemCache", "CACHE_DIR": str(private_folder(self._folder))}
-        config |= {
-            "CACHE_THRESHOLD": 0,
+        self._version = code_version()
+        config = {
+            "CACHE_TYPE": "RedisCache",
+            "CACHE_REDIS_URL": place,
             "CACHE_KEY_PREFIX": "stalactite:result:",
             "CACHE_DEFAULT_TIMEOUT": KEEP_SECONDS,
         }
-        self._cache = Cache(server, config=config)
+        self._place = place if isinstance(place, CacheFolder) else Cache(server, config=config)
         self._live: LRUCache[str, tuple[Any, int]] = LRUCache(
             MOST_MEMORY_BYTES, getsizeof=lambda entry: entry[1]
         )
         self._lock = threading.Lock()
         self._written = 0
-        self.prune()
+
+    @property
+    def _cache(self) -> Cache | FileSystemCache:
+        if not isinstance(self._place, CacheFolder):
+            return self._place
+        # Its own pruning counts entries, not bytes, so it is switched off.
+        folder = str(self._place.part("results"))
+        return FileSystemCache(folder, threshold=0, default_timeout=KEEP_SECONDS, hash_method=hashlib.sha256)
 
     def prune(self) -> None:
-        if self._folder:
-            prune(private_folder(self._folder), MOST_DISK_BYTES)
+        if isinstance(self._place, CacheFolder):
+            self._place.prune("results", MOST_DISK_BYTES)
 
     def get(self, key: str, shared: object = None) -> Any:
         """The result, or ABSENT if it was never stored, was evicted, or is damaged."""

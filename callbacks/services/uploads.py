@@ -6,10 +6,9 @@ import hashlib
 import os
 import secrets
 from abc import ABC, abstractmethod
-from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from callbacks.services.folders import KEEP_SECONDS, private_folder, prune
+from callbacks.services.folders import KEEP_SECONDS, CacheFolder
 from diagnostics.core.errors import ReadError
 
 if TYPE_CHECKING:
@@ -55,27 +54,26 @@ def _name(owner: str, source: str) -> str:
 
 
 class FolderUploads(Uploads):
-    def __init__(self, folder: Path) -> None:
-        self._folder = private_folder(folder)
-        self.prune()
+    def __init__(self, folder: CacheFolder) -> None:
+        self._folder = folder
 
     def prune(self) -> None:
-        prune(self._folder, MOST_BYTES)
+        self._folder.prune("uploads", MOST_BYTES)
 
     def _write(self, name: str, content: bytes) -> None:
-        (private_folder(self._folder) / name).write_bytes(content)
+        (self._folder.part("uploads") / name).write_bytes(content)
         self.prune()
 
     def _touch(self, name: str) -> bool:
         try:
-            os.utime(self._folder / name)
+            os.utime(self._folder.part("uploads") / name)
         except FileNotFoundError:
             return False
         return True
 
     def _read(self, name: str) -> bytes | None:
         try:
-            return (self._folder / name).read_bytes()
+            return (self._folder.part("uploads") / name).read_bytes()
         except FileNotFoundError:
             return None
 

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import flask
-import platformdirs
 from threadpoolctl import threadpool_limits
 
 import diagnostics as dx
+from callbacks.services.folders import CacheFolder
 from callbacks.services.jobs import Jobs
 from callbacks.services.results import Results
 from callbacks.services.uploads import FolderUploads, RedisUploads, Uploads
@@ -32,6 +32,7 @@ _PRUNE_EVERY = 600  # seconds
 
 class Workspace:
     uploads: Uploads
+    folder: CacheFolder | None = None
     remote: RemoteJobs | None = None
 
     def __init__(self, server: flask.Flask, folder: Path | None = None) -> None:
@@ -42,13 +43,8 @@ class Workspace:
             self.uploads, self.results = RedisUploads(self._redis), Results(server, url)
             self.remote = remote.RemoteJobs(url)
         else:
-            folder = folder or Path(
-                os.environ.get("STALACTITE_CACHE") or platformdirs.user_cache_dir("stalactite")
-            )
-            self.uploads, self.results = (
-                FolderUploads(folder / "uploads"),
-                Results(server, folder / "results"),
-            )
+            self.folder = CacheFolder(folder)
+            self.uploads, self.results = FolderUploads(self.folder), Results(server, self.folder)
         self.jobs = Jobs()
         self.offers: dict[str, tuple[str, bytes]] = {}  # files from the command line, by their secret
         self.compiled = threading.Event()
@@ -69,19 +65,26 @@ class Workspace:
             return {"server": True, "redis": False, "workers": False}
 
     def start(self) -> None:
-        """Compile the kernels ahead of use, then expire old files. Not at import: a fork may follow."""
+        """Expire old files, and compile the kernels ahead of use. Importing the app does neither."""
         if self._started.acquire(blocking=False):
             threadpool_limits(1)  # jobs have their own threads; BLAS's would spin against them
             threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
 
     def _keep_house(self) -> None:
+        if self.folder:
+            self.folder.warn_of_leftovers()
+        self._prune()
         try:
             _compile_kernels()
         except Exception:
             logging.getLogger(__name__).exception("The kernels could not be compiled ahead of use.")
         self.compiled.set()
-        while isinstance(self.uploads, FolderUploads):  # Redis expires its own
+        while self.folder:
             time.sleep(_PRUNE_EVERY)
+            self._prune()
+
+    def _prune(self) -> None:
+        if isinstance(self.uploads, FolderUploads):  # Redis expires its own
             self.uploads.prune()
             self.results.prune()
 

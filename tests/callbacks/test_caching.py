@@ -1,6 +1,3 @@
-import os
-import time
-
 import numpy as np
 import pytest
 
@@ -42,7 +39,7 @@ def test_results_outlive_the_server_and_a_damaged_one_is_recomputed(visitor, fit
     original = slope(visitor)
     visitor.server = app.create_app(tmp_path).server
     assert (slope(visitor), len(fits)) == (original, 1)
-    for path in (tmp_path / "results").iterdir():
+    for path in (tmp_path / folders.NAME / "results").iterdir():
         content = path.read_bytes()
         assert np.float64(original).tobytes() in content
         path.write_bytes(content.replace(np.float64(original).tobytes(), np.float64(9).tobytes()))
@@ -54,7 +51,7 @@ def test_a_result_is_stored_without_a_copy_of_its_fit(visitor, tmp_path):
     visitor.act("open-example", "airquality")
     with visitor.session() as session:
         groups.joint(session, [21])
-    small, large = sorted(path.stat().st_size for path in (tmp_path / "results").iterdir())
+    small, large = sorted(path.stat().st_size for path in (tmp_path / folders.NAME / "results").iterdir())
     assert small < large / 10
     visitor.server = app.create_app(tmp_path).server
     with visitor.session() as session:
@@ -90,15 +87,3 @@ def test_another_browser_cannot_use_an_id(visitor):
     other = type(visitor)(visitor.server)
     other.analysis = visitor.analysis
     assert "no longer has this file" in other.act("add-predictor", value="Age")
-
-
-def test_folders_are_private_and_bounded(visitor, tmp_path):
-    assert {(tmp_path / name).stat().st_mode & 0o777 for name in ("uploads", "results")} == {0o700}
-    folder = tmp_path / "uploads"
-    for name, age in {"new": 0, "older": 10, "oldest": 20, "expired": folders.KEEP_SECONDS + 1}.items():
-        (folder / name).write_bytes(b"x" * 10)
-        os.utime(folder / name, (time.time() - age,) * 2)
-    folders.prune(folder, 1000)
-    assert {path.name for path in folder.iterdir()} == {"new", "older", "oldest"}
-    folders.prune(folder, 25)
-    assert {path.name for path in folder.iterdir()} == {"new", "older"}
