@@ -1,4 +1,8 @@
-"""Plotly's traces and shapes, drawn on matplotlib's axes."""
+"""Plotly's traces and shapes, drawn on matplotlib's axes.
+
+Only the kinds that our figures use are drawn. Any other raises NotImplementedError, so that an export never
+differs silently from the screen.
+"""
 
 import re
 from dataclasses import dataclass
@@ -17,8 +21,44 @@ from diagnostics.figures.theme import Spec
 Colour = tuple[float, float, float, float]
 _SYMBOLS = {"circle": "o", "diamond": "D", "square": "s", "square-x": "s", "x-thin": "x", "line-ns": "|"}
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
+_MODES = ("none", "lines", "markers", "text")
 # These two are equally dark, so in grey they would look alike.
 _IN_GREY = {theme.FLAGGED: "#000000", theme.CASE: "#7d7d7d"}
+
+
+def _require(what: str, value: object, *drawn: object) -> None:
+    if value not in drawn:
+        raise NotImplementedError(f"An export cannot draw {what} = {value!r}.")
+
+
+def _check_trace(trace: Spec) -> None:
+    _require("a trace with type", trace["type"], "scatter", "bar")
+    _require("a trace with visible", trace.get("visible"), None, True)
+    _require("a trace with yaxis", trace.get("yaxis"), None, "y")
+    for key in ("error_y", "stackgroup", "base"):
+        _require(f"a trace with {key}", trace.get(key), None)
+    if trace["type"] == "bar":
+        _require("bars with orientation", trace.get("orientation"), "h")
+        _require("bars with error_x", trace.get("error_x"), None)
+        return
+    # Given no mode, plotly chooses one by the number of points.
+    modes = trace["mode"].split("+") if "mode" in trace else [None]
+    for mode in modes:
+        _require("a trace with mode", mode, *_MODES)
+    if "text" in modes:  # one fixed text, centred on every point
+        fixed = isinstance(template := trace.get("texttemplate"), str) and "%{" not in template
+        if not fixed:
+            raise NotImplementedError(f"An export cannot draw mode 'text' with texttemplate = {template!r}.")
+        _require("text with textposition", trace.get("textposition"), None, "middle center")
+    _require("a trace with fill", trace.get("fill"), None, "none", "toself")
+    if trace.get("fill") == "toself":
+        _require("a filled trace with mode", trace["mode"], "none")
+        _require("a filled trace with error_x", trace.get("error_x"), None)
+    if reach := trace.get("error_x"):  # symmetric, with a length for each point
+        _require("error_x with type", reach.get("type", "data" if "array" in reach else "percent"), "data")
+        _require("error_x with arrayminus", reach.get("arrayminus"), None)
+        for key in ("symmetric", "visible"):
+            _require(f"error_x with {key}", reach.get(key), None, True)
 
 
 @dataclass(frozen=True)
@@ -41,12 +81,13 @@ class Brush:
 
     def trace(self, axes: Axes, trace: Spec) -> Any:
         """Draw it, and return what stands for it in a legend."""
+        _check_trace(trace)
         x, y = (np.array(trace.get(along, []), dtype=float) for along in "xy")
         if trace["type"] == "bar":
             return self._bars(axes, x, y, trace)
-        if trace.get("fill"):
+        if trace.get("fill") == "toself":
             return axes.fill(x, y, color=self.colour(trace["fillcolor"]), linewidth=0, zorder=2)[0]
-        modes, handle = trace.get("mode", "markers").split("+"), None
+        modes, handle = trace["mode"].split("+"), None
         line = trace.get("line", {})
         if trace["role"] == "stalactites":  # each must stay within its case's share of the width
             line = line | {"width": line["width"] * 0.85 * axes.figure.bbox.width / self.points(theme.WIDE)}
@@ -59,20 +100,27 @@ class Brush:
             handle = self.markers(
                 axes, x, y, {"color": line.get("color", theme.CASE)} | trace.get("marker", {})
             )
-        for at in zip(x, y, strict=True) if "texttemplate" in trace else ():
+        for at in zip(x, y, strict=True) if "text" in modes else ():
             size = self.points(trace["textfont"]["size"])
             axes.text(*at, trace["texttemplate"], ha="center", va="center_baseline", size=size, clip_on=True)
         return handle
 
     def shape(self, axes: Axes, shape: Spec) -> None:
         """A rule across the plot: see `theme.rule`."""
-        style = self._line(shape["line"]) | {"zorder": 1.8}
-        if shape.get("xref") == "paper":
-            axes.axhline(shape["y0"], **style)
-        else:
-            axes.axvline(shape["x0"], **style)
+        _require("a shape with type", shape.get("type"), "line")
+        along, across, draw = (
+            ("y", "x", axes.axhline) if shape.get("xref") == "paper" else ("x", "y", axes.axvline)
+        )
+        at = shape[f"{along}0"]
+        rule = {f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1, f"{along}1": at}
+        for key, value in rule.items():
+            _require(f"a shape with {key}", shape.get(key), value)
+        _require(f"a shape with {along}ref", shape.get(f"{along}ref"), None, along)
+        draw(at, **self._line(shape["line"]), zorder=1.8)
 
     def _line(self, line: Spec) -> Spec:
+        _require("a line with shape", line.get("shape"), None, "linear")
+        _require("a line with dash", line.get("dash"), None, *_DASHES)
         return {
             "color": self.colour(line.get("color", theme.CASE)),
             "linewidth": self.points(line.get("width", 2)),
@@ -82,9 +130,11 @@ class Brush:
 
     def markers(self, axes: Axes, x: Any, y: Any, marker: Spec) -> Any:
         symbol, outline = marker.get("symbol", "circle"), marker.get("line", {})
+        _require("a marker with symbol", symbol, *_SYMBOLS, *(f"{name}-open" for name in _SYMBOLS))
         shape, size = _SYMBOLS[symbol.removesuffix("-open")], self.points(marker.get("size", 6))
         size *= 0.88 if shape == "D" else 1
         if "colorscale" in marker:
+            _require("a colour scale with symbol", symbol, "square")
             return self._shaded(axes, x, y, marker, size)
         colour = self.colour(marker["color"])
         style: Spec = {

@@ -12,6 +12,7 @@ import diagnostics as dx
 from diagnostics.export import painting
 from diagnostics.export.sketch import Sketch
 from diagnostics.export.style import SIZES, Style
+from diagnostics.figures import theme
 from diagnostics.questions import catalogue
 from tests.tables import CREATININE, EXAMPLES, example, simulated
 
@@ -44,6 +45,66 @@ def test_every_kind_of_figure_is_vector_and_within_its_frame(report):
         assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2)), name
         assert all(drawn.bbox.padded(1).count_contains(box.corners()) == 4 for box in boxes), name
         assert b"<image" not in svg, name
+
+
+POINTS = {"type": "scatter", "mode": "markers", "x": [1, 2], "y": [1, 2]}
+REACH = {"array": [1, 1], "color": "black"}
+BAND = POINTS | {"mode": "none", "fill": "toself", "fillcolor": "grey"}
+BARS = {"type": "bar", "x": [1], "y": [1], "width": 0.5, "text": ["a"], "marker": {"color": "grey"}}
+RULE = theme.rule(1, "y")[0][0]
+
+
+def figure_of(traces, shapes=()):
+    axis = theme.axis("", range=[0, 3])
+    return theme.figure(traces, "A title", "A caption.", xaxis=axis, yaxis=axis, shapes=shapes)
+
+
+def test_the_kinds_that_the_refused_ones_differ_from_are_drawn():
+    traces = [POINTS | {"error_x": REACH, "fill": "none"}, BAND, BARS | {"orientation": "h"}]
+    assert "a" in texts(painted(figure_of(traces, [RULE])).files["svg"])
+
+
+@pytest.mark.parametrize(
+    ("trace", "words"),
+    [
+        ({"type": "heatmap", "z": [[1, 2]]}, "type = 'heatmap'"),
+        ({"type": "box", "x": ["a", "a"], "y": [1, 2]}, "type = 'box'"),
+        ({"type": "scatter", "x": [1], "y": [1]}, "mode = None"),
+        (POINTS | {"mode": "text", "text": ["a", "b"]}, "mode 'text'"),
+        (POINTS | {"mode": "text", "texttemplate": "%{y}"}, "texttemplate = '%{y}'"),
+        (POINTS | {"mode": "text", "texttemplate": "?", "textposition": "top left"}, "textposition"),
+        (BAND | {"fill": "tozeroy"}, "fill = 'tozeroy'"),
+        (BAND | {"mode": "lines"}, "filled trace with mode = 'lines'"),
+        (BAND | {"error_x": REACH}, "filled trace with error_x"),
+        (POINTS | {"stackgroup": "a"}, "stackgroup"),
+        (POINTS | {"yaxis": "y2"}, "yaxis = 'y2'"),
+        (POINTS | {"visible": "legendonly"}, "visible = 'legendonly'"),
+        (BARS, "orientation = None"),
+        (BARS | {"orientation": "v"}, "orientation = 'v'"),
+        (BARS | {"orientation": "h", "base": 1}, "base = 1"),
+        (BARS | {"orientation": "h", "error_x": REACH}, "bars with error_x"),
+        (POINTS | {"error_y": REACH}, "error_y"),
+        (POINTS | {"error_x": REACH | {"arrayminus": [2, 2]}}, "arrayminus"),
+        (POINTS | {"error_x": REACH | {"visible": False}}, "visible = False"),
+        (POINTS | {"error_x": {"value": 10}}, "type = 'percent'"),
+        (POINTS | {"marker": {"symbol": "star"}}, "symbol = 'star'"),
+        (POINTS | {"marker": {"symbol": ["circle", "square"]}}, "symbol = ['circle'"),
+        (POINTS | {"marker": {"color": [1, 2], "colorscale": "greys"}}, "scale with symbol = 'circle'"),
+        (POINTS | {"mode": "lines", "line": {"shape": "hv"}}, "shape = 'hv'"),
+        (POINTS | {"mode": "lines", "line": {"dash": "longdash"}}, "dash = 'longdash'"),
+    ],
+)
+def test_a_trace_that_cannot_be_drawn_is_refused(trace, words):
+    with pytest.raises(NotImplementedError, match=re.escape(words)):
+        painted(figure_of([trace]))
+
+
+@pytest.mark.parametrize(
+    "change", [{"type": "rect"}, {"y1": 2}, {"x1": 0.5}, {"yref": "paper"}, {"xref": "x"}], ids=str
+)
+def test_a_shape_that_is_not_a_rule_is_refused(change):
+    with pytest.raises(NotImplementedError, match="cannot draw a shape"):
+        painted(figure_of([POINTS], [RULE | change]))
 
 
 @pytest.mark.parametrize(("size", "millimetres"), [("single", 85), ("double", 175), ("slide", 254)])
