@@ -45,7 +45,7 @@ def test_leverage_one(missing, method, level):
     table = simulated(n=40, p=2, missing=missing).assign(g=np.resize(["b", "c"], 40))
     case = first_complete(table)
     table.loc[case, "g"] = level
-    fit = dx.fit(table, "y ~ x1 + x2 + g")
+    fit = dx.fit(table, "y ~ x1 + x2 + g", engine="normal", se="observed")
     found = fit.influence(method)
     assert found.leverage[case] == 1
     assert found.loc[case, ["cook", "cook_internal", "standardized", "dffits", "covratio"]].isna().all()
@@ -172,7 +172,7 @@ def test_no_complete_row():
     table = simulated(n=90, missing=0)
     for j in range(3):
         table.iloc[j::3, j] = np.nan
-    fit, plain = dx.fit(table, "y ~ ."), oracles.PlainFit(table)
+    fit, plain = dx.fit(table, "y ~ .", engine="normal", se="observed"), oracles.PlainFit(table)
     assert_allclose(fit.coef, plain.coef, rtol=1e-8)
     assert fit.influence().cook[1] == pytest.approx(plain.cook(plain.coef - plain.without(0).coef), rel=1e-6)
     with pytest.raises(dx.DataError, match="No case is complete"):
@@ -243,17 +243,52 @@ def test_em_with_no_maximum_to_find():
         dx.fit(table, "y ~ .")
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_tiny_ragged_tables_give_numbers_or_reasons(seed):
+def ragged(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(8, 30))
     table = simulated(n=n, p=2, missing=rng.uniform(0.05, 0.4), seed=seed).round()
-    table["g"] = rng.choice(["a", "b", "c", None], n, p=[0.55, 0.3, 0.1, 0.05])
-    try:
-        fit = dx.fit(table, "y ~ .")
-    except dx.DiagnosticsError as error:
-        assert "'" in str(error) or "Too few cases" in str(error)
-        return
-    for method in METHODS:
-        found = fit.influence(method)
-        assert (found.cook.notna() | (found.note != "")).all()
+    return table.assign(g=rng.choice(["a", "b", "c", None], n, p=[0.55, 0.3, 0.1, 0.05]))
+
+
+def coded(table):
+    dummies = pd.get_dummies(table.g, drop_first=True, dtype=float).mask(table.g.isna(), axis=0)
+    return pd.concat([table[["x1", "x2"]], dummies, table.y], axis=1)
+
+
+def is_plainly_estimable(table):
+    """Complete cases of full rank bound the normal likelihood, which then has a maximum."""
+    complete = coded(table).dropna().assign(intercept=1.0)
+    return np.linalg.matrix_rank(complete) == complete.shape[1]
+
+
+SEEDS = range(40)
+ESTIMABLE = [seed for seed in SEEDS if is_plainly_estimable(ragged(seed))]
+
+
+@pytest.mark.parametrize("seed", ESTIMABLE)
+def test_tiny_ragged_tables_that_are_estimable_agree_with_plain_em(seed):
+    table = ragged(seed)
+    fit, plain = dx.fit(table, "y ~ .", engine="normal", se="observed"), oracles.PlainFit(coded(table))
+    assert_allclose(fit.coef, plain.coef, rtol=1e-8, atol=1e-10)
+    assert fit.sigma2 == pytest.approx(plain.sigma2, rel=1e-8)
+    row = next(row for row, case in enumerate(table.index) if is_plainly_estimable(table.drop(case)))
+    expected = plain.cook(plain.coef - plain.without(row).coef)
+    assert fit.influence("exact").cook.iloc[row] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"engine": "normal", "se": "observed"}], ids=["default", "normal"])
+def test_tiny_ragged_tables_give_numbers_or_reasons(options):
+    fitted = set()
+    for seed in SEEDS:
+        try:
+            fit = dx.fit(ragged(seed), "y ~ .", **options)
+        except dx.DiagnosticsError as error:
+            assert "'" in str(error) or "Too few cases" in str(error), seed
+            continue
+        fitted.add(seed)
+        for method in METHODS:
+            found = fit.influence(method)
+            assert (found.cook.notna() | (found.note != "")).all(), (seed, method)
+    assert len(ESTIMABLE) >= 0.6 * len(SEEDS)
+    assert set(ESTIMABLE) <= fitted
+    assert len(fitted) >= 0.8 * len(SEEDS)
