@@ -9,7 +9,7 @@ Bools = NDArray[np.bool_]
 
 
 def largest(values: Floats, count: int) -> Ints:
-    """Where the `count` largest values stand, largest first. NaN is never among them."""
+    """The indices of the `count` largest values, largest first. NaN is never among them."""
     places = np.flatnonzero(~np.isnan(values))
     if len(places) > count > 0:
         places = places[values[places] >= np.partition(values[places], -count)[-count]]

@@ -67,7 +67,9 @@ class Sketch:
             selected = dict.fromkeys(rows.tolist(), "")
         rings, labels = _marks(roles, selected)
         if everyone is not None:
-            notes.insert(0, _fill_in(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]]))
+            notes.insert(
+                0, _thin_for_print(drawn, everyone, layout, [*selected, *roles["labels"][0]["customdata"]])
+            )
             if max(len(rings), sum(mark.flagged for mark in labels)) > _MANY_LABELS:
                 few = rings if len(rings) <= _MANY_LABELS else []
                 leading = {(mark.x, mark.y) for mark in [*few, *_of_trace(roles["labels"][0])]}
@@ -85,7 +87,7 @@ def _thinned_in_view(everyone: BaseTraceType, layout: Spec, most: int, among: Bo
     return thinned(shares * _GRID, everyone.marker.color, in_view, most), in_view
 
 
-def _fill_in(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: list[int]) -> str:
+def _thin_for_print(traces: list[Spec], everyone: BaseTraceType, layout: Spec, named: list[int]) -> str:
     """Thin the cases anew, for print, keeping the rows `named`. Returns a caption."""
     kinds = everyone.marker.color
     kept, in_view = _thinned_in_view(everyone, layout, _MOST_POINTS, np.ones(len(kinds), dtype=bool))

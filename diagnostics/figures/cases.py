@@ -30,7 +30,7 @@ from diagnostics.results.fit import Fit
 MOST_POINTS = 1500
 _MANY = 300  # points; more are drawn smaller
 _MOST_LABELS = 12
-_ALONE = 12  # pixels from the nearest point
+_ISOLATION = 12  # pixels from the nearest point
 # Where a label may go, and its centre from the point: in half label widths, and in line heights.
 _PLACES = {
     "top center": (0, 1),
@@ -181,7 +181,7 @@ def segments(
 
 
 def _is_small(flagged: bool, incomplete: bool, alike: int, total: int) -> bool:
-    """A rare kind keeps its size in a crowd."""
+    """Points of a rare kind stay full size, however many others there are."""
     return alike > _MANY if flagged else total > _MANY and (alike > 100 or not incomplete)
 
 
@@ -204,13 +204,13 @@ def _style(flagged: bool, incomplete: bool, small: bool) -> Spec:
     return {"name": name, "marker": marker}
 
 
-def _strays(cases: Cases, pixels: Floats, drawn: Ints) -> Ints:
-    """Flagged cases beyond the leaders that stand alone, and so ask for a name. The loneliest first."""
+def _isolated(cases: Cases, pixels: Floats, drawn: Ints) -> Ints:
+    """Further flagged cases that are far enough from the others to label, the most isolated first."""
     others = np.setdiff1d(drawn[cases.flagged[drawn]], cases.named)
     if not len(others):
         return others
     gaps = KDTree(pixels[drawn]).query(pixels[others], k=2)[0][:, 1]
-    return others[largest(np.where(gaps > _ALONE, gaps, np.nan), _MOST_LABELS // 2)]
+    return others[largest(np.where(gaps > _ISOLATION, gaps, np.nan), _MOST_LABELS // 2)]
 
 
 def _labels(
@@ -227,7 +227,7 @@ def _labels(
     placed: list[int] = []
     places = []
     shown, weights = pixels[drawn], 1 + cases.flagged[drawn]  # a flagged point is twice as large
-    for case in [*cases.named[np.isin(cases.named, drawn)], *_strays(cases, pixels, drawn)]:
+    for case in [*cases.named[np.isin(cases.named, drawn)], *_isolated(cases, pixels, drawn)]:
         half = np.array([3.5 * min(len(str(cases.labels[case])), 24) + 2, 6.5])
         options: list[tuple[int, int, str, Floats]] = []
         for place in allowed:

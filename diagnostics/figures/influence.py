@@ -29,13 +29,13 @@ def index_plot(
     rules: Sequence[tuple[float, str]] = (),
     scale: str = "linear",
     width: int = theme.HALF,
-    spread: tuple[pd.Series, pd.Series] | None = None,
+    imputed_range: tuple[pd.Series, pd.Series] | None = None,
     title: str | None = None,
     unit: str = "case",
 ) -> go.Figure:
     """A measure by row. With `one_step`, each value is joined to its one-step approximation.
 
-    `spread` is the least and the greatest value over imputations. `unit` is what a point stands for.
+    `imputed_range` is the least and the greatest value over imputations. `unit` is what a point stands for.
     """
     true = values.to_numpy(dtype=float)
     defined, x = np.isfinite(true), cases.rows.astype(float) + 1
@@ -43,7 +43,7 @@ def index_plot(
     y = _scaled(true, scale, floor)
     steps = y if one_step is None else _scaled(one_step.to_numpy(dtype=float), scale, floor)
     levels = _scaled(np.array([at for at, _ in rules], dtype=float), scale, floor)
-    ends = [_scaled(end.to_numpy(dtype=float), scale, floor) for end in spread or (values, values)]
+    ends = [_scaled(end.to_numpy(dtype=float), scale, floor) for end in imputed_range or (values, values)]
     origin = [] if scale == "log" or name == "COVRATIO" else [0.0]
     ranges = (
         theme.padded_range(x, 0.03, 0.04),
@@ -61,7 +61,7 @@ def index_plot(
         traces[:0] = _one_step_traces(x[marked], y[marked], steps[marked])
         each = "each flagged or labelled one" if points.thinned else "each"
         captions.append(f"Points are {exactness}; a line joins {each} to its one-step value (×).")
-    if spread is not None:
+    if imputed_range is not None:
         traces.insert(0, segments((x[marked], x[marked]), (ends[0][marked], ends[1][marked])))
         bars = "the bars of flagged or labelled ones" if points.thinned else "bars"
         captions.append(

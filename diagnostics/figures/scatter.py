@@ -19,7 +19,7 @@ from diagnostics.results.fit import Fit
 MOST_LEVELS = 30
 _Z95 = 1.959964
 _MOST_BARS = 150
-_FEW_VALUES = 5  # a variable with no more, and many cases at each, is spread out like a factor
+_FEW_VALUES = 5  # a variable with no more, and many cases at each, is jittered like a factor
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def scatter_plot(
         return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
 
     points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
-    bars, captions = [], [caption, "Tied values are spread out." if x.spread or y.spread else ""]
+    bars, captions = [], [caption, "Tied values are spread out." if x.jittered or y.jittered else ""]
     uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
     if len(uncertain) > (0 if points.thinned else _MOST_BARS):
         uncertain = cases.notable(uncertain)
@@ -121,7 +121,7 @@ class _Layout:
     axis: Spec
     shapes: list[Spec]
     annotations: list[Spec]
-    spread: bool = False
+    jittered: bool = False
 
     @classmethod
     def of(cls, variable: Variable, along: str, rows: Ints) -> _Layout:
@@ -138,7 +138,7 @@ class _Layout:
                 at, reach, theme.axis(variable.name, room, range=[-0.6, len(names) - 0.4], **ticks), [], []
             )
         at, ticks, observed = variable.values, {}, ~unknown & (reach == 0)
-        if spread := len(tied := _few_values(at[observed])) > 1:
+        if jittered := len(tied := _few_values(at[observed])) > 1:
             at, ticks = at + observed * jitter * np.diff(tied).min(), {"tickvals": tied}
         low, high = theme.padded_range(np.r_[at - reach, at + reach], 0.06, 0.1)
         shapes, annotations = list[Spec](), list[Spec]()
@@ -153,7 +153,7 @@ class _Layout:
             theme.axis(variable.name, room, range=[low, high], **ticks),
             shapes,
             annotations,
-            spread,
+            jittered,
         )
 
 

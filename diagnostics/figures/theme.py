@@ -20,7 +20,7 @@ FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 WIDE, HALF = 660, 270  # pixels of a plot on a laptop, alone in its row and beside another
-_ELBOW_ROOM = 12  # pixels: a point and some of its label
+_CLEARANCE = 12  # pixels: a point and some of its label
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
 Ranges = tuple[list[float], list[float]]
@@ -134,7 +134,7 @@ def first_clear(
             at = span[label[along]] if label.get(f"{along}ref") == "paper" else label[along]
             inward = 1 if label[f"{along}anchor"] in ("left", "bottom") else -1
             gap = inward * (values - at) / (span[1] - span[0]) * pixels
-            near &= (gap > -_ELBOW_ROOM) & (gap < length + _ELBOW_ROOM)
+            near &= (gap > -_CLEARANCE) & (gap < length + _CLEARANCE)
         if not near.any():
             return [label]
     return []

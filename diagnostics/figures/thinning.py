@@ -12,14 +12,16 @@ FLAGGED = 2  # a case's kind is this if it is flagged, plus 1 if it is incomplet
 def thinned(pixels: Floats, kinds: Ints, shown: Ints, most: int) -> Ints:
     """Of the cases `shown`: the flagged ones, and one for each cell of a grid of at most `most` filled cells.
 
-    A cell's case is drawn by lot, so that the share of incomplete ones stays true.
+    A cell's case is chosen at random, so that the share of incomplete ones stays true.
     """
     if len(shown) <= most:
         return shown
     counts = np.bincount(kinds[shown], minlength=FLAGGED)
     whole = (counts <= _RARE) | (np.arange(len(counts)) >= FLAGGED)
     pool = np.random.default_rng(0).permutation(shown[~whole[kinds[shown]]])
-    firsts = [pool[np.argmax(kinds[pool] == kind)] for kind in np.flatnonzero(~whole)]  # every kind has a say
+    firsts = [
+        pool[np.argmax(kinds[pool] == kind)] for kind in np.flatnonzero(~whole)
+    ]  # at least one of each kind
     # Every grid is made of whole cells of the first. Grids that cut across each other would leave stripes.
     cells = np.floor(pixels[pool]).astype(np.int64)
     lone = _first_in_each(cells)

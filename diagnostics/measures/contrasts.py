@@ -77,7 +77,7 @@ def of_each(model: Model, functions: Functions, method: str, level: str) -> pd.D
     remarks: list[str] = [deletion.notes.get(unit, "") for unit in range(len(bias))]
     if model.sigma2 == 0:
         remarks = ["A perfect fit has no residual variance to measure influence against."] * len(bias)
-    # Λβ may outlive a deletion that costs the model some other coefficient.
+    # Λβ may still be estimable after a deletion that lowers the model's rank.
     undefined = np.flatnonzero(np.isnan(bias).any(axis=1)).tolist()
     for done, unit in enumerate(undefined):
         progress.report("Checking cases of high leverage", done / len(undefined))
@@ -92,7 +92,7 @@ def _refit(model: Model, functions: Functions, keep: Bools, deleted: str) -> tup
         reduced = model.without(keep)
     except DiagnosticsError as error:
         return np.full(len(functions.names), np.nan), np.nan, no_fit(deleted, error)
-    holds = Estimability(reduced).holds(functions.matrix)
-    change = np.where(holds, _values(model, functions) - _values(reduced, functions), np.nan)
-    lost = quoted(name for name, held in zip(functions.names, holds, strict=True) if not held)
+    is_estimable = Estimability(reduced).is_estimable(functions.matrix)
+    change = np.where(is_estimable, _values(model, functions) - _values(reduced, functions), np.nan)
+    lost = quoted(name for name, held in zip(functions.names, is_estimable, strict=True) if not held)
     return change, reduced.s2, f"Without {deleted}, {lost} is not estimable." if lost else ""

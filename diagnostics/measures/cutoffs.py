@@ -41,8 +41,8 @@ def cutoffs(
     if residual is None:
         # Hotelling's T², which for one response is t²: ν/(ν + T²) is Beta((ν - p + 1)/2, p/2).
         df = max(n - r - 1, p)
-        share = special.betaincinv((df - p + 1) / 2, p / 2, RESIDUAL_LEVEL / n)
-        bonferroni = np.sqrt(df * (1 - share) / share)
+        beta_quantile = special.betaincinv((df - p + 1) / 2, p / 2, RESIDUAL_LEVEL / n)
+        bonferroni = np.sqrt(df * (1 - beta_quantile) / beta_quantile)
         residual_value, residual_name = float(bonferroni), "Bonferroni 5%"
     else:
         residual_value, residual_name = _positive("the residual", residual), "chosen"
@@ -66,8 +66,8 @@ def size_adjusted_cook(n: int, r: int, p: int = 1) -> float:
         return float(p)
     edges = np.concatenate([np.linspace(1, 0.02, 50, endpoint=False), np.geomspace(0.02, 1e-4 / n, 150)])
     tails = np.sqrt(edges[:-1] * edges[1:])
-    share = special.betainccinv((r - 1) / 2, (n - r) / 2, tails) if r > 1 else 0 * tails
-    leverage = 1 / n + (1 - 1 / n) * share
+    beta_quantile = special.betainccinv((r - 1) / 2, (n - r) / 2, tails) if r > 1 else 0 * tails
+    leverage = 1 / n + (1 - 1 / n) * beta_quantile
 
     def excess(distance: float) -> float:
         needed = np.minimum(distance * r * (1 - leverage) / (leverage * (n - r)), 1)

@@ -95,9 +95,7 @@ def internal_distance(shift: Floats) -> Floats:
     gram = shift.T @ shift
     if np.isfinite(gram).all():
         eigenvalues, axes = linalg.eigh(gram)
-        if (
-            eigenvalues[0] > 1e-4 * eigenvalues[-1]
-        ):  # the usual case, in which the cross-products lose no digit that shows
+        if eigenvalues[0] > 1e-4 * eigenvalues[-1]:  # well conditioned, so cross-products are accurate
             distance, whitener = np.empty(len(shift)), axes / np.sqrt(eigenvalues)
             for start in range(0, len(shift), _BLOCK):
                 block = shift[start : start + _BLOCK] @ whitener
@@ -138,9 +136,9 @@ def coefficient_changes(model: Model, deletion: Deletion, scaled: bool, level: s
     return pd.DataFrame(changes, index=index, columns=names, copy=False)
 
 
-def with_weightless(table: pd.DataFrame, labels: pd.Index, weightless: pd.Index) -> pd.DataFrame:
+def with_zero_weights(table: pd.DataFrame, labels: pd.Index, zero_weight: pd.Index) -> pd.DataFrame:
     """Put the cases of weight zero in their places among `labels`. They move nothing."""
-    if weightless.empty:
+    if zero_weight.empty:
         return table
     known: dict[str, object] = {
         "flagged": False,
@@ -150,7 +148,7 @@ def with_weightless(table: pd.DataFrame, labels: pd.Index, weightless: pd.Index)
     known |= dict.fromkeys(["standardized", "studentized", "completeness"], np.nan) | {"covratio": 1.0}
     if "method" not in table or table["method"].dtype.kind == "f":  # the columns are coefficients
         known = dict.fromkeys(table.columns[table.isna().all()], np.nan)
-    added = pd.DataFrame({name: known.get(name, 0.0) for name in table}, weightless)
+    added = pd.DataFrame({name: known.get(name, 0.0) for name in table}, zero_weight)
     both = pd.concat([table, added.astype(table.dtypes)])
     both.attrs = table.attrs
     return both.iloc[np.argsort(labels.get_indexer(both.index))]

@@ -36,13 +36,13 @@ class Estimability:
         back = columns.to_coefficients(np.arange(k))
         self._null, self._size = back @ relations, np.abs(back) @ np.abs(relations)
 
-    def _gaps(self, functions: Floats) -> Floats:
-        gaps = functions @ self._null
-        return np.where(np.abs(gaps) > _TOLERANCE * np.abs(functions) @ self._size, gaps, 0)
+    def _null_components(self, functions: Floats) -> Floats:
+        components = functions @ self._null
+        return np.where(np.abs(components) > _TOLERANCE * np.abs(functions) @ self._size, components, 0)
 
-    def holds(self, functions: Floats) -> Bools:
+    def is_estimable(self, functions: Floats) -> Bools:
         """For each row of (q, k) functions."""
-        return np.logical_and.reduce(self._gaps(functions) == 0, axis=1)
+        return np.logical_and.reduce(self._null_components(functions) == 0, axis=1)
 
     def canonical(self) -> Floats:
         """(r, k): what each reported coefficient estimates. Together they span every estimable function."""
@@ -51,20 +51,20 @@ class Estimability:
         functions[:, self._aliased] = -null[self._kept] / np.diag(null[self._aliased])
         return functions
 
-    def part(self, functions: Floats) -> Floats:
+    def estimable_combinations(self, functions: Floats) -> Floats:
         """As rows, a basis of the combinations of `functions` that are estimable, each as short as can be."""
-        gaps = self._gaps(functions)
-        gaps = gaps / np.maximum(np.abs(gaps).max(axis=0), 1e-300)
-        pivots = independent_rows(gaps)
-        free = np.delete(np.arange(len(gaps)), pivots)
-        combinations = np.eye(len(gaps))[free]
+        components = self._null_components(functions)
+        components = components / np.maximum(np.abs(components).max(axis=0), 1e-300)
+        pivots = independent_rows(components)
+        free = np.delete(np.arange(len(components)), pivots)
+        combinations = np.eye(len(components))[free]
         if len(pivots) and len(free):
-            combinations[:, pivots] = -linalg.lstsq(gaps[pivots].T, gaps[free].T)[0].T
+            combinations[:, pivots] = -linalg.lstsq(components[pivots].T, components[free].T)[0].T
         return np.where(np.abs(combinations) < _TOLERANCE, 0, combinations)
 
 
 def independent_rows(matrix: Floats) -> Ints:
-    """The places of rows that span the others, whatever the units of the rows and columns."""
+    """The indices of rows that span the others, whatever the units of the rows and columns."""
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
     scaled /= np.maximum(np.abs(scaled).max(axis=0), 1e-300)
     triangle, order = linalg.qr(scaled.T, mode="r", pivoting=True)

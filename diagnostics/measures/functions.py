@@ -64,8 +64,8 @@ class _Builder:
 
     def add(self, name: str, row: Floats) -> None:
         if not np.isfinite(row).all() or not 1e-100 < np.abs(row).max() < 1e100:
-            raise OptionError(f"'{name}' is zero or not finite, so it is no function of the coefficients.")
-        if not self.estimability.holds(row[None]).all():
+            raise OptionError(f"'{name}' is zero or not finite, so it does not define a contrast.")
+        if not self.estimability.is_estimable(row[None]).all():
             raise _not_estimable(name)
         self.rows[name] = row
 
@@ -192,10 +192,10 @@ class _Builder:
         if not rows:
             raise _not_estimable(term, "it has only one level")
         matrix = np.array(list(rows.values()))
-        if self.estimability.holds(matrix).all():
+        if self.estimability.is_estimable(matrix).all():
             self.rows |= rows
             return
-        part = self.estimability.part(matrix)
+        part = self.estimability.estimable_combinations(matrix)
         if averaged or not len(part):
             raise _not_estimable(term)
         self.notes.append(

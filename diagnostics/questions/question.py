@@ -20,7 +20,7 @@ class Question:
     options: tuple[Choice | Quantity, ...]
     figures: Callable[[Study], FigureSet]  # none, if it does not apply to the model
     findings: Callable[[Study, list[Finding]], list[Finding]]  # given those of the questions before it
-    # These tell of the results that a report drew on, and of no others.
+    # These describe only the results that a report used.
     section: Callable[[Record], list[Block]]
     methods: Callable[[Record], Iterable[str]]
     script: Callable[[Record], Iterable[str]]

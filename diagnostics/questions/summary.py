@@ -1,4 +1,4 @@
-"""A study's findings: deletion, the forward search, groups and local influence, in one voice."""
+"""A study's findings: deletion, the forward search, groups and local influence, in one list."""
 
 from dataclasses import dataclass, field, replace
 

@@ -29,7 +29,7 @@ from diagnostics.results.description import describe, set_aside_sentences
 
 
 class Estimate(Displayed):
-    """The part of `Fit` that its searches and their results stand on."""
+    """The base of `Fit`: estimates and single-case deletion, which its other methods build on."""
 
     def __init__(self, request: Request, parent: Model | None = None) -> None:
         self._request = request
@@ -41,11 +41,22 @@ class Estimate(Displayed):
 
     @property
     def formula(self) -> str:
+        """The model formula, as it was given.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.formula
+        'prestige ~ income + education'
+        """
         return self._request.specification.formula
 
     @property
     def engine(self) -> str:
-        """How the incomplete cases are kept; "complete" if nothing is missing."""
+        """The name of the method that keeps the incomplete cases; "complete" if nothing is missing.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.engine
+        'complete'
+        """
         return self._model.engine
 
     @property
@@ -58,11 +69,22 @@ class Estimate(Displayed):
 
     @property
     def coef(self) -> pd.Series | pd.DataFrame:
-        """The coefficients, with a column for each of several responses; NaN for an aliased column."""
+        """The coefficients, with a column for each of several responses; NaN for an aliased column.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.coef.round(2).to_dict()
+        {'Intercept': -6.06, 'income': 0.6, 'education': 0.55}
+        """
         return self._by_term(self._by_coefficient(self._model.coef, "coef"))
 
     @property
     def se(self) -> pd.Series | pd.DataFrame:
+        """The standard errors of the coefficients, shaped as `coef`.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.se.round(2).to_dict()
+        {'Intercept': 4.27, 'income': 0.12, 'education': 0.1}
+        """
         return self._by_term(self._standard_errors)
 
     @property
@@ -71,7 +93,12 @@ class Estimate(Displayed):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients, labelled as the rows of `summary`."""
+        """The covariance matrix of the coefficients, labelled as the rows of `summary`.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.cov.loc["income", "education"].round(4).item()
+        -0.0085
+        """
         terms = pd.Index(self._design.coefficient_names, name="term")
         kept = terms[self._model.estimable]
         return pd.DataFrame(self._model.covariance(self._se), kept, kept).reindex(terms, columns=terms)
@@ -81,6 +108,10 @@ class Estimate(Displayed):
         """The ML estimate (divisor n) of the residual variance; for several responses, their covariance.
 
         For a GLM or GEE it is the mean squared Pearson residual; see `dispersion`.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> round(float(fit.sigma2), 1)
+        166.8
         """
         if self._model.response_count == 1:
             return self._model.sigma2
@@ -89,45 +120,94 @@ class Estimate(Displayed):
 
     @property
     def dispersion(self) -> float:
-        """The s² of the measures: Pearson's χ² over n - r, or 1 for a binomial or Poisson GLM."""
+        """The s² that scales the influence measures: Pearson's χ² / (n - r), for r coefficients.
+
+        It is 1 for a binomial or Poisson GLM.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> round(float(fit.dispersion), 1)
+        178.7
+        """
         return self._model.s2
 
     @property
     def correlation(self) -> float:
-        """The estimated working correlation within a cluster; 0 without clusters."""
+        """The estimated working correlation within a cluster; 0 without clusters.
+
+        >>> fit = dx.fit(dx.example("ohio"), "resp ~ age + smoke", family="binomial", cluster="id")
+        >>> round(float(fit.correlation), 2)
+        0.35
+        """
         return self._model.correlation if isinstance(self._model, Clusters) else 0.0
 
     @property
     def clusters(self) -> pd.Series:
-        """The cluster of each case used."""
+        """The cluster of each case used.
+
+        >>> fit = dx.fit(dx.example("ohio"), "resp ~ age + smoke", family="binomial", cluster="id")
+        >>> fit.clusters.nunique()
+        537
+        """
         return pd.Series(self._design.cluster_labels[self._design.cluster_codes], self.cases)
 
     @property
     def cases(self) -> pd.Index:
-        """The labels of the cases used."""
+        """The labels of the cases used.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.cases[:3].tolist()
+        ['accountant', 'pilot', 'architect']
+        """
         return self._design.labels
 
     @property
     def incomplete(self) -> pd.Index:
-        """The labels of the cases used that lack a predictor, or one of several responses."""
+        """The labels of the cases used that lack a predictor, or one of several responses.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> fit.incomplete.tolist()
+        [29, 30, 31, 32, 33, 34]
+        """
         return self.cases[self._model.incomplete]
 
     @property
     def set_aside(self) -> pd.Series:
-        """Why each of the other rows is not used: "no response", "empty row", "excluded", or in words."""
+        """The reason why each unused row is left out, such as "no response", "empty row" or "excluded".
+
+        >>> fit = dx.fit(dx.example("airquality"), "Ozone ~ Wind + Temp")
+        >>> fit.set_aside.value_counts().to_dict()
+        {'no response': 37}
+        """
         return self._design.set_aside.copy()
 
     @property
     def aliased(self) -> list[str]:
+        """The columns that are linear combinations of others, and so have no coefficient.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + I(2 * income)")
+        >>> fit.aliased
+        ['I(2 * income)']
+        """
         return self.coef.index.delete(self._model.kept).tolist()
 
     @property
     def convergence(self) -> Convergence:
+        """The fitting algorithm, whether it converged, and in how many iterations.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> fit.convergence.method, fit.convergence.converged
+        ('EM', True)
+        """
         return self._model.convergence
 
     @property
     def notes(self) -> list[str]:
-        """Everything that was set aside, left out or approximated."""
+        """Sentences on everything that was set aside, left out or approximated.
+
+        >>> fit = dx.fit(dx.example("stackloss"), "stack.loss ~ .")
+        >>> fit.without([21]).notes
+        ['Set aside (excluded): case 21.']
+        """
         return [*set_aside_sentences(self._design.set_aside), *self._caveats]
 
     @property
@@ -136,33 +216,64 @@ class Estimate(Displayed):
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
-        """The response less its fitted value, at the filled-in predictors; NaN for a missing response."""
+        """Observed minus fitted responses, shaped as `fitted`; NaN for a missing response.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.residuals["minister"].round(1).item()
+        34.6
+        """
         residuals = self._regression.response_residuals
         return self._by_case(np.where(np.isnan(self._design.y), np.nan, residuals), "residual")
 
     @property
     def fitted(self) -> pd.Series | pd.DataFrame:
+        """The fitted means by case, at the predictors in `filled`; a column for each of several responses.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.fitted["minister"].round(1).item()
+        52.4
+        """
         responses = self._filled_responses[0].reshape(self._design.y.shape)
         return self._by_case(responses - self._regression.response_residuals, "fitted")
 
     @property
     def filled(self) -> pd.DataFrame:
-        """The design, with each missing cell at its expected value given the case's observed ones."""
+        """The design matrix, with each missing value at its conditional mean given the observed ones.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> fit.filled.loc[30, "log(WT)"].round(1).item()
+        3.9
+        """
         return pd.DataFrame(self._filled[0], self.cases, self.coef.index, copy=True)
 
     @property
     def filled_sd(self) -> pd.DataFrame:
-        """The standard deviation of each cell of `filled`; 0 where it was observed."""
+        """The conditional standard deviation of each value in `filled`; 0 where it was observed.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> (fit.filled_sd.loc[30] > 0).tolist()
+        [False, True, False, False]
+        """
         return pd.DataFrame(self._filled[1], self.cases, self.coef.index, copy=True)
 
     @property
     def filled_responses(self) -> pd.DataFrame:
-        """As `filled`, for the responses: a column each, even if there is one."""
+        """The responses, a column each, with each missing value at its conditional mean.
+
+        >>> fit = dx.fit(dx.example("airquality"), "Ozone + Solar.R ~ Wind + Temp")
+        >>> fit.filled_responses.loc[10].round().to_dict()
+        {'Ozone': 32.0, 'Solar.R': 194.0}
+        """
         return pd.DataFrame(self._filled_responses[0], self.cases, self._responses, copy=True)
 
     @property
     def filled_responses_sd(self) -> pd.DataFrame:
-        """The standard deviation of each cell of `filled_responses`; 0 where it was observed."""
+        """The conditional standard deviation of each value in `filled_responses`; 0 where observed.
+
+        >>> fit = dx.fit(dx.example("airquality"), "Ozone + Solar.R ~ Wind + Temp")
+        >>> (fit.filled_responses_sd.loc[10] > 0).to_dict()
+        {'Ozone': True, 'Solar.R': False}
+        """
         return pd.DataFrame(self._filled_responses[1], self.cases, self._responses, copy=True)
 
     @cached_property
@@ -174,23 +285,79 @@ class Estimate(Displayed):
         return self._model.filled()
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The coefficient table: coef, se, t, p, lower, upper, from t on n - r degrees of freedom.
+        """The coefficient table, with tests and confidence intervals.
 
+        Parameters
+        ----------
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By term: coef, se, t, p, lower and upper. With several responses a row is named ``"y1 ~ x"``.
+
+        Notes
+        -----
+        Tests use t on n - r degrees of freedom, for r coefficients and the n cases that have the response.
         Binomial, Poisson and clustered models use the normal distribution, and imputed ones Barnard &
         Rubin's degrees of freedom.
-        With several responses a row is named ``"y1 ~ x"``, and n counts the cases that have that response.
+
+        References
+        ----------
+        Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+            Biometrika 86, 948-955.
+
+        Examples
+        --------
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.summary().loc["income", ["coef", "lower", "upper"]].round(2).tolist()
+        [0.6, 0.36, 0.84]
         """
         coef = self._by_coefficient(self._model.coef, "coef")
         df = self._by_coefficient(self._model.df(self._se), "df")
         return coefficient_table(coef, self._standard_errors, df, confidence)
 
     def without(self, cases: Cases) -> Self:
-        """The exact refit without these cases. Every other case keeps its label, and its imputed values."""
+        """Refit the model exactly, without some cases.
+
+        Parameters
+        ----------
+        cases : label or labels
+            The cases to exclude, as well as any that are excluded already.
+
+        Returns
+        -------
+        Fit
+            Every other case keeps its label, and its imputed values.
+
+        Examples
+        --------
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.without(["minister", "conductor"]).coef.round(2).to_dict()
+        {'Intercept': -6.41, 'income': 0.87, 'education': 0.33}
+        """
         positions = positions_of(cases, self._request.labels).tolist()
         return type(self)(self._request.leaving_out(positions, EXCLUDED), self._model)
 
     def complete_cases(self) -> Self:
-        """The fit that drops every incomplete case, as most software does."""
+        """Refit the model to the complete cases alone (listwise deletion).
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        DataError
+            If no case is complete.
+
+        Examples
+        --------
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> len(fit.cases), len(fit.complete_cases().cases)
+        (34, 28)
+        """
         incomplete = self._model.incomplete
         if incomplete.all():
             raise DataError("No case is complete, so there is no complete-case fit.")
@@ -231,6 +398,22 @@ class Estimate(Displayed):
             Weights add pearson, and a GLM or GEE deviance too: those residuals. Imputation adds cook_sd,
             cook_min and cook_max, over the imputations. Clusters have a size, and no residual measures.
             A case of weight zero is listed, with a note.
+
+        References
+        ----------
+        Cook, R. D. (1977). Detection of influential observations in linear regression. Technometrics 19,
+            15-18.
+        Belsley, D. A., Kuh, E. & Welsch, R. E. (1980). Regression Diagnostics. Wiley.
+        Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with incomplete
+            data. Technometrics 28, 231-239.
+        Preisser, J. S. & Qaqish, B. F. (1996). Deletion diagnostics for generalised estimating equations.
+            Biometrika 83, 551-562.
+
+        Examples
+        --------
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.influence().cook.nlargest(2).round(2).to_dict()
+        {'minister': 0.57, 'conductor': 0.22}
         """
         model, deleted = self._model, self._model.deletion(method, level)
         limits = cutoffs.cutoffs(model, cook_cutoff, residual_cutoff, level)
@@ -242,7 +425,30 @@ class Estimate(Displayed):
         return self._with_weightless(table, level)
 
     def dfbeta(self, method: str = "auto", level: str = "case", scaled: bool = False) -> pd.DataFrame:
-        """Full minus deleted coefficients, cases by the rows of `summary`; with `scaled`, DFBETAS."""
+        """The change in each coefficient when each case is deleted: full minus deleted.
+
+        Parameters
+        ----------
+        method, level
+            As in `influence`.
+        scaled : bool
+            Give DFBETAS: each change in standard errors, with the residual variance of the deleted fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each case or cluster, and a column for each row of `summary`.
+
+        References
+        ----------
+        Belsley, D. A., Kuh, E. & Welsch, R. E. (1980). Regression Diagnostics. Wiley.
+
+        Examples
+        --------
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.dfbeta(scaled=True).loc["minister"].round(2).to_dict()
+        {'Intercept': 0.14, 'income': -1.22, 'education': 1.26}
+        """
         changes = deletion.coefficient_changes(
             self._model, self._model.deletion(method, level), scaled, level
         )
@@ -263,8 +469,8 @@ class Estimate(Displayed):
 
     def _with_weightless(self, table: pd.DataFrame, level: str) -> pd.DataFrame:
         reasons = self._design.set_aside
-        weightless = reasons.index[(reasons == ZERO_WEIGHT) & (level == "case")]
-        return deletion.with_weightless(table, self._request.labels, weightless)
+        zero_weight = reasons.index[(reasons == ZERO_WEIGHT) & (level == "case")]
+        return deletion.with_zero_weights(table, self._request.labels, zero_weight)
 
     @property
     def _responses(self) -> pd.Index:

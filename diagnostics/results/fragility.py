@@ -40,6 +40,13 @@ class Fragility(Displayed, Drawn):
         leave), coef, se, p, lower and upper. If no set was found, it follows the first attempt.
     notes : list of str
         What the finding does and does not show.
+
+    Examples
+    --------
+    >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+    >>> check = fit.fragility("income")
+    >>> len(check.cases), check.path.p.iloc[-1].round(3).item()
+    (8, 0.053)
     """
 
     term: str
@@ -55,7 +62,12 @@ class Fragility(Displayed, Drawn):
 
     @property
     def sentence(self) -> str:
-        """The finding, worded as a sensitivity check."""
+        """The finding, worded as a sensitivity check.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.fragility("income").sentence.partition(" (")[0]
+        'Sensitivity check: removing 8 of 45 cases makes income non-significant at the 5% level'
+        """
         return "".join(self._sentence_parts(self.term))
 
     def _sentence_parts(self, title: str) -> tuple[str, str, str]:
@@ -140,7 +152,7 @@ def fragility(
         caveats.append(f"The path shows {len(steps) - 1} of the {len(removal):,} steps; each is exact.")
     if limit < wanted:
         caveats.append(f"With more than {counted(limit, 'case')} removed, no residual variance is left.")
-    if search.met_no_fit:
+    if search.refit_failed:
         caveats.append("Sets that leave no fit with all the coefficients and their errors were passed over.")
 
     cases = refit = None
@@ -186,21 +198,21 @@ def _coefficient(fit: Estimate, term: object) -> str:
 def _run(fit: Estimate, search: Search) -> list[str]:
     """Try the quick strategies first, for each success shortens the rest. Returns notes."""
     for side in search.goal.sides:
-        search.descend(side)
+        search.greedy_search(side)
     for side in search.goal.sides:
-        search.widen(side)
-    if search.room < 2:  # one case has nothing to hide behind
+        search.beam_search(side)
+    if search.max_size < 2:  # masking needs at least two cases
         return []
     outliers, notes = hidden_outliers(fit._model)
     for side in search.goal.sides if len(outliers) else []:
-        search.descend(side, outliers)
+        search.greedy_search(side, outliers)
     return list(notes)
 
 
 def _steps(search: Search) -> tuple[Removal, list[int]]:
     """The removal to show, cut where it first succeeds, and the numbers of cases at which to refit."""
     removal = search.best or search.longest
-    points = max(search.allowance, 30)
+    points = max(search.refit_budget, 30)
     steps = (
         np.unique(np.linspace(0, len(removal), min(len(removal), points) + 1).round()).astype(int).tolist()
     )

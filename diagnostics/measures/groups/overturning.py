@@ -82,16 +82,16 @@ class Search:
     ) -> None:
         """`column` counts the estimable coefficients; `limit` is the most cases to remove."""
         self.deleter, self.column, self.se_kind, self.limit = deleter, column, se_kind, limit
-        self.goal = Goal(change, alpha, self._read(deleter.model))
-        self.allowance = int(np.clip(_BUDGET / deleter.refit_cost, _FEWEST_REFITS, _MOST_REFITS))
+        self.goal = Goal(change, alpha, self._estimate_of(deleter.model))
+        self.refit_budget = int(np.clip(_BUDGET / deleter.refit_cost, _FEWEST_REFITS, _MOST_REFITS))
         self.best: Removal | None = None
         self.longest: Removal = ()  # the furthest that the first attempt went
-        self.met_no_fit = False
+        self.refit_failed = False
         self._estimates: dict[bytes, Estimate | None] = {b"": self.goal.start}
         self._refits = 0
 
     @property
-    def room(self) -> int:
+    def max_size(self) -> int:
         """The most cases in a set that would improve on the best."""
         return self.limit if self.best is None else len(self.best) - 1
 
@@ -101,28 +101,28 @@ class Search:
             self._refit(removal)
         return self._estimates[key]
 
-    def descend(self, side: float, first: Ints | None = None) -> None:
+    def greedy_search(self, side: float, first: Ints | None = None) -> None:
         """Remove the most helpful cases, those in `first` before any other, re-ranking as they leave."""
         removal: Removal = ()
         model, barred = self.deleter.model, list[int]()
         # Cases that mask each other help only once all have left; the spare ones are put back after.
-        room = self.room if first is None else min(self.limit, self.room + len(first))
-        pace, steps = math.ceil(room / (self.allowance / 2)), 0
-        while len(removal) < room:
-            now = self._read(model)
+        max_size = self.max_size if first is None else min(self.limit, self.max_size + len(first))
+        max_batch, steps = math.ceil(max_size / (self.refit_budget / 2)), 0
+        while len(removal) < max_size:
+            now = self._estimate_of(model)
             gaps, gap = self._gaps(model, removal, side), float(self.goal.gap(*now, side))
             gaps[barred] = np.nan
-            order = largest(-gaps, room - len(removal))
-            if first is not None and len(waiting := largest(-gaps[first], room - len(removal))):
+            order = largest(-gaps, max_size - len(removal))
+            if first is not None and len(waiting := largest(-gaps[first], max_size - len(removal))):
                 order = first[waiting]
             if not len(order):
                 break
-            # Go at most half of the predicted way, for the ranking ages as cases leave.
+            # Go at most half of the predicted way, because the ranking goes out of date as cases leave.
             enough = np.flatnonzero(np.cumsum(gap - gaps[order]) > gap)
-            count = min((enough[0] + 1) // 2 if len(enough) else room, pace, 1 + 3 * len(removal))
+            count = min((enough[0] + 1) // 2 if len(enough) else max_size, max_batch, 1 + 3 * len(removal))
             steps += 1
-            overdue = 2 ** min(max(steps - 2 * self.allowance, 0), 30)
-            batch = order[: max(count, overdue)].tolist()
+            min_batch = 2 ** min(max(steps - 2 * self.refit_budget, 0), 30)
+            batch = order[: max(count, min_batch)].tolist()
             while (reduced := self._refit((*removal, *batch))) is None and len(batch) > 1:
                 batch = batch[: len(batch) // 2]
             if reduced is None:
@@ -132,17 +132,17 @@ class Search:
                 continue
             model, removal = reduced, (*removal, *batch)
             if self.goal.met(self.estimate(removal)):
-                self._accept(self._shortest_start(removal, len(removal) - len(batch)))
+                self._accept(self._shortest_prefix(removal, len(removal) - len(batch)))
                 return
         self.longest = self.longest or removal
 
-    def widen(self, side: float) -> None:
+    def beam_search(self, side: float) -> None:
         """Follow several sets at once, for the best k cases need not include the best k - 1."""
-        width = min(self.allowance // max(self.room, 1), _WIDEST_BEAM)
+        width = min(self.refit_budget // max(self.max_size, 1), _WIDEST_BEAM)
         if width < 2:
             return
         beam: dict[Removal, Floats] = {(): self._gaps(self.deleter.model, (), side)}
-        for size in range(1, self.room + 1):
+        for size in range(1, self.max_size + 1):
             options = sorted(
                 (gaps[case], (*removal, case))
                 for removal, gaps in beam.items()
@@ -158,10 +158,10 @@ class Search:
                 if self.goal.met(self.estimate(removal)):
                     self._accept(removal)
                     return
-                if size < self.room:
+                if size < self.max_size:
                     beam[removal] = self._gaps(model, removal, side)
 
-    def _shortest_start(self, removal: Removal, too_few: int) -> Removal:
+    def _shortest_prefix(self, removal: Removal, too_few: int) -> Removal:
         while len(removal) - too_few > 1:
             middle = (too_few + len(removal)) // 2
             if self.goal.met(self.estimate(removal[:middle])):
@@ -172,18 +172,18 @@ class Search:
 
     def _accept(self, removal: Removal) -> None:
         """Put back the cases that are not needed, and keep the set if it is the smallest yet."""
-        if len(removal) <= self.allowance:
+        if len(removal) <= self.refit_budget:
             for case in removal:
                 fewer = tuple(other for other in removal if other != case)
                 if self.goal.met(self.estimate(fewer)):
                     removal = fewer
-        if len(removal) <= self.room:
+        if len(removal) <= self.max_size:
             self.best = removal
 
     def _gaps(self, model: Model, removal: Removal, side: float) -> Floats:
         """The gap predicted if each case left `model` next, by row of the full model. Exact for OLS."""
         model = with_residuals(model, "This search")
-        now, gaps = self._read(model), np.full(self.deleter.model.n, np.nan)
+        now, gaps = self._estimate_of(model), np.full(self.deleter.model.n, np.nan)
         with self._stage():
             singles = model.delete_each("newton")
         root = model.root[self.column]
@@ -205,16 +205,16 @@ class Search:
             except DiagnosticsError:
                 model = None
         if model is None or model.sigma2 == 0:
-            self._estimates[_key(removal)], self.met_no_fit = None, True
+            self._estimates[_key(removal)], self.refit_failed = None, True
             return None
-        self._estimates[_key(removal)] = self._read(model)
+        self._estimates[_key(removal)] = self._estimate_of(model)
         return model
 
     def _stage(self) -> AbstractContextManager[None]:
         # How many refits it will take is not known, so the share only approaches 1.
-        return stage("Removing cases", self._refits / (self._refits + self.allowance))
+        return stage("Removing cases", self._refits / (self._refits + self.refit_budget))
 
-    def _read(self, model: Model) -> Estimate:
+    def _estimate_of(self, model: Model) -> Estimate:
         variance = model.covariance(self.se_kind)[self.column, self.column]
         return Estimate(
             float(model.coef[self.column]), math.sqrt(variance), float(model.df(self.se_kind)[self.column])

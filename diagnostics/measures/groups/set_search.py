@@ -81,7 +81,7 @@ def screen(deleter: Deleter, singles: Deletion, outliers: Ints, size: int, top: 
     pool = np.unique(np.concatenate([outliers, *(largest(by, max(_CANDIDATES, top)) for by in rankings)]))
     if len(pool) < size:
         return leaders
-    guide, tried = _Guide(model, singles, pool), set[Members]()
+    approximation, tried = _Approximation(model, singles, pool), set[Members]()
 
     def refit(sets: Iterable[Members]) -> None:
         new = sorted(set(sets) - tried)
@@ -92,9 +92,12 @@ def screen(deleter: Deleter, singles: Deletion, outliers: Ints, size: int, top: 
     starts, suspects = [], np.searchsorted(pool, outliers)
     for done, seed in enumerate(np.searchsorted(pool, seeds).tolist()):
         progress.report("Growing sets", done / len(seeds))
-        starts += [guide.grow(seed, size, np.empty(0, np.int64)), guide.allies(seed, size)]
+        starts += [
+            approximation.grow(seed, size, np.empty(0, np.int64)),
+            approximation.aligned_with(seed, size),
+        ]
         if seed in suspects:
-            starts.append(guide.grow(seed, size, suspects))
+            starts.append(approximation.grow(seed, size, suspects))
     with stage("Swapping cases", 0.0):
         refit(start for start in starts if len(start) == size)
 
@@ -108,11 +111,11 @@ def screen(deleter: Deleter, singles: Deletion, outliers: Ints, size: int, top: 
             break
         expanded.update(fresh)
         with stage("Swapping cases", (done + 1) / (rounds + 1)):
-            refit(guide.best_additions(deleter, fresh, tried, finalists))
+            refit(approximation.best_additions(deleter, fresh, tried, finalists))
     return leaders
 
 
-class _Guide:
+class _Approximation:
     """Predicts a set's effect from its members' own, to choose what is worth a refit.
 
     With q_i a case's row and Δ_i its shift, Δ_I ≈ (I - Σ q_i q_i')⁻¹ Σ (I - q_i q_i') Δ_i. That is exact
@@ -121,16 +124,16 @@ class _Guide:
 
     def __init__(self, model: Residuals, singles: Deletion, pool: Ints) -> None:
         self.pool, self.rows, self.shift = pool, model.rows[pool], singles.shift[pool]
-        self.pull = self.shift - self.rows * np.einsum("ij,ij->i", self.rows, self.shift)[:, None]
+        self.score = self.shift - self.rows * np.einsum("ij,ij->i", self.rows, self.shift)[:, None]
 
     def with_each(self, base: Members, exact: Floats | None = None) -> Floats:
         """The squared shift of `base` with each other case; `exact` is the base's own shift, if known."""
         members = list(base)
-        inside, pull = self.rows[members], self.pull[members].sum(axis=0)
-        # Woodbury's identity. The ridge keeps a set that holds a whole direction finite; its refit decides.
+        inside, score = self.rows[members], self.score[members].sum(axis=0)
+        # Woodbury's identity. The ridge keeps it finite if deleting the set lowers the rank.
         gain = np.linalg.solve((1 + 1e-12) * np.eye(len(members)) - inside @ inside.T, inside)
-        start = pull + pull @ inside.T @ gain if exact is None else exact
-        shift = start + self.pull + self.pull @ inside.T @ gain
+        start = score + score @ inside.T @ gain if exact is None else exact
+        shift = start + self.score + self.score @ inside.T @ gain
         reach = self.rows + self.rows @ inside.T @ gain
         one_minus_h = np.maximum(1 - np.einsum("ij,ij->i", self.rows, reach), 1e-12)
         shift += reach * (np.einsum("ij,ij->i", self.rows, shift) / one_minus_h)[:, None]
@@ -146,7 +149,7 @@ class _Guide:
             members += preferred[largest(lengths[preferred], 1)].tolist() or largest(lengths, 1).tolist()
         return tuple(sorted(members))
 
-    def allies(self, seed: int, size: int) -> Members:
+    def aligned_with(self, seed: int, size: int) -> Members:
         """The seed and the cases that pull furthest in its direction."""
         along = self.shift @ self.shift[seed]
         along[seed] = np.inf
@@ -155,11 +158,11 @@ class _Guide:
     def best_additions(
         self, deleter: Deleter, bases: list[Members], tried: set[Members], count: int
     ) -> list[Members]:
-        """The `count` untried sets, each a base and one more case, that promise most."""
+        """The `count` untried sets, each a base and one more case, with the largest predicted shift."""
         shifts = deleter.delete(self.pool[np.array(bases)]).shift if bases[0] else np.zeros((1, 1))
-        promise = np.array([self.with_each(base, shift) for base, shift in zip(bases, shifts, strict=True)])
+        predicted = np.array([self.with_each(base, shift) for base, shift in zip(bases, shifts, strict=True)])
         chosen: dict[Members, None] = {}
-        for place in largest(promise.ravel(), (count + len(tried)) * (len(bases[0]) + 1)).tolist():
+        for place in largest(predicted.ravel(), (count + len(tried)) * (len(bases[0]) + 1)).tolist():
             base, case = divmod(place, len(self.pool))
             if (members := tuple(sorted([*bases[base], case]))) not in tried:
                 chosen[members] = None

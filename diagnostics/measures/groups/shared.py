@@ -11,7 +11,7 @@ import numpy as np
 from diagnostics.core import progress
 from diagnostics.core.arrays import Ints
 from diagnostics.core.errors import DataError, DiagnosticsError
-from diagnostics.measures.search.forward import usual_outliers
+from diagnostics.measures.search.forward import default_outliers
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import (
     NormalErrors,
@@ -37,7 +37,7 @@ def hidden_outliers(model: Model) -> tuple[Ints, list[str]]:
         note = "The forward search does not apply to this model, so cases that mask each other may be missed."
         return np.empty(0, np.int64), [note]
     try:
-        return usual_outliers(model), []
+        return default_outliers(model), []
     except DiagnosticsError as error:
         note = f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
         return np.empty(0, np.int64), [note]

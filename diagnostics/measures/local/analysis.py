@@ -53,7 +53,7 @@ def local_influence(
         names = pd.Index(column_names(model), name="variable")[perturbation.columns]
         missing = frame.missing[:, perturbation.columns]
         direction = pd.DataFrame(np.where(missing, np.nan, found.direction), cases, names)
-        cells = pd.DataFrame(np.where(missing, np.nan, found.own), cases, names)
+        cells = pd.DataFrame(np.where(missing, np.nan, found.diagonal), cases, names)
         factors = pd.Series(perturbation.scale, names, name="scale", copy=True)
     else:
         direction = pd.Series(found.direction[:, 0], cases, name="direction", copy=True)
@@ -63,7 +63,7 @@ def local_influence(
         curvature=float(found.spectrum[0]),
         direction=direction,
         multiplicity=found.multiplicity,
-        total=pd.Series(found.own.sum(axis=1), cases, name="total"),
+        total=pd.Series(found.diagonal.sum(axis=1), cases, name="total"),
         cells=cells,
         scale=factors,
         notes=[

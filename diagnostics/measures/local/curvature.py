@@ -30,7 +30,7 @@ class Interest:
     covariance: bool
 
     def basis(self, frame: Frame) -> Floats:
-        """(r, r), orthogonal. Its first columns read the rows of interest off the white coefficients."""
+        """(r, r), orthogonal. Its first columns span the coefficients of interest, once whitened."""
         to_coefficients = (frame.loadings @ frame.whitening)[self.rows, : frame.rank]
         return np.eye(frame.rank) if len(self.rows) == frame.rank else linalg.qr(to_coefficients.T)[0]
 
@@ -44,14 +44,14 @@ class Curvature:
     spectrum: Floats  # the principal curvatures, largest first
     multiplicity: int  # of the largest
     direction: Floats  # (n, width)
-    own: Floats  # (n, width): the curvature along each coordinate of ω
+    diagonal: Floats  # (n, width): the curvature along each coordinate of ω
 
 
 def curvature(
     frame: Frame, solver: Newton | None, scheme: Scheme, interest: Interest, generator: Generator
 ) -> Curvature:
     """`solver` is the fit's (I - J)⁻¹, or None for complete data."""
-    a, b, readout = _readout(frame, solver, interest, generator)
+    a, b, factor_map = _factor_map(frame, solver, interest, generator)
 
     def factor(rows: Floats, stage: str) -> Iterator[tuple[slice, Floats]]:
         for block in case_blocks(frame.n, max(len(a) * scheme.width, frame.d**2)):
@@ -61,35 +61,35 @@ def curvature(
     def column_squares(part: Floats) -> Floats:
         return np.einsum("kvi,kvi->iv", part, part)
 
-    gram, own = np.zeros((len(readout), len(readout))), np.empty((frame.n, scheme.width))
-    for block, part in factor(readout, "Measuring curvature"):
+    gram, diagonal = np.zeros((len(factor_map), len(factor_map))), np.empty((frame.n, scheme.width))
+    for block, part in factor(factor_map, "Measuring curvature"):
         flat = part.reshape(len(part), -1)
         gram += flat @ flat.T
-        own[block] = 2 * column_squares(part)
+        diagonal[block] = 2 * column_squares(part)
     values, vectors = linalg.eigh(gram)
     values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
     if not values[0] > 0:
         raise DataError(
             "This perturbation does not move the chosen parameters, so it has no worst direction."
         )
-    leading = vectors[:, values >= values[0] * (1 - _TIED)].T @ readout
+    leading = vectors[:, values >= values[0] * (1 - _TIED)].T @ factor_map
 
     combination = leading[0]
     if len(leading) > 1:
-        # Of the equally bad directions, take the one that leans most on a single case or cell.
+        # Of the directions of maximum curvature, take the one that loads most on a single case or cell.
         share = np.vstack([column_squares(part) for _, part in factor(leading, "Comparing directions")])
         case, cell = _first_largest(share)
         combination = leading @ scheme.derivatives(frame, slice(case, case + 1), a, b)[:, cell, 0] @ leading
     direction = np.vstack([part.T for _, part in factor(combination, "Finding the worst direction")])
     direction /= linalg.norm(direction) * np.sign(direction[_first_largest(np.abs(direction))])
-    return Curvature(2 * values, len(leading), direction + 0.0, own)
+    return Curvature(2 * values, len(leading), direction + 0.0, diagonal)
 
 
 def _first_largest(sizes: Floats) -> tuple[int, int]:
     return divmod(int(np.argmax(sizes >= sizes.max() * (1 - _TIED))), sizes.shape[1])
 
 
-def _readout(
+def _factor_map(
     frame: Frame, solver: Newton | None, interest: Interest, generator: Generator
 ) -> tuple[Ints, Ints, Floats]:
     """The entries (a, b) of T that matter, and the matrix that takes their derivatives to F."""
@@ -98,7 +98,7 @@ def _readout(
     if solver is None:
         a, b = a[a >= r], b[a >= r]  # the predictors' own moments are then orthogonal to the regression
 
-    # Each parameter of interest, as a linear function of the white A's entries.
+    # Each parameter of interest, as a linear function of the whitened A's entries.
     basis = interest.basis(frame)[:, : len(interest.rows)].T
     gradients = np.zeros((interest.count(frame), len(a)))
     for response in range(p):
@@ -114,7 +114,7 @@ def _readout(
         linalg.cholesky(covariance, lower=True), np.eye(len(gradients)), lower=True
     )
     if interest.covariance and (second := generator.second_derivative(n * p)):
-        # Liu's (23): another law changes only the information on tr Σ, by this factor.
+        # Liu's (23): another error distribution changes only the information on tr Σ, by this factor.
         factor = 1 - 2 * second / (n * p)
         trace = gradients @ (a == b) / np.sqrt(p)
         whitening += (np.sqrt(factor) - 1) * np.outer(trace, trace @ whitening)
@@ -122,7 +122,7 @@ def _readout(
 
 
 def _through_em(frame: Frame, solver: Newton, gradients: Floats) -> Floats:
-    """Gradients in the white A's entries, times (I - J)⁻¹, which is known in the coordinates of z."""
+    """Gradients in the whitened A's entries, times (I - J)⁻¹, which is known in z's coordinates."""
     extra = _pull_back(gradients, frame.whitening)[:, solver.active] @ solver.gain
     return gradients + _pull_back(extra, frame.root)
 

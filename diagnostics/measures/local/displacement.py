@@ -26,7 +26,7 @@ Step = Callable[[Floats], Floats]
 class Displacement:
     """2[L(θ̂) - L(θ̂_ω)], with the parameters not of interest profiled out (Cook 1986).
 
-    Every moment matrix here is in the frame's white coordinates, so the fit itself is A = I.
+    Every moment matrix here is in the frame's whitened coordinates, so the fit itself is A = I.
     """
 
     def __init__(self, frame: Frame, interest: Interest, generator: Generator) -> None:
@@ -45,19 +45,19 @@ class Displacement:
         free = self.basis[:, len(self.interest.rows) :]
 
         def profile_step(moments: Floats) -> Floats:
-            plain = self.data.expected(moments)[0]
-            gap = plain[:r, r:] - plain[:r, :r] @ slopes
-            adjusted = slopes + free @ np.linalg.solve(free.T @ plain[:r, :r] @ free, free.T @ gap)
-            return _maximum(plain, plain, adjusted, errors)
+            unweighted = self.data.expected(moments)[0]
+            gap = unweighted[:r, r:] - unweighted[:r, :r] @ slopes
+            adjusted = slopes + free @ np.linalg.solve(free.T @ unweighted[:r, :r] @ free, free.T @ gap)
+            return _m_step(unweighted, unweighted, adjusted, errors)
 
         return max(2 * (self.best - self._log_likelihood(_fixed_point(profile_step, refit))), 0.0)
 
     def _log_likelihood(self, moments: Floats) -> float:
         """Of the unperturbed data, up to a constant."""
         frame, r = self.frame, self.frame.rank
-        plain, penalty = self.data.expected(moments)
-        of_predictors = np.trace(np.linalg.solve(moments[:r, :r], plain[:r, :r]))
-        of_errors = np.trace(np.linalg.solve(moments, plain)) - of_predictors
+        unweighted, penalty = self.data.expected(moments)
+        of_predictors = np.trace(np.linalg.solve(moments[:r, :r], unweighted[:r, :r]))
+        of_errors = np.trace(np.linalg.solve(moments, unweighted)) - of_predictors
         # Under every law the estimate of Σ is the normal one times a constant (Liu's (5)), which cancels.
         errors = self.generator.log_ratio(of_errors / (frame.d - r), frame.n * (frame.d - r))
         return float(errors - (frame.n * (np.linalg.slogdet(moments)[1] + of_predictors) + penalty) / 2)
@@ -68,7 +68,7 @@ def _precision_root(frame: Frame, moments: Floats) -> Floats:
     return frame.whitening @ np.linalg.inv(np.linalg.cholesky(moments)).T
 
 
-def _white_mean(frame: Frame, total: Floats) -> Floats:
+def _whitened_mean(frame: Frame, total: Floats) -> Floats:
     return frame.whitening.T @ total @ frame.whitening / frame.n
 
 
@@ -76,9 +76,9 @@ class _Cases:
     """The E step, by pattern."""
 
     def __init__(self, frame: Frame, z: Floats) -> None:
-        whole = ~np.isnan(z).any(axis=1)
-        self.frame, self.cross = frame, z[whole].T @ z[whole]
-        self.patterns = None if whole.all() else reduce_to_patterns(np.ascontiguousarray(z[~whole]))
+        complete = ~np.isnan(z).any(axis=1)
+        self.frame, self.cross = frame, z[complete].T @ z[complete]
+        self.patterns = None if complete.all() else reduce_to_patterns(np.ascontiguousarray(z[~complete]))
 
     def expected(self, moments: Floats) -> tuple[Floats, float]:
         """The mean of E[zz'], and the likelihood's Σ (log det K_mm - m)."""
@@ -87,7 +87,7 @@ class _Cases:
             penalty = kernels.e_step(self.patterns, root @ root.T, 1.0, total)
         if np.isnan(penalty):
             raise np.linalg.LinAlgError
-        return _white_mean(self.frame, total), penalty
+        return _whitened_mean(self.frame, total), penalty
 
     def em_step(self, moments: Floats) -> Floats:
         return self.expected(moments)[0]
@@ -98,50 +98,56 @@ class _WeightedCases:
 
     def __init__(self, frame: Frame, z: Floats, weights: Floats) -> None:
         missing = np.isnan(z)
-        whole = ~missing.any(axis=1)
+        complete = ~missing.any(axis=1)
         self.frame = frame
-        self.plain, self.weighted = z[whole].T @ z[whole], z[whole].T * weights[whole] @ z[whole]
+        self.unweighted, self.weighted = (
+            z[complete].T @ z[complete],
+            z[complete].T * weights[complete] @ z[complete],
+        )
         self.groups = [
-            (np.nan_to_num(z[rows]), weights[rows], holes) for rows, holes in by_hole_count(missing)
+            (np.nan_to_num(z[rows]), weights[rows], missing_columns)
+            for rows, missing_columns in by_hole_count(missing)
         ]
 
     def em_step(self, moments: Floats) -> Floats:
         r, d, root = self.frame.rank, self.frame.d, _precision_root(self.frame, moments)
         of_predictors, of_errors = root[:, :r] @ root[:, :r].T, root[:, r:] @ root[:, r:].T  # K is their sum
-        plain, weighted = self.plain.copy(), self.weighted.copy()
-        for z, weights, holes in self.groups:
-            cells = holes[:, :, None] * d + holes[:, None, :]
+        unweighted, weighted = self.unweighted.copy(), self.weighted.copy()
+        for z, weights, missing_columns in self.groups:
+            cells = missing_columns[:, :, None] * d + missing_columns[:, None, :]
             cov = np.linalg.inv(of_predictors.take(cells) + weights[:, None, None] * of_errors.take(cells))
-            pull = np.take_along_axis(z @ of_predictors + weights[:, None] * (z @ of_errors), holes, axis=1)
+            pull = np.take_along_axis(
+                z @ of_predictors + weights[:, None] * (z @ of_errors), missing_columns, axis=1
+            )
             filled = z.copy()
-            np.put_along_axis(filled, holes, -np.einsum("iab,ib->ia", cov, pull), axis=1)
-            for total, factor in ((plain, np.ones(len(z))), (weighted, weights)):
+            np.put_along_axis(filled, missing_columns, -np.einsum("iab,ib->ia", cov, pull), axis=1)
+            for total, factor in ((unweighted, np.ones(len(z))), (weighted, weights)):
                 total += filled.T * factor @ filled
                 total += np.bincount(cells.ravel(), (cov * factor[:, None, None]).ravel(), d * d).reshape(
                     d, d
                 )
-        weighted = _white_mean(self.frame, weighted)
-        return _maximum(_white_mean(self.frame, plain), weighted, _slopes(weighted, r))
+        weighted = _whitened_mean(self.frame, weighted)
+        return _m_step(_whitened_mean(self.frame, unweighted), weighted, _slopes(weighted, r))
 
 
 def _slopes(moments: Floats, r: int) -> Floats:
     return np.asarray(np.linalg.solve(moments[:r, :r], moments[:r, r:]), dtype=np.float64)
 
 
-def _maximum(plain: Floats, weighted: Floats, slopes: Floats, errors: Floats | None = None) -> Floats:
+def _m_step(unweighted: Floats, weighted: Floats, slopes: Floats, errors: Floats | None = None) -> Floats:
     """The M step's A, given the coefficients and perhaps Σ."""
     r, p = slopes.shape
     if errors is None:
         to_residuals = np.vstack([-slopes, np.eye(p)])
         errors = to_residuals.T @ weighted @ to_residuals
     spanned = np.hstack([np.eye(r), slopes])
-    moments = spanned.T @ plain[:r, :r] @ spanned
+    moments = spanned.T @ unweighted[:r, :r] @ spanned
     moments[r:, r:] += errors
     return (moments + moments.T) / 2
 
 
 def _fixed_point(em_step: Step, start: Floats) -> Floats:
-    """Accelerated EM; where that wanders, plain EM, which always climbs."""
+    """Accelerated EM; if that fails to converge, plain EM, which never lowers the likelihood."""
     with contextlib.suppress(ConvergenceError):
         return _iterate(em_step, start, _MEMORY, _MAX_ACCELERATED_STEPS)
     return _iterate(em_step, start, 0, _MAX_STEPS)

@@ -1,4 +1,4 @@
-"""A fit as a normal model of z = (x, y), complete or not. Notation as in `models.kernels`."""
+"""A fit as a normal model of z = (x, y), complete or not. Notation as in `models.normal.kernels`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,8 +14,8 @@ from diagnostics.models.numerics.holes import conditional_covariances
 class Frame:
     """The r estimable columns and the p responses, in well-conditioned coordinates.
 
-    White coordinates, ``z @ whitening``, have A = I: their first r are orthonormal predictors, and their
-    last p the standardised errors. There the coefficients and Σ are, to first order, entries of A.
+    Whitened coordinates, ``z @ whitening``, have A = I: their first r are orthonormal predictors, and
+    their last p the standardised errors. There the coefficients and Σ are, to first order, entries of A.
     """
 
     z: Floats  # (n, d); NaN where missing
@@ -48,15 +48,15 @@ class Frame:
     def whitening(self) -> Floats:
         return linalg.solve_triangular(self.root, np.eye(self.d))
 
-    def white_cases(self, block: slice) -> tuple[Floats, Floats | None]:
-        """Some cases' conditional means, (d, cases), and covariances, (d, d, cases), in white coordinates.
+    def whitened_cases(self, block: slice) -> tuple[Floats, Floats | None]:
+        """Some cases' conditional means, (d, cases), and covariances, (d, d, cases), whitened.
 
         Each covariance projects on what the case leaves unobserved. None stands for all zeros.
         """
         missing = np.isnan(self.z[block])
-        white = np.where(missing, 0, self.z[block]) @ self.whitening
+        whitened = np.where(missing, 0, self.z[block]) @ self.whitening
         if not missing.any():
-            return np.ascontiguousarray(white.T), None
+            return np.ascontiguousarray(whitened.T), None
         cov = conditional_covariances(missing, self.whitening @ self.whitening.T)
         cov = np.ascontiguousarray((self.whitening.T @ cov @ self.whitening).transpose(1, 2, 0))
-        return white.T - np.einsum("abi,ib->ai", cov, white), cov
+        return whitened.T - np.einsum("abi,ib->ai", cov, whitened), cov

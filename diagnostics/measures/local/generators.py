@@ -1,7 +1,7 @@
-"""Error laws, as density generators g of all the errors together: Liu's (2).
+"""Error distributions, as density generators g of all the errors together: Liu's (2).
 
-With N error values, the estimate puts z = tr(UΣ⁻¹U') at the z_g that maximises z^(N/2) g(z). A law enters
-local influence only through g near z_g, so each is given relative to that point, which may overflow.
+With N error values, the estimate puts z = tr(UΣ⁻¹U') at the z_g that maximises z^(N/2) g(z). Local
+influence depends on g only near z_g, so each generator is given relative to that point, which may overflow.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from diagnostics.core.errors import OptionError
 from diagnostics.core.phrases import require_choice
 
 ERRORS = ("normal", "t", "power-exponential")
-_SMALLEST, _LARGEST = 1e-3, 1e12  # for a law's parameter
+_SMALLEST, _LARGEST = 1e-3, 1e12  # for df or shape
 
 
 class Generator(ABC):

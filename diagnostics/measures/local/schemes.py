@@ -1,6 +1,6 @@
 """The perturbations ω: of the case weights (Liu's section 5), or of the values (sections 6 and 7).
 
-In white coordinates the score of the observed-data likelihood is (T - nI)/2, with T = Σ (ẑẑ' + C).
+In whitened coordinates the score of the observed-data likelihood is (T - nI)/2, with T = Σ (ẑẑ' + C).
 So T's derivative in ω is Liu's Δ, up to a constant; on complete data C is zero.
 """
 
@@ -46,7 +46,7 @@ class Weights(Scheme):
         # The weight multiplies T's rows for the errors, and adds P, the projector on them, to the
         # case's precision: so dẑ = -CPẑ and dC = -CPC.
         r = frame.rank
-        z, cov = frame.white_cases(block)
+        z, cov = frame.whitened_cases(block)
         weighted = (a >= r)[:, None]
         change = weighted * z[a] * z[b]
         if cov is not None:
@@ -80,7 +80,7 @@ class Values(Scheme):
 
     def derivatives(self, frame: Frame, block: slice, a: Ints, b: Ints) -> Floats:
         # A move δ changes ẑ by its observed part, (I - C)δ, and leaves C as it is.
-        z, cov = frame.white_cases(block)
+        z, cov = frame.whitened_cases(block)
         moves = self._moves(frame) @ frame.whitening
         moved = moves.T[:, :, None]
         if cov is not None:

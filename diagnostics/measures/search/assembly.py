@@ -7,7 +7,7 @@ import pandas as pd
 
 from diagnostics.core.arrays import Floats
 from diagnostics.measures.search import kernels, notes
-from diagnostics.measures.search.coordinates import coordinates, pose
+from diagnostics.measures.search.coordinates import coordinates, make_problem
 from diagnostics.measures.search.distances import Distances
 from diagnostics.measures.search.path import trace
 from diagnostics.measures.search.result import KINDS, ForwardSearch
@@ -30,7 +30,7 @@ class Setting:
         self._back, self._x = np.argsort(order), values[order, :-1]
         self.axes = coordinates(values[order], self.design.intercept)
         noise = rng.standard_normal((imputations if model.incomplete.any() else 0, *values.shape))
-        self.problem = pose(self.axes.z, self.axes.plain, noise, h, likelihood)
+        self.problem = make_problem(self.axes.z, self.axes.median_filled, noise, h, likelihood)
         self._distances = Distances(self._x, self.axes, h)
         self._terms = pd.Index(self.design.names, name="term")
 
@@ -88,7 +88,7 @@ class Setting:
             "No continuous predictor is observed, so there is no distance.",
         ]
         columns = {
-            "t": np.where(final.alone, np.nan, final.t),
+            "t": np.where(final.unit_leverage, np.nan, final.t),
             "distance": distance,
             "outlier": outlier,
             "kind": pd.array(KINDS, dtype="str").take(outlier + 2 * remote),
@@ -96,7 +96,7 @@ class Setting:
             "used": final.inside,
             "incomplete": np.isnan(self._x).any(axis=1),
             "note": pd.array([*reasons, " ".join(reasons[1:])], dtype="str").take(
-                final.alone + 2 * np.isnan(distance)
+                final.unit_leverage + 2 * np.isnan(distance)
             ),
         }
         return pd.DataFrame(columns).take(self._back).set_axis(self.design.labels)

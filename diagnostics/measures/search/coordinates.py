@@ -22,7 +22,7 @@ class Coordinates:
     """
 
     z: Floats
-    plain: Floats  # z, had each missing value been its column's median
+    median_filled: Floats  # z, had each missing value been its column's median
     centre: Floats  # 0 unless the first column is the constant
     transform: Floats
 
@@ -48,31 +48,36 @@ class Coordinates:
 
 def coordinates(values: Floats, intercept: bool) -> Coordinates:
     """Take out of each column the columns, other than the last, that are observed whenever it is."""
-    d, seen = values.shape[1], ~np.isnan(values)
-    medians, spread = np.empty(d), np.empty(d)
+    d, observed = values.shape[1], ~np.isnan(values)
+    medians, mad = np.empty(d), np.empty(d)
     for j in range(d):
-        column = values[seen[:, j], j]
+        column = values[observed[:, j], j]
         medians[j] = np.median(column)
-        gaps = np.abs(column - medians[j])
-        spread[j] = np.median(gaps[gaps > 0]) if gaps.any() else abs(medians[j]) or 1.0
-    filled = np.where(seen, values, medians)
-    weight = _FAR / np.maximum(np.abs((filled - medians) / spread).max(axis=1), _FAR)
+        deviations = np.abs(column - medians[j])
+        mad[j] = np.median(deviations[deviations > 0]) if deviations.any() else abs(medians[j]) or 1.0
+    filled = np.where(observed, values, medians)
+    weight = _FAR / np.maximum(np.abs((filled - medians) / mad).max(axis=1), _FAR)
     centre = medians * (np.arange(d) > 0) * intercept
-    scaled = (filled - centre) / spread
-    order = [*np.argsort(-seen[:, :-1].sum(axis=0), kind="stable").tolist(), d - 1]
+    scaled = (filled - centre) / mad
+    order = [*np.argsort(-observed[:, :-1].sum(axis=0), kind="stable").tolist(), d - 1]
     transform, weighted = np.zeros((d, d)), np.asfortranarray(scaled * weight[:, None])
     for place, j in enumerate(order):
-        rows = seen[:, j]
-        block = [k for k in order[:place] if seen[rows, k].all()]
+        rows = observed[:, j]
+        block = [k for k in order[:place] if observed[rows, k].all()]
         earlier, column = weighted[:, block][rows], weighted[rows, j]
-        along = np.linalg.lstsq(earlier.T @ earlier, earlier.T @ column)[0]
-        rest = column - earlier @ along
+        slopes = np.linalg.lstsq(earlier.T @ earlier, earlier.T @ column)[0]
+        residual = column - earlier @ slopes
         # The floor keeps rounding error from being magnified where the last column is fitted exactly.
-        size = max(linalg.norm(rest), 1e-5 * linalg.norm(column) * (j == d - 1)) / np.sqrt(len(rest)) or 1.0
-        weighted[rows, j] = rest / size
-        transform[:, j] = (np.eye(d)[j] - transform[:, block] @ along) / size
-    plain = np.ascontiguousarray(scaled @ transform)
-    return Coordinates(np.where(seen, plain, np.nan), plain, centre, transform / spread[:, None])
+        size = (
+            max(linalg.norm(residual), 1e-5 * linalg.norm(column) * (j == d - 1)) / np.sqrt(len(residual))
+            or 1.0
+        )
+        weighted[rows, j] = residual / size
+        transform[:, j] = (np.eye(d)[j] - transform[:, block] @ slopes) / size
+    median_filled = np.ascontiguousarray(scaled @ transform)
+    return Coordinates(
+        np.where(observed, median_filled, np.nan), median_filled, centre, transform / mad[:, None]
+    )
 
 
 def truncated_variance(share: Floats | float) -> Floats:
@@ -85,16 +90,20 @@ def covered(coverage: float, n: int, r: int) -> int:
     return max(math.ceil(coverage * n - 1e-9), (n + r + 1) // 2)
 
 
-def pose(z: Floats, plain: Floats, noise: Floats, h: int, likelihood: bool) -> Problem:
+def make_problem(z: Floats, median_filled: Floats, noise: Floats, h: int, likelihood: bool) -> Problem:
     """`z` must have its equal missing-data patterns adjacent."""
     n, missing = len(z), np.isnan(z)
     pattern = np.append(0, np.cumsum((missing[1:] != missing[:-1]).any(axis=1))).astype(np.int64)
-    z, plain, noise = (np.ascontiguousarray(array) for array in (z, plain, noise))
-    return Problem(z, plain, pattern, noise, truncated_variance(np.arange(n + 1) / n), int(h), likelihood)
+    z, median_filled, noise = (np.ascontiguousarray(array) for array in (z, median_filled, noise))
+    return Problem(
+        z, median_filled, pattern, noise, truncated_variance(np.arange(n + 1) / n), int(h), likelihood
+    )
 
 
 def restricted(problem: Problem, rows: Ints) -> Problem:
     """The same problem on some of its cases, given in increasing order."""
     n, d = problem.z.shape
     h = covered(problem.h / n, len(rows), d - 1)
-    return pose(problem.z[rows], problem.plain[rows], problem.noise[:, rows], h, problem.likelihood)
+    return make_problem(
+        problem.z[rows], problem.median_filled[rows], problem.noise[:, rows], h, problem.likelihood
+    )

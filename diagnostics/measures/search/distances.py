@@ -9,19 +9,19 @@ from scipy import special
 
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.measures.search import kernels, selection
-from diagnostics.measures.search.coordinates import Coordinates, coordinates, pose, restricted
-from diagnostics.measures.search.kernels import Effort, Problem
+from diagnostics.measures.search.coordinates import Coordinates, coordinates, make_problem, restricted
+from diagnostics.measures.search.kernels import Problem, StoppingRule
 from diagnostics.models.normal.iteration import SINGULAR
 from diagnostics.models.normal.kernels import fill_rows, invert
 
 LEVEL = 0.975
 _SAMPLE = 1000  # cases on which the smallest determinant is sought
 _GRID = np.linspace(0, 35, 1401)  # past 35 a chi-square tail underflows
-_EFFORT = Effort(1e-6, 200)
+_STOPPING = StoppingRule(1e-6, 200)
 
 
-def measurable(x: Floats) -> Bools:
-    """The columns that have a spread: not dummies, nor others in which most cases share one value."""
+def continuous_columns(x: Floats) -> Bools:
+    """The columns with a robust scale: not dummies, nor others in which most cases share one value."""
     counts = [np.unique(column[~np.isnan(column)], return_counts=True)[1] for column in x.T]
     return np.array([len(count) > 2 and 2 * count.max() <= count.sum() for count in counts], dtype=bool)
 
@@ -30,16 +30,20 @@ class Distances:
     """Mahalanobis distances on a case's observed predictors, mapped to the scale of a complete case."""
 
     def __init__(self, x: Floats, joint: Coordinates, h: int) -> None:
-        self.columns = measurable(x)
+        self.columns = continuous_columns(x)
         self.count = int(self.columns.sum())
         self.cutoff = float(np.sqrt(special.chdtri(self.count, 1 - LEVEL))) if self.count else np.nan
         self._x = x[:, self.columns]
         own = coordinates(np.column_stack([np.ones(len(x)), self._x]), intercept=True)
-        self._problem = pose(own.z, own.plain, np.empty((0, *own.z.shape)), h, likelihood=False)
+        self._problem = make_problem(
+            own.z, own.median_filled, np.empty((0, *own.z.shape)), h, likelihood=False
+        )
         self._observed = (~np.isnan(self._x)).sum(axis=1)
         self._groups = {k: np.flatnonzero(self._observed == k) for k in np.unique(self._observed).tolist()}
         # With missing cells the constant is among the joint model's columns, so these are too.
-        self._from_joint = np.linalg.lstsq(joint.plain, own.plain)[0] if np.isnan(self._x).any() else None
+        self._from_joint = (
+            np.linalg.lstsq(joint.median_filled, own.median_filled)[0] if np.isnan(self._x).any() else None
+        )
 
     def of_subset(self, inside: Bools, joint_moments: Floats) -> Floats:
         """From the mean and covariance of one step of a search."""
@@ -58,24 +62,26 @@ class Distances:
         n = len(start)
         if not self.count:
             return np.full(n, np.nan)
-        gaps = np.abs(self._x - np.nanmedian(self._x, axis=0))
-        central = np.nansum((gaps / np.nanmedian(gaps, axis=0)) ** 2, axis=1) / np.maximum(self._observed, 1)
+        deviations = np.abs(self._x - np.nanmedian(self._x, axis=0))
+        central = np.nansum((deviations / np.nanmedian(deviations, axis=0)) ** 2, axis=1) / np.maximum(
+            self._observed, 1
+        )
         rows = np.arange(0, n, max(1, n // _SAMPLE))
         sample = restricted(self._problem, rows)
         fits = [_concentrate(sample, keys[rows]) for keys in (central, np.where(start, 0.0, 1.0 + central))]
-        volume, moments = min(fits, key=lambda fit: fit[0])
-        if not np.isfinite(volume):
+        log_det, moments = min(fits, key=lambda fit: fit[0])
+        if not np.isfinite(log_det):
             return None
         squared, df = _squared(self._problem.z, moments)[0], np.maximum(self._observed, 1)
         medians = special.chdtri(np.arange(1, self.count + 1), 0.5)[df - 1]
         squared /= np.median((squared / medians)[self._observed > 0])
         inside = ~(self._common_scale(squared) > self.cutoff)
-        if kernels.fit_subset(self._problem, inside, moments, _EFFORT) == SINGULAR:
+        if kernels.fit_subset(self._problem, inside, moments, _STOPPING) == SINGULAR:
             return None
-        squared, volume = _squared(self._problem.z, moments)
+        squared, log_det = _squared(self._problem.z, moments)
         shrinkage = special.chdtr(self.count + 2, self.cutoff**2) / LEVEL
         return (
-            self._common_scale(squared * shrinkage * (1 - 1 / inside.sum())) if np.isfinite(volume) else None
+            self._common_scale(squared * shrinkage * (1 - 1 / inside.sum())) if np.isfinite(log_det) else None
         )
 
     def _common_scale(self, squared: Floats) -> Floats:
@@ -98,24 +104,24 @@ def _excess(observed: int, count: int) -> Floats:
 def _squared(z: Floats, moments: Floats) -> tuple[Floats, float]:
     """The squared distances on the observed cells, and log det of the covariance; NaN if it is singular."""
     precision = moments.copy()
-    volume = invert(precision, len(precision))
-    if np.isnan(volume) or np.diag(precision) @ np.diag(moments) > 1e12:
+    log_det = invert(precision, len(precision))
+    if np.isnan(log_det) or np.diag(precision) @ np.diag(moments) > 1e12:
         return np.full(len(z), np.nan), np.nan
     filled = fill_rows(z, precision)[0]
-    return np.maximum(kernels.quadratic_forms(filled, precision) - 1, 0), volume
+    return np.maximum(kernels.quadratic_forms(filled, precision) - 1, 0), log_det
 
 
 def _concentrate(problem: Problem, keys: Floats) -> tuple[float, Floats]:
     n, d = problem.z.shape
     observed = (~np.isnan(problem.z)).sum(axis=1) - 1
-    typical = special.chdtri(np.maximum(np.arange(d), 1), 1 - min(problem.h / n, LEVEL))[observed]
+    quantiles = special.chdtri(np.maximum(np.arange(d), 1), 1 - min(problem.h / n, LEVEL))[observed]
     inside, lowest, best = np.empty(n, dtype=bool), np.inf, np.zeros((d, d))
     for _ in range(20):
         selection.mark_smallest(np.where(observed > 0, keys, np.inf), problem.h, inside)
         moments = best.copy()
-        status = kernels.fit_subset(problem, inside, moments, _EFFORT)
-        squared, volume = _squared(problem.z, moments)
-        if status == SINGULAR or not volume < lowest - 1e-4:
+        status = kernels.fit_subset(problem, inside, moments, _STOPPING)
+        squared, log_det = _squared(problem.z, moments)
+        if status == SINGULAR or not log_det < lowest - 1e-4:
             break
-        lowest, best, keys = volume, moments, squared / typical
+        lowest, best, keys = log_det, moments, squared / quantiles
     return lowest, best

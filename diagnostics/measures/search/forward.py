@@ -1,4 +1,4 @@
-"""Outliers that hide each other, in data with missing predictors."""
+"""The forward search for masked outliers, in data with missing predictors."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
     if n < max(2 * r + 1, r + 4):
         raise DataError(
             f"Too few cases for a forward search: with {counted(r, 'coefficient')} it needs "
-            f"{max(2 * r + 1, r + 4)}, and has {n}. Take terms out of the model."
+            f"{max(2 * r + 1, r + 4)}, and has {n}. Drop terms from the model."
         )
 
     for_noise, for_starts, for_calibration = np.random.SeedSequence(seed).spawn(3)
@@ -82,7 +82,7 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
     setting = Setting(model, h, criterion == "likelihood", imputations, np.random.default_rng(for_noise))
     found = run_searches(setting.problem, searches, for_starts)
     calibration = calibrate(setting.problem, for_calibration)
-    winners = _winners(setting.problem, found, calibration)
+    best_fits = _best_fits(setting.problem, found, calibration)
     best, *rivals = (
         setting.result(
             final,
@@ -92,7 +92,7 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
             float(cutoff),
             options._asdict(),
         )
-        for origin, final in winners
+        for origin, final in best_fits
     )
     for result in (best, *rivals):
         if h > np.ceil(coverage * n):
@@ -103,12 +103,12 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
         _outliers[model] = np.flatnonzero(best.cases.outlier)
     if not rivals:
         return best
-    ratio = winners[1][1].trimmed.score / winners[0][1].trimmed.score
+    ratio = best_fits[1][1].trimmed.score / best_fits[0][1].trimmed.score
     rivals[0].notes.insert(0, "This is the rival fit: its criterion is slightly worse than the best one's.")
     return replace(best, rival=rivals[0], notes=[notes.on_rival(rivals[0], ratio), *best.notes])
 
 
-def usual_outliers(model: Model) -> Ints:
+def default_outliers(model: Model) -> Ints:
     """The outliers under the default options. The searches over sets all ask, often at the same time."""
     with _searching.setdefault(model, threading.Lock()):
         if model not in _outliers:
@@ -116,7 +116,7 @@ def usual_outliers(model: Model) -> Ints:
     return _outliers[model]
 
 
-def _winners(
+def _best_fits(
     problem: Problem, found: Searches, calibration: Calibration
 ) -> list[tuple[Candidate, Reweighted]]:
     """The best fit, and its near rival if it has one: each as its search left it, and reweighted."""

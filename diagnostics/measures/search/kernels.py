@@ -26,16 +26,16 @@ class Problem(NamedTuple):
     """The cases to search, with equal missing-data patterns adjacent."""
 
     z: Floats  # (n, d); NaN where missing
-    plain: Floats  # (n, d): z with medians in the missing cells
+    median_filled: Floats  # (n, d): z with medians in the missing cells
     pattern: Ints  # (n,)
     noise: Floats  # (imputations, n, d) standard normal values; none for EM
     shrinkage: Floats  # (n + 1,): the variance of the m smallest of n standard normal values
     h: int  # the cases that the criterion covers
     likelihood: bool  # the criterion; False is the published one
-    guard: float = 0.5  # weights take at least this share of the complete cases' robust variance
+    variance_floor: float = 0.5  # weights take at least this share of the complete cases' robust variance
 
 
-class Effort(NamedTuple):
+class StoppingRule(NamedTuple):
     tolerance: float
     iterations: int  # of EM, in one step
 
@@ -58,31 +58,31 @@ def mean_products(rows: Floats, inside: Bools, moments: Floats) -> None:
 
 
 @kernel
-def fit_subset(problem: Problem, inside: Bools, moments: Floats, effort: Effort) -> int:
+def fit_subset(problem: Problem, inside: Bools, moments: Floats, stopping: StoppingRule) -> int:
     """The subset's ML moments, in place. EM starts from them, or if they are singular from the medians."""
     z, pattern = problem.z, problem.pattern
     n, d = z.shape
     rows, starts = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
-    size, count, holes = 0, 0, False
+    size, count, incomplete = 0, 0, False
     for i in range(n):
         if inside[i]:
             if size == 0 or pattern[i] != pattern[rows[size - 1]]:
                 count += 1
                 for j in range(d):
-                    holes |= np.isnan(z[i, j])
+                    incomplete |= np.isnan(z[i, j])
             rows[size] = i
             size += 1
             starts[count] = size
-    if not holes:
+    if not incomplete:
         mean_products(z, inside, moments)
         return CONVERGED
-    patterns, nobody = reduce_rows(z, rows, starts[: count + 1]), reduce_rows(z, rows, starts[:1])
-    status, _ = maximise(patterns, nobody, moments, effort.tolerance, effort.iterations)
+    patterns, no_cases = reduce_rows(z, rows, starts[: count + 1]), reduce_rows(z, rows, starts[:1])
+    status, _ = maximise(patterns, no_cases, moments, stopping.tolerance, stopping.iterations)
     if status == SINGULAR:
-        mean_products(problem.plain, inside, moments)
+        mean_products(problem.median_filled, inside, moments)
         for j in range(d):
             moments[j, j] *= 1.001
-        status, _ = maximise(patterns, nobody, moments, effort.tolerance, effort.iterations)
+        status, _ = maximise(patterns, no_cases, moments, stopping.tolerance, stopping.iterations)
     return status
 
 
@@ -161,7 +161,7 @@ def _impute(
                 root[j, k] -= root[j, a] * root[k, a]
             root[j, k] = np.sqrt(root[j, j]) if j == k else root[j, k] / root[k, k]
     draw, gap = np.empty((n, d)), np.empty((n, d))
-    moments, inverse, own = np.empty((d, d)), np.empty((d - 1, d - 1)), np.empty(d - 1)
+    moments, inverse, imputed_coef = np.empty((d, d)), np.empty((d - 1, d - 1)), np.empty(d - 1)
     for j in range(d - 1):
         coef[j] = 0.0
     for s in range(count):
@@ -178,11 +178,11 @@ def _impute(
             for j in range(d):
                 completed[i, j] = completed[i, j] + draw[i, j] if np.isnan(z[i, j]) else z[i, j]
         mean_products(completed, inside, moments)
-        if np.isnan(solve(moments, inverse, own)):
+        if np.isnan(solve(moments, inverse, imputed_coef)):
             return False
-        _add_residuals(completed, inverse, own, size, 1 / count, measures)
+        _add_residuals(completed, inverse, imputed_coef, size, 1 / count, measures)
         for j in range(d - 1):
-            coef[j] += own[j] / count
+            coef[j] += imputed_coef[j] / count
     return True
 
 
@@ -226,10 +226,10 @@ def measure(problem: Problem, inside: Bools, moments: Floats, coef: Floats, meas
         # cases would crowd the complete ones out of the subset, and the variance would collapse.
         variance *= size / (size - r) / problem.shrinkage[size]
         if problem.pattern[-1] > 0:
-            typical = _median_variance(problem.z, coef)
-            if np.isnan(typical):  # medians in the holes overstate it
-                typical = _median_variance(problem.plain, coef) / 2
-            variance = max(variance, problem.guard * typical)
+            robust_variance = _median_variance(problem.z, coef)
+            if np.isnan(robust_variance):  # filling with medians overstates it
+                robust_variance = _median_variance(problem.median_filled, coef) / 2
+            variance = max(variance, problem.variance_floor * robust_variance)
     filled, completeness = fill_rows(problem.z, joint_precision(inverse, coef, variance))
     _add_residuals(filled, inverse, coef, size, 1.0, measures)
     if problem.likelihood:
@@ -237,7 +237,7 @@ def measure(problem: Problem, inside: Bools, moments: Floats, coef: Floats, meas
             w = max(completeness[i], 1e-14)
             if w < 1:
                 residual = measures[RESIDUAL, i] / np.sqrt(w)
-                # The leverage of E[x | observed x]: an outlying y must not buy the case a wider margin.
+                # The leverage of E[x | observed x]: an outlying y must not inflate its own standard error.
                 leverage = measures[LEVERAGE, i] - (1 - w) * residual**2 / (variance * size)
                 measures[RESIDUAL, i], measures[LEVERAGE, i] = residual, w * max(leverage, 0.0)
                 measures[COMPLETENESS, i] = w
@@ -269,18 +269,18 @@ def criterion(measures: Floats, h: int) -> tuple[float, float]:
 
 @kernel
 def step(
-    problem: Problem, inside: Bools, moments: Floats, effort: Effort, measures: Floats, keys: Floats
+    problem: Problem, inside: Bools, moments: Floats, stopping: StoppingRule, measures: Floats, keys: Floats
 ) -> tuple[float, float]:
     """Fit a subset and return its `criterion`. Writes the keys that order the next subset, (18)."""
-    fit_subset(problem, inside, moments, effort)
+    fit_subset(problem, inside, moments, stopping)
     if not measure(problem, inside, moments, np.empty(len(moments) - 1), measures):
-        # Most often one wild value has entered. Send it to the back, or every later step would fail too.
-        wildest, largest = 0, 0.0
+        # Most often one extreme value has entered. Rank its case last, or every later step would fail too.
+        most_extreme, largest = 0, 0.0
         for i in range(len(keys)):
             for j in range(len(moments) - 1):
-                if inside[i] and abs(problem.plain[i, j]) > largest:
-                    wildest, largest = i, abs(problem.plain[i, j])
-        keys[wildest] = np.inf
+                if inside[i] and abs(problem.median_filled[i, j]) > largest:
+                    most_extreme, largest = i, abs(problem.median_filled[i, j])
+        keys[most_extreme] = np.inf
         return np.inf, np.inf
     squares, score = criterion(measures, problem.h)
     if score < np.inf:
@@ -291,7 +291,7 @@ def step(
 
 @kernel
 def search(
-    problem: Problem, keys: Floats, sizes: Ints, effort: Effort, squares: Floats, best: Bools
+    problem: Problem, keys: Floats, sizes: Ints, stopping: StoppingRule, squares: Floats, best: Bools
 ) -> tuple[float, int]:
     """One forward search through `sizes`, from the cases with the smallest keys.
 
@@ -302,8 +302,8 @@ def search(
     inside, moments, measures = np.empty(n, np.bool_), np.zeros((d, d)), np.empty((3, n))
     lowest, most_exact = np.inf, 0
     for s in range(len(sizes)):
-        choose(problem.plain, keys, sizes[s], inside)
-        squares[s], score = step(problem, inside, moments, effort, measures, keys)
+        choose(problem.median_filled, keys, sizes[s], inside)
+        squares[s], score = step(problem, inside, moments, stopping, measures, keys)
         if score < np.inf:
             exact = 0
             for i in range(n):

@@ -17,7 +17,7 @@ from diagnostics.measures.search.result import ForwardSearch
 from diagnostics.measures.search.reweighting import Reweighted
 from diagnostics.measures.search.trimming import SMALL, Calibration
 
-_FEW = 7  # complete cases, or their worth in incomplete ones, per coefficient
+_MIN_CASES_PER_COEFFICIENT = 7  # complete cases, or their worth in incomplete ones, per coefficient
 _COLLAPSED = 0.6  # the trimmed fit's scale, over that of the complete cases' residuals
 
 
@@ -49,7 +49,9 @@ def on_fit(
                 "Warning: the published criterion has collapsed. Its residual variance is far below that of "
                 'the complete cases, so clean cases are flagged. Use criterion="likelihood".'
             )
-    if final.variance and final.trimmed.measures[COMPLETENESS].sum() < _FEW * len(final.coef):
+    if final.variance and final.trimmed.measures[COMPLETENESS].sum() < _MIN_CASES_PER_COEFFICIENT * len(
+        final.coef
+    ):
         yield (
             "The table holds few complete cases per coefficient, so clean cases pass the cut-off more often "
             "than the usual 1.2%. Doubt a flag whose t is near it."

@@ -10,12 +10,12 @@ from diagnostics.core import progress
 from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.measures.search import kernels, selection
 from diagnostics.measures.search.distances import Distances
-from diagnostics.measures.search.kernels import RESIDUAL, Effort, Problem
+from diagnostics.measures.search.kernels import RESIDUAL, Problem, StoppingRule
 from diagnostics.measures.search.reweighting import CONVERGE, Reweighted
 from diagnostics.measures.search.trimming import SMALL, Calibration, first_size, replay_step, studentised
 from diagnostics.models.normal.iteration import CONVERGED
 
-_ON_GRID = Effort(1e-5, 300)
+_ON_GRID = StoppingRule(1e-5, 300)
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,13 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
     complete = ~np.isnan(problem.z).any(axis=1)
     for s, size in enumerate(sizes.tolist()):
         progress.report("Tracing the search", s / steps)
-        selection.choose(problem.plain, keys, size, inside[s])
+        selection.choose(problem.median_filled, keys, size, inside[s])
         if start is not None:
             replay_step(problem, inside[s], replayed, keys)
         if start is not None or size == n or not (inside[s] & complete).any():
             moments = np.zeros((d, d))  # afresh: from a small residual variance EM can stall next to zero
-        effort = CONVERGE if start is not None or size == n else _ON_GRID
-        status = kernels.fit_subset(problem, inside[s], moments, effort)
+        stopping = CONVERGE if start is not None or size == n else _ON_GRID
+        status = kernels.fit_subset(problem, inside[s], moments, stopping)
         if not kernels.measure(problem, inside[s], moments, coef[s], measures):
             continue
         scale[s] = np.sqrt(kernels.criterion(measures, problem.h)[0] / problem.h / calibration.by_size[size])

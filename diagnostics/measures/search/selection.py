@@ -40,12 +40,12 @@ def mark_smallest(keys: Floats, size: int, inside: Bools) -> None:
 
 
 @kernel
-def _raises_rank(plain: Floats, i: int, basis: Floats, rank: int) -> bool:
+def _raises_rank(median_filled: Floats, i: int, basis: Floats, rank: int) -> bool:
     """Whether case i's predictors leave the span of ``basis[:rank]``. Writes the new direction after it."""
     r, before, after = len(basis), 0.0, 0.0
     for j in range(r):
-        basis[rank, j] = plain[i, j]
-        before += plain[i, j] ** 2
+        basis[rank, j] = median_filled[i, j]
+        before += median_filled[i, j] ** 2
     for k in range(rank):
         along = 0.0
         for j in range(r):
@@ -60,13 +60,13 @@ def _raises_rank(plain: Floats, i: int, basis: Floats, rank: int) -> bool:
 
 
 @kernel
-def choose(plain: Floats, keys: Floats, size: int, inside: Bools) -> None:
+def choose(median_filled: Floats, keys: Floats, size: int, inside: Bools) -> None:
     """Mark the `size` cases with the smallest keys, exchanging the fewest needed for full rank."""
-    n, r = len(plain), plain.shape[1] - 1
+    n, r = len(median_filled), median_filled.shape[1] - 1
     mark_smallest(keys, size, inside)
     basis, needed, rank = np.empty((r, r)), np.zeros(n), int(np.int64(0))  # a literal would compile twice
     for i in range(n):
-        if inside[i] and _raises_rank(plain, i, basis, rank):
+        if inside[i] and _raises_rank(median_filled, i, basis, rank):
             needed[i] = 1
             rank += 1
             if rank == r:
@@ -77,10 +77,10 @@ def choose(plain: Floats, keys: Floats, size: int, inside: Bools) -> None:
             if inside[i]:
                 if needed[i] == 0 and (leaves < 0 or keys[i] > keys[leaves]):
                     leaves = i
-            elif (enters < 0 or keys[i] < keys[enters]) and _raises_rank(plain, i, basis, rank):
+            elif (enters < 0 or keys[i] < keys[enters]) and _raises_rank(median_filled, i, basis, rank):
                 enters = i
         if enters < 0 or leaves < 0:
             return
-        _raises_rank(plain, enters, basis, rank)
+        _raises_rank(median_filled, enters, basis, rank)
         inside[enters], inside[leaves], needed[enters] = True, False, 1
         rank += 1

@@ -10,7 +10,7 @@ from diagnostics.core import progress
 from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.measures.search import kernels, selection
 from diagnostics.measures.search.coordinates import restricted, truncated_variance
-from diagnostics.measures.search.kernels import LEVERAGE, RESIDUAL, Effort, Problem
+from diagnostics.measures.search.kernels import LEVERAGE, RESIDUAL, Problem, StoppingRule
 
 SMALL = 200  # up to this many cases, a search takes a step per case
 CUTOFF = 2.5  # of Rousseeuw & van Zomeren's plot, and of the reweighting
@@ -18,8 +18,8 @@ CALIBRATIONS = 100
 TIE = 1e-6  # scores this close belong to one fit
 _BLOCK = 10  # searches that share a task, and in a large table a subsample
 _GROWTH = 1.6
-_STEPWISE, _SETTLED = Effort(1e-4, 30), Effort(1e-8, 200)
-_SCREENING, _REFINING = Effort(1e-2, 4), Effort(1e-3, 30)
+_STEPWISE, _SETTLED = StoppingRule(1e-4, 30), StoppingRule(1e-8, 200)
+_SCREENING, _REFINING = StoppingRule(1e-2, 4), StoppingRule(1e-3, 30)
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Calibration:
 def studentised(measures: Floats, inside: Bools, scale: float) -> Floats:
     """e / (scale √(1 - h)) inside the subset, with 1 + h outside; 0 for a case that is fitted exactly."""
     residual, leverage = measures[RESIDUAL], measures[LEVERAGE]
-    spread = np.sqrt(np.maximum(np.where(inside, 1 - leverage, 1 + leverage), 1e-8))
-    return np.where(np.abs(residual) < kernels.EXACT, 0, residual) / (scale * spread)
+    relative_sd = np.sqrt(np.maximum(np.where(inside, 1 - leverage, 1 + leverage), 1e-8))
+    return np.where(np.abs(residual) < kernels.EXACT, 0, residual) / (scale * relative_sd)
 
 
 def disagree(t: Floats, other: Floats) -> bool:
@@ -75,17 +75,17 @@ def disagree(t: Floats, other: Floats) -> bool:
 def first_size(problem: Problem, keys: Floats) -> int:
     """r + 1 complete cases, or else enough to observe every column r + 3 times."""
     d = problem.z.shape[1]
-    seen = ~np.isnan(problem.z[np.argsort(keys)])
-    if seen[:d].all():
+    observed = ~np.isnan(problem.z[np.argsort(keys)])
+    if observed[:d].all():
         return d
-    return min(problem.h, 1 + int(np.searchsorted(seen.cumsum(axis=0).min(axis=1), d + 2)))
+    return min(problem.h, 1 + int(np.searchsorted(observed.cumsum(axis=0).min(axis=1), d + 2)))
 
 
 def run_searches(problem: Problem, count: int, seed: np.random.SeedSequence) -> Searches:
     """Each search has its own random stream, so the threads do not matter."""
     n, d = problem.z.shape
-    panel_seed, *seeds = seed.spawn(count + 1)
-    panel = _subsample(problem, max(1000, 50 * d), np.random.default_rng(panel_seed))
+    common_seed, *seeds = seed.spawn(count + 1)
+    common_sample = _subsample(problem, max(1000, 50 * d), np.random.default_rng(common_seed))
     candidates: list[list[Candidate]] = [[] for _ in range(count)]
     exact = np.zeros(count, dtype=bool)
 
@@ -95,16 +95,16 @@ def run_searches(problem: Problem, count: int, seed: np.random.SeedSequence) -> 
             start = _random_keys(sample, index, np.random.default_rng(seeds[index]))
             sizes = _sizes(first_size(sample, start), sample, stepwise=n <= SMALL)
             found, exact[index], _ = _search(sample, start, sizes, stepwise=n <= SMALL)
-            if sample is not panel:
-                found = [moved for fit in found if (moved := transfer(fit, panel, steps=1))]
+            if sample is not common_sample:
+                found = [moved for fit in found if (moved := transfer(fit, common_sample, steps=1))]
             candidates[index] = found
 
     progress.in_blocks(work, count, _BLOCK, "Searching")
-    return Searches(panel, candidates, bool(exact.any()))
+    return Searches(common_sample, candidates, bool(exact.any()))
 
 
 def calibrate(problem: Problem, seed: np.random.SeedSequence) -> Calibration:
-    """Search tables with the same predictors, medians in their holes, and a standard normal response."""
+    """Search tables with the same predictors, filled with medians, and a standard normal response."""
     n, d = problem.z.shape
     if n > SMALL:
         expected = float(truncated_variance(problem.h / n)) * (1 - (d - 1) / problem.h)
@@ -114,10 +114,10 @@ def calibrate(problem: Problem, seed: np.random.SeedSequence) -> Calibration:
 
     def work(block: slice) -> None:
         for index in range(block.start, block.stop):
-            rng, z = np.random.default_rng(seeds[index]), problem.plain.copy()
+            rng, z = np.random.default_rng(seeds[index]), problem.median_filled.copy()
             z[:, -1] = rng.standard_normal(n)
             clean = problem._replace(
-                z=z, plain=z, pattern=0 * problem.pattern, noise=problem.noise[:0], likelihood=True
+                z=z, median_filled=z, pattern=0 * problem.pattern, noise=problem.noise[:0], likelihood=True
             )
             found, _, squares[index, sizes] = _search(
                 clean, rng.random(size=z.shape[:1]), sizes, stepwise=True
@@ -148,7 +148,7 @@ def _subsample(problem: Problem, size: int, rng: np.random.Generator) -> Problem
     if n <= size:
         return problem
     inside = np.empty(n, dtype=bool)
-    selection.choose(problem.plain, rng.random(n), size, inside)
+    selection.choose(problem.median_filled, rng.random(n), size, inside)
     return restricted(problem, np.flatnonzero(inside))
 
 
@@ -183,31 +183,31 @@ def _search(
         if step is None:
             continue
         fit = _concentrate(problem, step.measures[RESIDUAL] ** 2, step.moments, settling, steps)
-        # With holes, concentration need not lower the published criterion, whose optimum is over all steps.
-        # The likelihood's weights rest on a subset's variance, which only a large subset knows well.
+        # With missing values, concentration need not lower the published criterion: a step may be best.
+        # The likelihood's weights rest on a subset's variance, which only a large subset estimates well.
         if fit is None or (not problem.likelihood and step.score < fit.score * (1 - TIE)):
             fit = step
         fits.append(replace(fit, start=start if stepwise else None, score_in_search=step.score))
     return fits, exact > max(n / 2, 2 * d), squares
 
 
-def _evaluate(problem: Problem, inside: Bools, start: Floats, effort: Effort) -> Candidate | None:
+def _evaluate(problem: Problem, inside: Bools, start: Floats, stopping: StoppingRule) -> Candidate | None:
     moments, measures = start.copy(), np.empty((3, len(inside)))
-    squares, score = kernels.step(problem, inside, moments, effort, measures, np.empty(len(inside)))
+    squares, score = kernels.step(problem, inside, moments, stopping, measures, np.empty(len(inside)))
     return Candidate(score, squares, inside, moments, measures) if score < np.inf else None
 
 
 def _concentrate(
-    problem: Problem, keys: Floats, moments: Floats, effort: Effort, steps: int
+    problem: Problem, keys: Floats, moments: Floats, stopping: StoppingRule, steps: int
 ) -> Candidate | None:
     """Refit the h cases with the smallest residuals, for as long as that lowers the score."""
     best = None
     for _ in range(steps):
         inside = np.empty(len(keys), dtype=bool)
-        selection.choose(problem.plain, keys, problem.h, inside)
+        selection.choose(problem.median_filled, keys, problem.h, inside)
         if best and np.array_equal(inside, best.inside):
             break
-        fit = _evaluate(problem, inside, moments, effort)
+        fit = _evaluate(problem, inside, moments, stopping)
         if fit is None or (best and fit.score >= best.score):
             break
         best, keys, moments = fit, fit.measures[RESIDUAL] ** 2, fit.moments

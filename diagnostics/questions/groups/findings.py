@@ -22,7 +22,7 @@ def fragility_finding(fragility: Fragility) -> Finding:
 
 
 def weakest_terms(summary: pd.DataFrame, alpha: float, most: int = 3) -> list[str]:
-    """The significant slope that is nearest to not being so, and any that are about as near."""
+    """The significant slope that is closest to non-significance, and any that are about as close."""
     slopes = summary.drop(INTERCEPT, errors="ignore")
     weakest = np.abs(slopes.t[slopes.p < alpha]).nsmallest(most)
     return weakest.index[weakest <= 1.25 * weakest.min()].tolist()

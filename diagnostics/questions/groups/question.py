@@ -37,7 +37,7 @@ _LEADING_SETS = 5
 
 def _findings(study: Study, before: list[Finding]) -> list[Finding]:
     found, pairs = list[Finding](), view.subsets(study, 2)
-    # Outliers that bend the whole fit make any pair look influential.
+    # Outliers that distort the whole fit make any pair look influential.
     if len(pairs) and not any(each.rank == Rank.HIDDEN_EFFECT for each in before):
         pair = list(pairs.cases.iloc[0])
         together = view.joint(study, pair).iloc[0]

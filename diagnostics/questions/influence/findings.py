@@ -43,7 +43,7 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame, method: str = "auto") -
     if ranked.empty and separating.empty:
         return [finding(f"Influence is undefined. {influence.note.iloc[0]}", rank=Rank.NO_ESTIMATE)]
     findings = []
-    if len(separating):  # no distance is as large as the loss of the estimate
+    if len(separating):  # separation outranks any finite distance
         terms = next(iter(notes.values())).terms
         verb = "predicts" if len(terms) == 1 else "together predict"
         cause = f"{quoted(terms)} {verb} '{fit._design.response}'"

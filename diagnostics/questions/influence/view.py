@@ -46,7 +46,7 @@ def cook_plot(study: Study) -> go.Figure:
         table.cook,
         deletion.MEASURES["cook"],
         one_step=one_step.influence.cook if one_step and not imputed else None,
-        spread=(table.cook_min, table.cook_max) if imputed else None,
+        imputed_range=(table.cook_min, table.cook_max) if imputed else None,
         rules=[deletion.cook_rule(found.cutoffs)],
         scale=deletion.SCALE.value(study),
         width=WIDE,

@@ -65,7 +65,7 @@ def shown_search(study: Study) -> ForwardSearch:
 
 
 def filled_terms(study: Study) -> dict[str, str]:
-    """The columns with filled-in values, those that outliers bend most first."""
+    """The columns with filled-in values, those that the outliers change most first."""
     cells = shown_search(study).filled_cells
     bent = (cells.robust - cells.ordinary).abs().groupby("term").max() / study.fit.filled.std()
     return {term: term_title(term) for term in bent.dropna().sort_values(ascending=False).index}

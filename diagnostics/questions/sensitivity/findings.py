@@ -19,7 +19,7 @@ _LARGE_CURVATURE = 8
 _MOST_CARRIERS = 3
 
 
-def _carriers(local: LocalInfluence) -> pd.Series:
+def _dominant_cases(local: LocalInfluence) -> pd.Series:
     """The fewest cases that carry half of the worst direction, and their shares of it."""
     squares = largest_first(pd.DataFrame(local.direction).pow(2).sum(axis=1))
     return squares.iloc[: int((squares.cumsum() < 0.5).sum()) + 1]
@@ -31,7 +31,7 @@ def _standing_out(found: Sequence[Finding]) -> set[Hashable]:
 
 def local_findings(local: LocalInfluence, before: Sequence[Finding]) -> list[Finding]:
     """The few cases whose weights the fit is sensitive to, if there are such."""
-    shares = _carriers(local)
+    shares = _dominant_cases(local)
     if local.multiplicity > 1 or len(shares) > _MOST_CARRIERS or local.curvature < _LARGE_CURVATURE:
         return []
     known = set(shares.index) <= _standing_out(before)
@@ -55,7 +55,7 @@ def local_summary(local: LocalInfluence) -> Finding:
             *case_links(local.total.nlargest(3).index),
             ".",
         )
-    squares = _carriers(local)
+    squares = _dominant_cases(local)
     count = len(squares)
     if count > max(5, len(local.total) // 50):
         return finding(f"{start}. The worst direction is spread out: half of it takes {count:,} cases.")
