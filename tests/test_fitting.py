@@ -1,4 +1,3 @@
-import doctest
 import pickle
 import subprocess
 import sys
@@ -11,12 +10,6 @@ from scipy import stats
 
 import diagnostics as dx
 from tests.tables import CREATININE, EXAMPLES
-
-
-def test_the_docstring_example_runs():
-    results = doctest.testmod(sys.modules[dx.fit.__module__])
-    assert results.attempted
-    assert not results.failed
 
 
 def test_the_library_imports_no_web_framework():

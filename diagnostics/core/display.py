@@ -54,7 +54,12 @@ class Drawn:
 
     @property
     def figures(self) -> "Mapping[str, go.Figure]":
-        """The dashboard's plotly figures of this result, by name."""
+        """The dashboard's plotly figures of this result, by name. Each is computed when it is looked up.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> type(fit.figures["cook-plot"]).__name__
+        'Figure'
+        """
         return figures_of(self)
 
 

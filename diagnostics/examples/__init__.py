@@ -122,9 +122,25 @@ EXAMPLES = {
 
 
 def example(name: str) -> pd.DataFrame:
-    """One of the shipped tables.
+    """Load one of the published data sets that ship with the library.
 
-    ``attrs`` holds its usual "formula", its "label", any further "options" of `fit`, and its "credit".
+    Parameters
+    ----------
+    name : str
+        "airquality", "ancova", "birthwt", "creatinine", "duncan", "hbk", "ohio", "ozone_and_sunlight",
+        "salinity", "stackloss" or "two_outliers".
+
+    Returns
+    -------
+    DataFrame
+        ``attrs`` holds its usual "formula", its "label", any further "options" of `fit`, and the
+        source, as "credit".
+
+    Examples
+    --------
+    >>> table = dx.example("duncan")
+    >>> table.attrs["formula"], table.attrs["credit"]
+    ('prestige ~ income + education', 'Duncan (1961)')
     """
     require_choice("name", name, EXAMPLES)
     chosen = EXAMPLES[name]

@@ -50,6 +50,12 @@ class FigureSet(Mapping[str, go.Figure]):
 
     @property
     def titles(self) -> dict[str, str]:
+        """Each figure's title, by name. No figure is computed.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.figures.titles["cook-plot"]
+        "Cook's distance by case"
+        """
         return {name: plot.title for name, plot in self._plots.items()}
 
     def _explained(self, context: Callable[[], str]) -> "FigureSet":

@@ -61,13 +61,13 @@ def compare(first: Estimate, second: Estimate) -> Comparison:
     after = second.summary().reindex(before.index)
     if second._model.rank < first._model.rank:
         # What is left of such a term may still get a number, but one that means something else.
-        after.loc[_undetermined(first, second)] = np.nan
+        after.loc[_not_estimable(first, second)] = np.nan
         notes.append("Terms shown as undefined cannot be estimated from the cases that remain.")
     return Comparison(before, after, tuple(notes))
 
 
-def _undetermined(first: Estimate, second: Estimate) -> Bools:
-    """The coefficients whose columns repeat each other once only the second fit's cases remain."""
+def _not_estimable(first: Estimate, second: Estimate) -> Bools:
+    """The coefficients whose columns are collinear once only the second fit's cases remain."""
     design, kept = first._design, first._model.kept
     columns = design.x[np.isin(design.positions, second._design.positions)][:, kept]
     columns = columns[~np.isnan(columns).any(axis=1)]

@@ -44,6 +44,11 @@ def contrast(
     -----
     With Q = (ΛG⁻Λ')⁻¹: d = Δ'QΔ/(q s²), w = Δ'QΔ/s²_(I), c = w (n - r)/r and smed = s² - s²_(I).
 
+    References
+    ----------
+    Muñoz-Pichardo, J., Muñoz-García, J., Moreno-Rebollo, J. L. & Pino-Mejías, R. (1995). A new approach to
+        influence analysis in linear models. Sankhyā A 57, 393-409.
+
     Examples
     --------
     >>> import diagnostics as dx

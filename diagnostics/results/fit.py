@@ -15,11 +15,20 @@ from diagnostics.results.local import local_influence
 from diagnostics.results.search import forward_search
 from diagnostics.results.subsets import subsets
 
-_USUAL = Specification()
+_DEFAULTS = Specification()
 
 
 class Fit(Estimate, Drawn):
-    """A fitted regression. Made by `fit`; its results are indexed by case or by term."""
+    """A fitted regression, from which every diagnostic starts. Made by `fit`.
+
+    Its results are pandas objects, indexed by case or by term.
+
+    Examples
+    --------
+    >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+    >>> fit.influence().cook.idxmax()
+    'minister'
+    """
 
     # These take the fit as their first argument, and are documented where they are written.
     contrast = contrast
@@ -36,19 +45,19 @@ def fit(
     label: str | None = None,
     exclude: Cases = (),
     weights: Any = None,
-    family: str = _USUAL.family,
+    family: str = _DEFAULTS.family,
     link: str | None = None,
     cluster: Any = None,
-    correlation: str = _USUAL.correlation,
-    seed: int = _USUAL.seed,
+    correlation: str = _DEFAULTS.correlation,
+    seed: int = _DEFAULTS.seed,
     *,
     time: Any = None,
     offset: Any = None,
     trials: Any = None,
-    imputations: int = _USUAL.imputations,
-    se: str = _USUAL.se,
-    max_iter: int = _USUAL.max_iter,
-    engine: str = _USUAL.engine,
+    imputations: int = _DEFAULTS.imputations,
+    se: str = _DEFAULTS.se,
+    max_iter: int = _DEFAULTS.max_iter,
+    engine: str = _DEFAULTS.engine,
 ) -> Fit:
     """Fit a regression, keeping the cases that lack predictors.
 
@@ -85,6 +94,10 @@ def fit(
     engine : {"auto", "normal", "imputation"}
         How incomplete cases are kept.
 
+    Returns
+    -------
+    Fit
+
     Raises
     ------
     DiagnosticsError
@@ -94,6 +107,13 @@ def fit(
     -----
     Values are assumed missing at random, and incomplete predictors jointly normal with the response,
     given the fully observed ones. Cases with no response are set aside; those with some of several stay.
+
+    References
+    ----------
+    Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with incomplete
+        data. Technometrics 28, 231-239.
+    Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models.
+        Biometrika 73, 13-22.
 
     Examples
     --------

@@ -47,12 +47,20 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
     Raises
     ------
     DiagnosticsError
-        For a bad option, or predictors too seldom observed to impute.
+        For a bad option, or a predictor with too few observed values to impute.
 
     Notes
     -----
     Values are assumed missing at random, and the incomplete columns of the design jointly normal given
     the response and the other columns. A missing response is not imputed.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+    Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation. Biometrika
+        86, 948-955.
+    Atkinson, A. C. & Cheng, T.-C. (2000). On robust linear regression with incomplete data. Computational
+        Statistics & Data Analysis 33, 361-380.
 
     Examples
     --------
@@ -71,7 +79,14 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
 
 
 class Imputation(Displayed):
-    """Pooled estimates, and the completed tables behind them. Made by `Fit.impute`."""
+    """Pooled estimates, and the completed tables behind them. Made by `Fit.impute`.
+
+    Examples
+    --------
+    >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+    >>> len(pooled.tables)
+    20
+    """
 
     def __init__(self, fit: Estimate, draws: Draws, method: str) -> None:
         self._fit, self._draws, self._method = fit, draws, method
@@ -85,9 +100,7 @@ class Imputation(Displayed):
             progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
             completed = LeastSquares(design, aliased)
             if completed.rank < model.rank:
-                raise DataError(
-                    "The predictors of a completed table are collinear. Take one out of the model."
-                )
+                raise DataError("The predictors of a completed table are collinear. Drop one from the model.")
             estimates.append(completed.coef)
             roots.append(completed.root * np.sqrt(completed.s2))
         self._estimates, self._roots = np.array(estimates), np.array(roots)
@@ -95,28 +108,54 @@ class Imputation(Displayed):
 
     @property
     def coef(self) -> pd.Series:
-        """The mean of the completed tables' coefficients; NaN for an aliased column."""
+        """The mean of the completed tables' coefficients; NaN for an aliased column.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.coef.round(1).to_dict()
+        {'Intercept': 0.4, 'log(WT)': 1.0, 'log(SC)': -1.2}
+        """
         return self._fit._by_coefficient(self._pooled.coef, "coef")
 
     @property
     def se(self) -> pd.Series:
+        """The pooled standard errors: the square roots of the diagonal of `cov`.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.se.index.tolist()
+        ['Intercept', 'log(WT)', 'log(SC)']
+        """
         return self._fit._by_coefficient(np.sqrt(np.diag(self._pooled.covariance)), "se")
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The total covariance: within the tables, plus 1 + 1/m times that between them."""
+        """The total covariance: within imputations, plus 1 + 1/m times that between imputations.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.cov.shape
+        (3, 3)
+        """
         terms = self.coef.index
         kept = terms[self._fit._model.kept]
         return pd.DataFrame(self._pooled.covariance, kept, kept).reindex(terms, columns=terms)
 
     @property
     def df(self) -> pd.Series:
-        """Barnard & Rubin's degrees of freedom."""
+        """Each coefficient's degrees of freedom, by Barnard & Rubin (1999); at most n - r.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> bool((pooled.df <= 34 - 3).all())
+        True
+        """
         return self._fit._by_coefficient(self._pooled.df, "df")
 
     @property
     def fmi(self) -> pd.Series:
-        """The fraction of each coefficient's information that is missing."""
+        """The fraction of missing information for each coefficient.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> bool(pooled.fmi.between(0, 1).all())
+        True
+        """
         return self._fit._by_coefficient(self._pooled.missing_information, "fmi")
 
     @property
@@ -125,6 +164,10 @@ class Imputation(Displayed):
 
         Columns are on the model's scale, such as ``log(WT)``, and a factor is its dummies. Drawn values
         are neither rounded nor transformed back, so least squares on them gives the pooled result.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> len(pooled.tables), pooled.tables[0].shape
+        (20, (34, 3))
         """
         shown = self._shown
         names = [self._draws.design.response, *(self._draws.design.names[j] for j in shown)]
@@ -132,11 +175,22 @@ class Imputation(Displayed):
 
     @property
     def stacked(self) -> pd.DataFrame:
-        """The tables end to end, by imputation (from 1) and case: one file, with ``to_csv``."""
+        """The completed tables in long format, indexed by imputation (from 1) and case.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.stacked.shape
+        (680, 3)
+        """
         return pd.concat(dict(enumerate(self.tables, start=1)), names=["imputation", "case"])
 
     @property
     def notes(self) -> list[str]:
+        """Caveats about the imputations, followed by the fit's own notes.
+
+        >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+        >>> fit.impute().notes
+        ['No predictor is missing, so the tables are all alike and the fit is least squares.']
+        """
         notes, m = list[str](self._draws.notes), len(self._draws.values)
         if not len(self._draws.rows):
             notes.append("No predictor is missing, so the tables are all alike and the fit is least squares.")
@@ -149,7 +203,24 @@ class Imputation(Displayed):
         return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *self._fit.notes]
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
-        """The coefficient table: coef, se, t, p, lower, upper, df and fmi."""
+        """The pooled coefficient table, with t tests on `df` degrees of freedom.
+
+        Parameters
+        ----------
+        confidence : float
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By term: coef, se, t, p, lower, upper, df and fmi.
+
+        Examples
+        --------
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.summary().columns.tolist()
+        ['coef', 'se', 't', 'p', 'lower', 'upper', 'df', 'fmi']
+        """
         return coefficient_table(self.coef, self.se, self.df, confidence).assign(df=self.df, fmi=self.fmi)
 
     def influence(
@@ -159,9 +230,29 @@ class Imputation(Displayed):
         cook_cutoff: float | str | None = None,
         residual_cutoff: float | None = None,
     ) -> pd.DataFrame:
-        """`Fit.influence`, with ``cook`` = Δ'T⁻¹Δ / r for the pooled covariance T, and flags to match.
+        """The effect of deleting each case, with Cook's distance in the pooled covariance.
 
-        Δ is still the change in the ML coefficients, so it carries no noise from the draws.
+        Parameters
+        ----------
+        method, cook_cutoff, residual_cutoff
+            As in `Fit.influence`.
+
+        Returns
+        -------
+        DataFrame
+            As from `Fit.influence`, but cook is Δ'T⁻¹Δ / r for the pooled covariance T, and flagged
+            follows it. Δ is still the change in the ML coefficients, so it has no Monte Carlo error.
+
+        References
+        ----------
+        Atkinson, A. C. & Cheng, T.-C. (2000). On robust linear regression with incomplete data.
+            Computational Statistics & Data Analysis 33, 361-380.
+
+        Examples
+        --------
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> int(pooled.influence().cook.idxmax())
+        27
         """
         table = self._fit.influence(method, cook_cutoff=cook_cutoff, residual_cutoff=residual_cutoff)
         limits = table.attrs["cutoffs"]
@@ -172,7 +263,28 @@ class Imputation(Displayed):
         return table
 
     def cook(self, cases: Cases) -> float:
-        """Cook's distance in the pooled covariance for deleting a set of cases together."""
+        """Cook's distance, in the pooled covariance, for deleting a set of cases together.
+
+        Parameters
+        ----------
+        cases : label or labels
+            The cases to delete.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        DataError
+            If a coefficient cannot be estimated without them.
+
+        Examples
+        --------
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.cook([27]) > pooled.cook([1, 2])
+        True
+        """
         model, full = self._fit._model, self._fit.coef.dropna()
         change = full - self._fit.without(cases).coef.reindex(full.index)
         if change.isna().any():
@@ -182,7 +294,7 @@ class Imputation(Displayed):
         return float(self._distance(np.linalg.solve(model.root, change.to_numpy())[None])[0])
 
     def _distance(self, shift: Floats) -> Floats:
-        """Pools again in the model's coordinates, where collinear columns cost no digits."""
+        """Pools again in the model's coordinates, where collinearity causes no loss of precision."""
         model = self._fit._model
         if model.sigma2 == 0:
             return np.full(len(shift), np.nan)

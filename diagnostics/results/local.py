@@ -29,7 +29,7 @@ def local_influence(
         What is of interest: the coefficients and the residual covariance, the coefficients alone, or
         those of some terms. A factor stands for all its columns.
     errors : {"normal", "t", "power-exponential"}
-        The joint law of all the errors. With missing values it must be normal.
+        The joint distribution of all the errors. With missing values it must be normal.
     df : float
         The degrees of freedom of t errors.
     scale : "sd", "conditional", "none", a number, or a number for each variable
@@ -54,6 +54,13 @@ def local_influence(
     -----
     With missing values the likelihood is that of the observed data, and the distribution of the
     predictors is a nuisance parameter.
+
+    References
+    ----------
+    Cook, R. D. (1986). Assessment of local influence. Journal of the Royal Statistical Society B 48,
+        133-169.
+    Liu, S. (2002). Local influence in multivariate elliptical linear regression models. Linear Algebra and
+        its Applications 354, 159-174.
 
     Examples
     --------

@@ -6,26 +6,26 @@ from diagnostics.measures.search import forward
 from diagnostics.measures.search.result import ForwardSearch
 from diagnostics.results.estimate import Estimate
 
-_USUAL = forward.Options()
+_DEFAULTS = forward.Options()
 
 
 def forward_search(
     fit: Estimate,
-    coverage: float = _USUAL.coverage,
-    searches: int = _USUAL.searches,
-    criterion: str = _USUAL.criterion,
-    imputation: str = _USUAL.imputation,
-    seed: int = _USUAL.seed,
+    coverage: float = _DEFAULTS.coverage,
+    searches: int = _DEFAULTS.searches,
+    criterion: str = _DEFAULTS.criterion,
+    imputation: str = _DEFAULTS.imputation,
+    seed: int = _DEFAULTS.seed,
     *,
-    m: int = _USUAL.m,
-    cutoff: float = _USUAL.cutoff,
+    m: int = _DEFAULTS.m,
+    cutoff: float = _DEFAULTS.cutoff,
 ) -> ForwardSearch:
     """Find outliers that mask each other, by least trimmed squares with EM inside a forward search.
 
     Parameters
     ----------
     coverage : float
-        The share of the cases that the fit must suit, from 0.5 to 1. The rest may be outliers.
+        The proportion of cases in the trimmed sum of squares, from 0.5 to 1. The rest may be outliers.
     searches : int
         The number of random starts.
     criterion : {"likelihood", "published"}

@@ -22,7 +22,7 @@ from diagnostics.results.estimate import Estimate
 
 SEARCHES = ("auto", "exhaustive", "screen")
 MAX_SIZE = 25
-MUCH = 2.0  # the ratio at which a joint effect is much more, or less, than the single ones
+_NOTABLE_RATIO = 2.0  # the ratio at which a joint effect is much more, or less, than the single ones
 # In the deleter's units of cost.
 _AUTO_BUDGET = 5e6
 _EXHAUSTIVE_LIMIT = 1e9
@@ -30,7 +30,17 @@ _SINGLES_BUDGET = 3e5
 
 
 class SetTable(pd.DataFrame, Drawn):
-    """A DataFrame that prints its notes, so that a partial search is never taken for a full one."""
+    """The result of `Fit.subsets`: a DataFrame with a row for each set of cases, and `figures`.
+
+    It prints its notes, so that a partial search is never taken for an exhaustive one.
+
+    Examples
+    --------
+    >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
+    >>> sets = fit.subsets(size=2)
+    >>> sets.cases[0], sets.attrs["exhaustive"]
+    (('conductor', 'minister'), True)
+    """
 
     _metadata = ["_fit"]  # noqa: RUF012  (pandas keeps these through a pickle)
     _fit: Estimate
@@ -82,6 +92,13 @@ def subsets(
     -----
     A set without which some coefficient cannot be estimated has no distance. A search counts such
     sets in a note; with `cases` the measures are NaN, and the sentence gives the reason.
+
+    References
+    ----------
+    Cook, R. D. & Weisberg, S. (1980). Characterizations of an empirical influence function for detecting
+        influential cases in regression. Technometrics 22, 495-508.
+    Atkinson, A. C. & Cheng, T.-C. (2000). On robust linear regression with incomplete data. Computational
+        Statistics & Data Analysis 33, 361-380.
 
     Examples
     --------
@@ -203,12 +220,14 @@ def _verdict(joint: float, summed: float, additive: float, size: int, n: int) ->
     if math.isnan(summed):
         return "undefined", f"{together}. One of them has no distance of its own to compare it with."
     singles = f"the sum of their single distances ({number(summed)})"
-    if max(joint, summed) <= MUCH * min(joint, summed):
+    if max(joint, summed) <= _NOTABLE_RATIO * min(joint, summed):
         return "similar", f"{together}, of the same order as {singles}."
     if abs(joint - summed) < 1 / n:  # about the distance of one ordinary case
         return "similar", f"{together}. Both that and {singles} are small."
     if joint > summed:
-        cause = "they mask each other" if joint > MUCH * additive else "they pull the fit the same way"
+        cause = (
+            "they mask each other" if joint > _NOTABLE_RATIO * additive else "they pull the fit the same way"
+        )
         return "more", f"{together}, much more than {singles}: {cause}."
     cause = ": their effects partly cancel" if additive < summed else ""
     return "less", f"{together}, much less than {singles}{cause}."

@@ -1,4 +1,3 @@
-import doctest
 import functools
 import itertools
 import pickle
@@ -16,7 +15,6 @@ from diagnostics.measures.local import displacement
 from diagnostics.models.normal.model import JointNormal
 from diagnostics.models.normal.several import SeveralJointNormal
 from diagnostics.models.normal.support import find_support
-from diagnostics.results import local as local_results
 from tests.local_oracle import BruteForce, liu
 from tests.several_tables import several
 from tests.tables import CREATININE
@@ -261,12 +259,6 @@ def test_no_matrix_of_cases_by_cases_is_formed():
         assert tracemalloc.get_traced_memory()[1] < n * n
     finally:
         tracemalloc.stop()
-
-
-def test_the_docstring_example_runs():
-    results = doctest.testmod(local_results)
-    assert results.attempted
-    assert not results.failed
 
 
 @pytest.mark.parametrize(

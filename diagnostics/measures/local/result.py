@@ -22,7 +22,7 @@ from diagnostics.measures.local.generators import Generator
 from diagnostics.measures.local.schemes import Scheme
 
 _STEPS_EACH_WAY = 5
-_LONGEST_STEP = 1e6  # times the scheme's own; past it a refit has no digits left
+_LONGEST_STEP = 1e6  # times the scheme's own; past it a refit is all rounding error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +49,12 @@ class LocalInfluence(Displayed, Drawn):
     scale : Series or None
         For the value schemes, the change in each variable per unit of perturbation.
     notes : list of str
+
+    Examples
+    --------
+    >>> local = dx.fit(dx.example("stackloss"), "stack.loss ~ .").local_influence()
+    >>> round(local.curvature, 2), int(local.direction.idxmax())
+    (6.19, 21)
     """
 
     scheme: str
@@ -68,9 +74,19 @@ class LocalInfluence(Displayed, Drawn):
     _fit: Any = None  # the `Fit` that it was asked of, for its figures
 
     def summary(self) -> pd.DataFrame:
-        """A row per case: `total` and `direction`.
+        """Each case's curvature, and its entry in the direction of maximum curvature.
 
-        For the value schemes, `direction` is the case's entry of largest size, in the cell `variable`.
+        Returns
+        -------
+        DataFrame
+            By case: `total` and `direction`. For the value schemes, `direction` is the case's entry of
+            largest absolute value, and `variable` names its column.
+
+        Examples
+        --------
+        >>> local = dx.fit(dx.example("stackloss"), "stack.loss ~ .").local_influence()
+        >>> local.summary().loc[21].round(2).to_dict()
+        {'total': 5.3, 'direction': 0.92}
         """
         largest = np.abs(self._direction).argmax(axis=1)
         table = pd.DataFrame(
@@ -84,7 +100,7 @@ class LocalInfluence(Displayed, Drawn):
         return table
 
     def displacement(self, steps: float | Iterable[float] | None = None) -> pd.DataFrame:
-        """The likelihood displacement along the worst direction, from a refit at each step.
+        """The likelihood displacement along the direction of maximum curvature, by a refit at each step.
 
         Parameters
         ----------
@@ -99,6 +115,17 @@ class LocalInfluence(Displayed, Drawn):
             By step: `displacement`; `quadratic`, which is ``curvature * step**2 / 2``; and `note`, the
             reason where there is no refit. ``attrs["reference"]`` is the displacement at the edge of the
             95% likelihood-ratio confidence region of the parameters of interest.
+
+        References
+        ----------
+        Cook, R. D. (1986). Assessment of local influence. Journal of the Royal Statistical Society B 48,
+            133-169.
+
+        Examples
+        --------
+        >>> local = dx.fit(dx.example("stackloss"), "stack.loss ~ .").local_influence()
+        >>> local.displacement([0.1, 0.5])["displacement"].round(2).tolist()
+        [0.03, 0.52]
         """
         reference = float(special.chdtri(self._interest.count(self._frame), 0.05))
         longest = self._scheme.longest_step(self._direction)

@@ -54,6 +54,12 @@ class ForwardSearch(Displayed, Drawn):
         The arguments that reproduce the search.
     notes : list of str
         The search's own, and then the fit's.
+
+    Examples
+    --------
+    >>> search = dx.fit(dx.example("stackloss"), "stack.loss ~ .").forward_search()
+    >>> search.cases.loc[[4, 21], "kind"].tolist()
+    ['vertical', 'vertical']
     """
 
     cases: pd.DataFrame
@@ -77,17 +83,32 @@ class ForwardSearch(Displayed, Drawn):
 
     @property
     def coef(self) -> pd.Series:
-        """The robust coefficients; NaN for an aliased column."""
+        """The robust coefficients; NaN for an aliased column.
+
+        >>> search = dx.fit(dx.example("stackloss"), "stack.loss ~ .").forward_search()
+        >>> search.coef.round(2).to_dict()
+        {'Intercept': -37.65, 'Air.Flow': 0.8, 'Water.Temp': 0.58, 'Acid.Conc.': -0.07}
+        """
         return self.coefficients["robust"].rename("coef")
 
     @property
     def outliers(self) -> pd.Index:
-        """The labels of the cases whose ``t`` passes the cut-off."""
+        """The labels of the cases whose absolute ``t`` exceeds the cut-off.
+
+        >>> search = dx.fit(dx.example("stackloss"), "stack.loss ~ .").forward_search()
+        >>> search.outliers.tolist()
+        [1, 3, 4, 21]
+        """
         return self.cases.index[self.cases["outlier"]]
 
     @property
     def reached(self) -> int:
-        """How many searches ended at this fit."""
+        """How many of the random starts ended at this fit.
+
+        >>> search = dx.fit(dx.example("stackloss"), "stack.loss ~ .").forward_search()
+        >>> 0 < search.reached <= len(search.searches)
+        True
+        """
         return int(self.searches["reached"].sum())
 
     def _display(self) -> Display:
