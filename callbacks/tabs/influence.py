@@ -14,7 +14,6 @@ from callbacks.tabs.target import PANELS as TARGET_PANELS
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import number, term_title
 from diagnostics.models.capabilities import NormalErrors
-from diagnostics.models.specification import STANDARD_ERRORS
 from diagnostics.questions.influence import deletion, target, view
 from layouts.tabs import influence
 from layouts.widgets import cards
@@ -69,7 +68,6 @@ def render_pair(session: Session) -> Any:
 def render_tables(session: Session) -> Any:
     fit, found = session.fit, deletion.diagnosis(session)
     complete = view.against_complete_cases(session)
-    errors = f"Standard errors with all cases: {STANDARD_ERRORS[session.analysis.specification.se]}."
     version = f"{session.fit_key}{deletion.settings(session)}{target.chosen(session)}"
     model, (first, *others) = fit._model, deletion.measures(found.influence).items()
     measures = dict([first, *_on_target(session)[1].items(), *others])
@@ -78,8 +76,7 @@ def render_tables(session: Session) -> Any:
             fit.summary(),
             len(fit.cases),
             complete,
-            [errors] * (isinstance(model, NormalErrors) and complete is not None)
-            + view.coefficient_notes(session),
+            view.coefficient_notes(session),
             explanations(model.description, isinstance(model, NormalErrors))["coefficients"],
         ),
         influence.case_table(measures, list(map(term_title, found.dfbetas)), fit.cases, version),
@@ -88,7 +85,7 @@ def render_tables(session: Session) -> Any:
 
 def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
     fit, found = session.fit, deletion.diagnosis(session)
-    table, dfbetas = (fit._with_weightless(frame, "case") for frame in (found.influence, found.dfbetas))
+    table, dfbetas = (fit._with_zero_weights(frame, "case") for frame in (found.influence, found.dfbetas))
     numbers = {name: table[name] for name in deletion.measures(table)} | _on_target(session)[0]
     numbers |= {f"d{j}": dfbetas.iloc[:, j] for j in range(dfbetas.shape[1])}
     words = {"label": table.index, "method": table.method, "note": table.note}

@@ -8,6 +8,7 @@ from typing import Any
 from diagnostics.core.references import Reference
 
 SEPARATION, NO_FIT, NOT_ESTIMABLE, ALIASED = "separation", "no-fit", "not-estimable", "aliased"
+INVALID = "invalid"  # a value that the model cannot take
 
 
 class Note(str):
@@ -42,10 +43,15 @@ class Note(str):
         return Note(self.code, text, self.terms, self.cases, self.references)
 
 
+def note_of(error: Exception) -> Note | None:
+    """The note that an error was raised with, if any."""
+    return error.args[0] if error.args and isinstance(error.args[0], Note) else None
+
+
 def no_fit(deleted: str, error: Exception) -> Note:
     """Why there is no fit without something. An error that was raised with a note passes its code on."""
-    text, cause = f"There is no fit without {deleted}. {error}", error.args[0]
-    return cause.reworded(text) if isinstance(cause, Note) else Note(NO_FIT, text)
+    text, cause = f"There is no fit without {deleted}. {error}", note_of(error)
+    return cause.reworded(text) if cause else Note(NO_FIT, text)
 
 
 def citing(text: str, *references: Reference) -> Note:

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 Watcher = Callable[[str, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_latest: ContextVar[tuple[str, float]] = ContextVar("latest", default=("Fitting the model", 0.0))
 
 
 @contextmanager
@@ -24,9 +25,16 @@ def watching(watcher: Watcher) -> Iterator[None]:
         _watcher.reset(token)
 
 
-def report(stage: str, share: float) -> None:
+def report(stage: str | None, share: float) -> None:
+    """With no stage, the last report is repeated: the work is a detail of that, but can still be cancelled."""
     if (watcher := _watcher.get()) is not None:
-        watcher(stage, share)
+        if stage is not None:
+            _latest.set((stage, share))
+        watcher(*_latest.get())
+
+
+def pulse() -> None:
+    report(None, 0.0)
 
 
 def thread_count() -> int:
@@ -53,7 +61,7 @@ def one_blas_thread() -> Iterator[None]:
         _limiting.release()
 
 
-def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str) -> None:
+def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str | None) -> None:
     """Run `work` on consecutive slices of ``range(count)``.
 
     Kernels release the GIL, so threads suffice; Numba's own pool would not survive a fork.

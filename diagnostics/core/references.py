@@ -31,3 +31,14 @@ SHIH_WEISBERG = Reference(
     "Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with "
     "incomplete data. Technometrics 28, 231–239.",
 )
+
+IBRAHIM = Reference(
+    "Ibrahim, 1990",
+    "Ibrahim, J. G. (1990). Incomplete data in generalized linear models. "
+    "Journal of the American Statistical Association 85, 765–769.",
+)
+LIPSITZ_IBRAHIM = Reference(
+    "Lipsitz & Ibrahim, 1996",
+    "Lipsitz, S. R. & Ibrahim, J. G. (1996). A conditional model for incomplete covariates in parametric "
+    "regression models. Biometrika 83, 916–922.",
+)

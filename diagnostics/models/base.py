@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,15 @@ from diagnostics.core.notes import Note
 from diagnostics.core.phrases import require_choice
 from diagnostics.core.references import Reference
 from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.syntax import columns_in
 
 METHODS = ("auto", "exact", "newton", "one-step")
 EXACT = METHODS.index("exact")
 
 T_TESTS = "Intervals and p use t, with the cases less the coefficients as its degrees of freedom."
 NORMAL_TESTS = "Intervals and p use the normal distribution."
-# With nothing missing, neither of the EM fit's kinds of standard error differs from the usual one.
-MODEL_BASED = dict.fromkeys(("observed", "little"), "model-based")
+# With nothing missing, no kind of standard error differs from the usual one.
+MODEL_BASED = dict.fromkeys(("auto", "observed", "little"), "model-based")
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,43 @@ class Description:
 
 @dataclass(frozen=True)
 class Convergence:
-    """How the estimate was reached."""
+    """How the estimate was reached. Given by `Fit.convergence`.
 
-    method: str  # "QR", "EM" or "Fisher scoring"
+    Attributes
+    ----------
+    method : str
+        The algorithm: "QR", "EM", "Newton" or "Fisher scoring".
+    converged : bool
+        Whether it met its convergence criterion.
+    iterations : int
+        The number of iterations; 0 for a direct solution.
+    missing_information : float
+        The largest fraction of missing information over all parameters, which is EM's rate of convergence.
+    integration_error : float
+        For the likelihood engine, the largest change in a coefficient on finer nodes, in standard errors.
+
+    Examples
+    --------
+    >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+    >>> fit.convergence.method, fit.convergence.converged
+    ('EM', True)
+    """
+
+    method: str
     converged: bool = True
     iterations: int = 0
-    missing_information: float = 0.0  # the largest fraction over all parameters; EM's rate
+    missing_information: float = 0.0
+    integration_error: float = 0.0
+
+
+class Modelled(NamedTuple):
+    """A row of `Fit.distributions`."""
+
+    column: str
+    distribution: str
+    scale: str  # the expression that has the distribution, if that is not the column itself
+    missing: int
+    details: str = ""
 
 
 @dataclass(frozen=True)
@@ -91,6 +123,7 @@ class Model(ABC):
     convergence: Convergence
     notes: list[Note]
 
+    reason = ""  # why this engine was used, if there was a choice
     sigma2 = 1.0  # the ML residual variance; only `Residuals` have one of their own
 
     @property
@@ -108,6 +141,10 @@ class Model(ABC):
     @abstractmethod
     def delete_each(self, method: str) -> Deletion:
         """Delete the cases one at a time, by one of METHODS. `Refitted` does it from their scores."""
+
+    def described(self, asked: str) -> Description:
+        """`description`, under a kind of standard error."""
+        return self.description
 
     def error_kind(self, asked: str) -> str:
         require_choice("For this model, se", asked, self.standard_errors)
@@ -158,6 +195,21 @@ class Model(ABC):
     def filled_responses(self) -> tuple[Floats, Floats]:
         """(n, p) twice: the same for the responses."""
         return self.design.y_columns, np.zeros_like(self.design.y_columns)
+
+    def distributions(self) -> list[Modelled]:
+        """How each incomplete variable is modelled. This default is for engines that take all as normal."""
+        columns = (
+            c
+            for name, node in self.design.source.expressions.items()
+            if pd.isna(self.design.variables[name]).any()
+            for c in columns_in(node)
+        )
+        counts = {column: int(self.design.column(column).isna().sum()) for column in columns}
+        return [Modelled(column, "normal", "", count) for column, count in counts.items() if count]
+
+    def probabilities(self) -> dict[str, pd.DataFrame]:
+        """By incomplete discrete variable, the probability of each level, for the cases that lack it."""
+        return {}
 
     def require_one_response(self, work: str) -> None:
         if self.response_count > 1:

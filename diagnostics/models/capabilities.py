@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -14,8 +13,8 @@ from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.errors import OptionError
 from diagnostics.core.notes import NOT_ESTIMABLE, Note
 from diagnostics.core.phrases import quoted
-from diagnostics.data.formula.design import Design
-from diagnostics.models.base import Deletion, Model
+from diagnostics.models.base import Deletion, Description, Model
+from diagnostics.models.completion import Draws
 
 NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
 LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
@@ -151,29 +150,77 @@ class NormalForm(NamedTuple):
     solver: tuple[Floats, Ints] | None = None  # (I - J)⁻¹, as `iteration.Newton`; None for complete data
 
 
-class NormalErrors(Residuals):
+class Linear(Residuals):
+    """A linear mean with independent errors of one variance, so the papers' normal model can stand in."""
+
+    @abstractmethod
+    def normal_model(self) -> NormalErrors:
+        """This one, or the normal model's fit to its cases. That may set some of them aside."""
+
+
+class NormalErrors(Linear):
     """The papers' linear model: independent normal errors of one variance, and no offset."""
 
     @abstractmethod
     def normal_form(self) -> NormalForm: ...
 
+    def normal_model(self) -> NormalErrors:
+        return self
 
-@dataclass(frozen=True)
-class Draws:
-    """Several completions of one design. Only the drawn cells are stored."""
 
-    design: Design
-    rows: Ints  # (cells,)
-    columns: Ints  # (cells,)
-    values: Floats  # (m, cells)
-    notes: tuple[Note, ...] = ()
+class PerturbsWeights(Model):
+    """Local influence of the case weights, on some `rows` of the coefficients and perhaps the `dispersion`."""
 
-    def __iter__(self) -> Iterator[Design]:
-        """The completed designs. An aliased column keeps its holes."""
-        for values in self.values:
-            x = self.design.x.copy(order="F")
-            x[self.rows, self.columns] = values
-            yield replace(self.design, x=x)
+    @abstractmethod
+    def curvature_factor(self, rows: Ints, dispersion: bool) -> Floats:
+        """(parameters of interest, n): F, such that the curvature along a direction l is 2|Fl|²."""
+
+    @abstractmethod
+    def displacement(self, rows: Ints, dispersion: bool, case_weights: Floats) -> float:
+        """The likelihood displacement at these weights, from a refit."""
+
+
+class IncompleteLikelihood(Residuals):
+    """Maximum likelihood on incomplete data, whose variances divide by n and so need a correction."""
+
+    standard_errors = {"auto": "corrected", "observed": "observed", "little": "little"}  # noqa: RUF012
+
+    @property
+    @abstractmethod
+    def _observed_covariance(self) -> Floats: ...
+
+    @property
+    def effective_counts(self) -> Floats:
+        """(p,): m, the sum of the cases' completeness, for each response."""
+        seen = ~np.isnan(self.design.y_columns)
+        return self.completeness / np.maximum(seen.mean(axis=1), 1e-300) @ seen
+
+    def error_kind(self, asked: str) -> str:
+        kind = super().error_kind(asked)  # with no dispersion to estimate, there is nothing to correct
+        return "observed" if kind == "corrected" and self.dispersion_known else kind
+
+    def df(self, asked: str) -> Floats:
+        if self.error_kind(asked) != "corrected":
+            return super().df(asked)
+        return np.maximum(self.effective_counts - self.rank, 1.0).repeat(self.rank)
+
+    def _covariance(self, kind: str) -> Floats:
+        if kind == "little":  # A_w, Shih & Weisberg's (5.1)
+            return (1.0 if self.dispersion_known else self.sigma2) * self.root @ self.root.T
+        if kind == "observed":
+            return self._observed_covariance
+        inflation = np.sqrt(1 + self.rank / self.df("auto"))  # m / (m - r)
+        return self._observed_covariance * np.outer(inflation, inflation)
+
+    def described(self, asked: str) -> Description:
+        if (kind := self.error_kind(asked)) != "corrected":
+            source = "Little's approximation" if kind == "little" else "the observed information"
+            return replace(self.description, errors=f"Standard errors come from {source}.")
+        return replace(
+            self.description,
+            errors="Standard errors come from the observed information, corrected for the size of the sample.",
+            tests="Intervals and p use t; its degrees of freedom count an incomplete case as part of a case.",
+        )
 
 
 class Imputes(Model):

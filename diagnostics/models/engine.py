@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Feature(Flag):
     OFFSETS = auto()
     FAMILIES_AND_LINKS = auto()
     CLUSTERS = auto()
+    AUXILIARY_VARIABLES = auto()
+    DISTRIBUTIONS = auto()  # named by the user, and not normal
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,22 @@ class Task:
     design: Design
     specification: Specification
     fit: Callable[[Task], Model]  # by whichever engine suits; an engine may hand a task on
-    parent: Model | None = None  # a fit to these cases and more, in the same coding
+    parent: Model | None = None  # a fit to these cases and more, from which the others are being deleted
+    whole: Callable[[], Design | None] | None = None  # the design with its excluded cases, if it has some
     near: Model | None = None  # a fit to a table that is much the same, from which to start
     aliased: Mapping[int, Note] = field(default_factory=dict)  # columns known to be left out
 
-    @property
+    @cached_property
     def features(self) -> Feature:
         design = self.design
         holes = np.logical_or.reduce(np.isnan(design.x), axis=0)
         holes[list(self.aliased)] = False
+        missing = holes.any() or np.isnan(design.y).any()
         present = {
-            Feature.MISSING_VALUES: holes.any() or np.isnan(design.y).any(),
+            Feature.MISSING_VALUES: missing,
+            Feature.AUXILIARY_VARIABLES: missing and design.source.auxiliary,
+            Feature.DISTRIBUTIONS: missing
+            and any(kind != "normal" for _, kind in self.specification.distributions),
             Feature.SEVERAL_RESPONSES: design.y.ndim > 1,
             Feature.WEIGHTS: design.weights is not None,
             Feature.OFFSETS: design.offset is not None,
@@ -51,6 +59,11 @@ class Task:
             Feature.CLUSTERS: design.clusters is not None,
         }
         return Feature(sum(feature.value for feature, there in present.items() if there))
+
+    @property
+    def continued(self) -> Model | None:
+        """The parent, if it is in this design's coding."""
+        return self.parent if self.parent and self.parent.design.names == self.design.names else None
 
     def kept_of(self, parent: Model) -> Bools:
         """Which of that fit's cases are in this design."""

@@ -7,11 +7,12 @@ from diagnostics.models.engine import Engine, Feature, Task
 from diagnostics.models.gee.model import ENGINE as GEE
 from diagnostics.models.glm.model import ENGINE as GLM
 from diagnostics.models.imputation.engine import ENGINE as IMPUTATION
+from diagnostics.models.likelihood.engine import ENGINE as LIKELIHOOD
 from diagnostics.models.linear.least_squares import ENGINE as LEAST_SQUARES
 from diagnostics.models.linear.weighted import ENGINE as WEIGHTED
 from diagnostics.models.normal.engine import ENGINE as NORMAL
 
-REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, NORMAL, IMPUTATION]
+REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, LIKELIHOOD, NORMAL, IMPUTATION]
 
 
 def estimate(task: Task) -> Model:
@@ -27,7 +28,7 @@ def _engine_for(task: Task) -> Engine:
         if features in engine.takes:
             return engine
     if wanted == "auto":
-        raise OptionError(f"No engine takes {_in_words(features)} together.")
+        raise OptionError(f"No engine takes {_in_words(features & ~Feature.MISSING_VALUES)} together.")
     raise OptionError(
         f"The {wanted} engine does not take {_in_words(features & ~named[0].takes)}. "
         "Let the engine be chosen automatically."

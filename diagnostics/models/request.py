@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from diagnostics.core.errors import DataError, OptionError
-from diagnostics.core.notes import Note
+from diagnostics.core.errors import DataError, DiagnosticsError, OptionError
+from diagnostics.core.notes import INVALID, Note, note_of
+from diagnostics.core.phrases import quoted
 from diagnostics.core.progress import one_blas_thread
 from diagnostics.data.formula.design import EXCLUDED, Design, build_design
+from diagnostics.data.formula.expressions import find_column
 from diagnostics.data.formula.roles import ROLES, Roles
 from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.labels import case_labels, positions_of
@@ -21,7 +24,7 @@ from diagnostics.models import engines
 from diagnostics.models.base import Model
 from diagnostics.models.engine import Task
 from diagnostics.models.normal.support import UninformativeCase
-from diagnostics.models.specification import Specification
+from diagnostics.models.specification import DEFAULTS, Specification
 
 Cases = Hashable | Iterable[Hashable]
 
@@ -49,6 +52,9 @@ class Request:
         labels, notes = case_labels(table, specification.label)
         given = {role: values.get(role, getattr(specification, role)) for role in ROLES}
         roles, time_notes = _roles(table, given, specification.correlation == "ar1")
+        roles = replace(roles, auxiliary=specification.auxiliary)
+        for name in (*specification.auxiliary, *dict(specification.distributions)):
+            find_column(table, name)
         reserved = {str(specification.label), *roles.columns}
         dot = {str(name): str(name) not in reserved for name in table.columns}
         roles, formula = roles.taking_from(parse_formula(specification.formula, dot), specification.family)
@@ -60,25 +66,66 @@ class Request:
 
     def estimate(self, parent: Model | None = None) -> Model:
         """`parent` is the fit from which cases are being deleted."""
-        left_out = dict(self.left_out)
+        uninformative: dict[int, str] = {}
         while True:
             try:
-                design = self._design(left_out)
-                if parent is not None and design.names != parent.design.names:
-                    parent = None
+                design = self._design(uninformative | self.left_out)
+                whole = (
+                    partial(self._with_excluded, uninformative)
+                    if EXCLUDED in self.left_out.values()
+                    else None
+                )
                 # Woken for a small fit, BLAS's threads would spin on, and hold up the refits that follow.
                 small = design.x.size < _SMALL and len(design.names) < _NARROW
                 with one_blas_thread() if small else nullcontext():
-                    return engines.estimate(Task(design, self.specification, engines.estimate, parent))
+                    return engines.estimate(Task(design, self.specification, engines.estimate, parent, whole))
             except UninformativeCase as case:
-                left_out[case.position] = case.reason
+                uninformative[case.position] = case.reason
+
+    def fit_completed(self, design: Design, aliased: Mapping[int, Note], near: Model | None) -> Model:
+        """The fit to a design whose missing values have been drawn."""
+        return engines.estimate(
+            Task(design, self.specification, engines.estimate, near=near, aliased=aliased)
+        )
+
+    def _with_excluded(self, uninformative: dict[int, str]) -> Design | None:
+        """The design as it was before the exclusions, but for the cases whose values it cannot take."""
+        left_out = uninformative | {
+            row: reason for row, reason in self.left_out.items() if reason != EXCLUDED
+        }
+        while not left_out.keys() >= self.left_out.keys():
+            try:
+                return self._design(left_out)
+            except DiagnosticsError as error:
+                if (note := note_of(error)) is None or note.code != INVALID:
+                    break
+                left_out |= dict.fromkeys(positions_of(note.cases, self.labels).tolist(), EXCLUDED)
+        return None
+
+    def unused_choices(self, model: Model) -> list[Note]:
+        """A choice that this fit had no use for is said to be so."""
+        chosen, found = self.specification, []
+        if model.engine != "imputation" and chosen.imputations != DEFAULTS["imputations"]:
+            found.append("The number of imputations is not used: only the imputation engine draws any.")
+        if model.engine == "complete" and chosen.auxiliary:
+            found.append("The auxiliary variables are not used, as no case is incomplete.")
+        modelled = {each.column for each in model.distributions()} if chosen.distributions else set()
+        if idle := [column for column, _ in chosen.distributions if column not in modelled]:
+            found.append(f"No distribution is needed for {quoted(idle)}: no value of it is filled in.")
+        if chosen.se == "little" and model.error_kind("little") not in ("little", "model-based"):
+            found.append(
+                "Little's approximation does not apply here. This model has one kind of standard error."
+            )
+        return [Note("unused-choice", text) for text in found]
 
     def _design(self, left_out: dict[int, str]) -> Design:
         family = self.specification.family_and_link
-        if family.linear and not self.roles.sources:
+        if family.linear and not (self.roles.sources or self.roles.auxiliary):
             return build_design(self.table, self.formula, self.labels, left_out)
         if len(self.formula.responses) > 1:
             hint = " For counts, write cbind(successes, failures)." if family.name == "binomial" else ""
+            if self.roles.auxiliary:
+                raise OptionError("Auxiliary variables take one response, not several.")
             raise OptionError(
                 f"Weights, offsets, families and clusters take one response, not several.{hint}"
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -14,15 +14,33 @@ from diagnostics.data.formula.roles import ROLES
 from diagnostics.models.families import Family
 
 CORRELATIONS = {"exchangeable": "exchangeable", "independence": "independence", "ar1": "AR(1)"}
-STANDARD_ERRORS = {"observed": "observed information", "little": "Little's approximation"}
-ENGINES = {"auto": "automatic", "normal": "normal model (EM)", "imputation": "multiple imputation"}
+STANDARD_ERRORS = {
+    "auto": "corrected for sample size",
+    "observed": "observed information",
+    "little": "Little's approximation",
+}
+ENGINES = {
+    "auto": "automatic",
+    "likelihood": "likelihood",
+    "normal": "normal model (EM)",
+    "imputation": "multiple imputation",
+}
+DISTRIBUTIONS = {
+    "normal": "normal",
+    "box-cox": "Box-Cox normal",
+    "sinh-arcsinh": "sinh-arcsinh normal",
+    "spline": "spline-transformed normal",
+    "two-part": "two-part",
+    "ordinal": "ordinal",
+    "categorical": "categorical",
+}
 
 _SPELLINGS = {"ar(1)": "ar1", "autoregressive": "ar1", "independent": "independence"}
 
 
 @dataclass(frozen=True)
 class Declaration:
-    metavar: str  # what the command's flag takes
+    metavar: str | tuple[str, ...]  # what the command's flag takes; a tuple for one that is repeated
     help: str
     limits: tuple[int, float] | None = None  # of a whole number
     needs: str = ""  # in words, when the choice applies
@@ -39,7 +57,7 @@ class Specification:
 
     formula: str = ""
     label: str | None = _choice(None, "COLUMN", "the column that names the cases")
-    se: str = _choice("observed", "KIND", "standard errors of the EM fit: observed or little")
+    se: str = _choice("auto", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
     weights: str | None = _choice(None, "COLUMN", "inverse relative variances")
     family: str = _choice("gaussian", "FAMILY", "gaussian, binomial, poisson or gamma")
     link: str | None = _choice(None, "LINK", "such as logit, probit or log")
@@ -71,6 +89,13 @@ class Specification:
     max_iter: int = _choice(5000, "N", "the most EM steps to take", (1, np.inf))
     engine: str = _choice("auto", "ENGINE", f"how incomplete cases are kept: {', '.join(ENGINES)}")
 
+    auxiliary: tuple[str, ...] = _choice(
+        (), ("COLUMN",), "informs the missing values, and is not in the model"
+    )
+    distributions: tuple[tuple[str, str], ...] = _choice(
+        (), ("COLUMN", "KIND"), f"of an incomplete column: {', '.join(DISTRIBUTIONS)}"
+    )
+
     def __post_init__(self) -> None:
         """Check each choice, and store it in its usual spelling. The fit checks those that name columns."""
         settled: dict[str, Any] = {}
@@ -86,6 +111,7 @@ class Specification:
         require_choice("se", self.se, STANDARD_ERRORS)
         require_choice("engine", self.engine, ENGINES)
         settled["family"] = self.family_and_link.name
+        settled["auxiliary"], settled["distributions"] = _names(self.auxiliary), _kinds(self.distributions)
         for name, value in settled.items():
             object.__setattr__(self, name, value)
 
@@ -112,7 +138,30 @@ class Specification:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON, which are also the keywords that make it again."""
-        return dict(vars(self))
+        return vars(self) | {"auxiliary": list(self.auxiliary), "distributions": dict(self.distributions)}
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    names = (
+        list(given)
+        if isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+        else [given] * (given is not None)
+    )
+    if not all(isinstance(name, str | int) for name in names):
+        raise OptionError(f"auxiliary must be a list of columns' names, not {given!r}.")
+    return tuple(dict.fromkeys(map(str, names)))
+
+
+def _kinds(given: Any) -> tuple[tuple[str, str], ...]:
+    try:
+        kinds = {str(column): kind for column, kind in dict(() if given is None else given).items()}
+    except (TypeError, ValueError):
+        raise OptionError(
+            f'distributions must be a dictionary such as {{"crp": "box-cox"}}, not {given!r}.'
+        ) from None
+    for column, kind in kinds.items():
+        require_choice(f"The distribution of '{column}'", kind, DISTRIBUTIONS)
+    return tuple(sorted(kinds.items()))
 
 
 DECLARATIONS: dict[str, Declaration] = {

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from diagnostics.core.notes import Note
 from diagnostics.core.phrases import counted, listing
 from diagnostics.core.version import __version__
-from diagnostics.models.specification import STANDARD_ERRORS
 from diagnostics.questions.influence import view as influence
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.questions.registry import QUESTIONS
@@ -47,7 +46,7 @@ def seeds(record: Record) -> str:
 
 
 def _model(record: Record) -> Iterator[str]:
-    fit, analysis, description = record.fit, record.analysis, record.model.description
+    fit, analysis, description = record.fit, record.analysis, record.model.described(record.fit._se)
     yield f"The model {fit.formula} was fitted to {counted(len(fit.cases), 'case')} {description.fitted}."
     given = analysis.specification.roles
     if roles := [f"the {noun} from {given[role]}" for role, noun in _ROLES.items() if role in given]:
@@ -66,8 +65,6 @@ def _model(record: Record) -> Iterator[str]:
         how, *more = description.missing
         yield how.reworded(kept + how) if isinstance(how, Note) else kept + how
         yield from more
-        if not (description.errors or description.imputations):
-            yield f"Standard errors come from {STANDARD_ERRORS[analysis.specification.se]}."
     yield description.errors if not description.closed_form else ""
     yield description.tests
     if influence.compared_complete_cases(record):

@@ -60,7 +60,7 @@ def contrast(
     model.require_one_response("Influence on a contrast")
     functions = linear_functions(model, of)
     if cases is None:
-        return fit._with_weightless(contrasts.of_each(model, functions, method, level), level)
+        return fit._with_zero_weights(contrasts.of_each(model, functions, method, level), level)
     if level != "case":
         raise OptionError("cases names cases, not clusters: give the cases of the cluster, and no level.")
     return contrasts.of_set(model, functions, *fit._members(cases))

@@ -40,3 +40,11 @@ def set_aside_sentences(set_aside: pd.Series) -> list[Note]:
         Note("set-aside", f"Set aside ({reason}): {named_cases(cases.index)}.", cases=cases.index)
         for reason, cases in groups
     ]
+
+
+def stand_in_note(work: str) -> Note:
+    return Note(
+        "normal-stand-in",
+        f"{work} uses the normal model for the missing values, and not the distributions of the fit, "
+        "so its ordinary coefficients differ from the fit's, and it may misjudge an incomplete case.",
+    )

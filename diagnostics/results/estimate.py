@@ -17,9 +17,10 @@ from diagnostics.data.formula.design import EXCLUDED, Design
 from diagnostics.data.formula.roles import ZERO_WEIGHT
 from diagnostics.data.labels import positions_of
 from diagnostics.measures import cutoffs, deletion
-from diagnostics.models.base import Convergence, Model
+from diagnostics.models.base import Convergence, Model, Modelled
 from diagnostics.models.capabilities import (
     Clusters,
+    Linear,
     Residuals,
     with_residuals,
 )
@@ -51,13 +52,62 @@ class Estimate(Displayed):
 
     @property
     def engine(self) -> str:
-        """The name of the method that keeps the incomplete cases; "complete" if nothing is missing.
+        """How the incomplete cases are kept: "likelihood", "normal" or "imputation"; else "complete".
 
         >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
         >>> fit.engine
         'complete'
         """
         return self._model.engine
+
+    @property
+    def engine_reason(self) -> str:
+        """A sentence that says why that engine is used.
+
+        >>> dx.fit(dx.example("airquality"), "Ozone ~ Solar.R * Temp").engine_reason
+        "The likelihood engine is used, because 'Solar.R:Temp' is a product or power of an incomplete variable."
+        """
+        if self.engine == "complete":
+            return "No case is incomplete, so no engine for missing values is needed."
+        asked = self._request.specification.engine != "auto"
+        reason = "it was asked for" if asked else self._model.reason or "no other takes this kind of model"
+        return f"The {self.engine} engine is used, because {reason}."
+
+    @property
+    def distributions(self) -> pd.DataFrame:
+        """How each incomplete or auxiliary column is modelled.
+
+        By column: its distribution; the scale on which it has that, if not its own; how many of its values
+        are missing; and details, such as a Box-Cox power.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC) + log(140 - Age)")
+        >>> fit.distributions.distribution.to_dict()
+        {'WT': 'normal', 'SC': 'normal'}
+        """
+        return pd.DataFrame(self._model.distributions(), columns=list(Modelled._fields)).set_index("column")
+
+    @property
+    def probabilities(self) -> dict[str, pd.DataFrame]:
+        """For each incomplete variable with few values, the probability of each, for the cases that lack it.
+
+        Only the likelihood engine gives these.
+
+        >>> table = dx.example("duncan").set_index("occupation")
+        >>> table.loc["pilot", "type"] = None
+        >>> dx.fit(table, "prestige ~ type + income").probabilities["type"].idxmax(axis=1).to_dict()
+        {'pilot': 'prof'}
+        """
+        return self._model.probabilities()
+
+    @cached_property
+    def _by_normal_model(self) -> Self:
+        """This fit, or the papers' model for its cases, where that can stand in for it."""
+        model = self._model.normal_model() if isinstance(self._model, Linear) else self._model
+        if model is self._model:
+            return self
+        other = object.__new__(type(self))
+        other._request, other._model = self._request, model
+        return other
 
     @property
     def _se(self) -> str:
@@ -212,7 +262,9 @@ class Estimate(Displayed):
 
     @property
     def _caveats(self) -> list[Note]:
-        return [*self._request.notes, *self._model.notes, *self._design.notes]
+        request, model = self._request, self._model
+        why = [Note("engine", self.engine_reason)] if self.engine == "likelihood" and model.reason else []
+        return [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
@@ -300,6 +352,7 @@ class Estimate(Displayed):
         Notes
         -----
         Tests use t on n - r degrees of freedom, for r coefficients and the n cases that have the response.
+        With missing values and ``se="auto"``, n is the sum of the cases' completeness.
         Binomial, Poisson and clustered models use the normal distribution, and imputed ones Barnard &
         Rubin's degrees of freedom.
 
@@ -329,7 +382,7 @@ class Estimate(Displayed):
         Returns
         -------
         Fit
-            Every other case keeps its label, and its imputed values.
+            Every other case keeps its label. The engine, the distributions and any imputed values are held.
 
         Examples
         --------
@@ -379,7 +432,7 @@ class Estimate(Displayed):
         ----------
         method : {"auto", "exact", "newton", "one-step"}
             "auto" is exact where that is quick, else Newton for all and exact for the leaders.
-            For a GLM or GEE, "one-step" and "newton" are the same scoring step.
+            For a complete or imputed GLM or GEE, "one-step" and "newton" are the same scoring step.
         level : {"case", "cluster"}
             What is deleted.
         cook_cutoff : float or "4/n", optional
@@ -396,7 +449,8 @@ class Estimate(Displayed):
             studentized and dffits are Mahalanobis lengths, and so have no sign.
 
             Weights add pearson, and a GLM or GEE deviance too: those residuals. Imputation adds cook_sd,
-            cook_min and cook_max, over the imputations. Clusters have a size, and no residual measures.
+            cook_min and cook_max, over the imputations; the likelihood engine draws none, so for those
+            models it gives 0, cook and cook. Clusters have a size, and no residual measures.
             A case of weight zero is listed, with a note.
 
         References
@@ -421,8 +475,15 @@ class Estimate(Displayed):
             table = deletion.cluster_table(model, deleted, limits.cook)
         else:
             table = deletion.influence_table(model, deleted, limits)
+        if self.engine == "likelihood" and not isinstance(model, Linear):  # as when these were imputed
+            for name, values in (
+                ("cook_sd", 0 * table.cook),
+                ("cook_min", table.cook),
+                ("cook_max", table.cook),
+            ):
+                table.insert(list(table).index("flagged"), name, values)
         table.attrs["cutoffs"] = {"cook": limits.cook, "studentized": limits.residual}
-        return self._with_weightless(table, level)
+        return self._with_zero_weights(table, level)
 
     def dfbeta(self, method: str = "auto", level: str = "case", scaled: bool = False) -> pd.DataFrame:
         """The change in each coefficient when each case is deleted: full minus deleted.
@@ -452,7 +513,7 @@ class Estimate(Displayed):
         changes = deletion.coefficient_changes(
             self._model, self._model.deletion(method, level), scaled, level
         )
-        return self._with_weightless(changes, level)
+        return self._with_zero_weights(changes, level)
 
     def _members(self, cases: Cases) -> tuple[Ints, list[str]]:
         """The chosen cases' rows in the model, and a note on any that the fit does not use."""
@@ -467,7 +528,7 @@ class Estimate(Displayed):
         notes = [] if in_fit.all() else [f"{unused}, so the set is measured on the rest."]
         return np.searchsorted(used, positions[in_fit]), notes
 
-    def _with_weightless(self, table: pd.DataFrame, level: str) -> pd.DataFrame:
+    def _with_zero_weights(self, table: pd.DataFrame, level: str) -> pd.DataFrame:
         reasons = self._design.set_aside
         zero_weight = reasons.index[(reasons == ZERO_WEIGHT) & (level == "case")]
         return deletion.with_zero_weights(table, self._request.labels, zero_weight)

@@ -1,5 +1,6 @@
 """`fit`, and the result from which every diagnostic starts."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -58,6 +59,8 @@ def fit(
     se: str = _DEFAULTS.se,
     max_iter: int = _DEFAULTS.max_iter,
     engine: str = _DEFAULTS.engine,
+    auxiliary: str | Sequence[str] | None = None,
+    distributions: Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit a regression, keeping the cases that lack predictors.
 
@@ -83,16 +86,25 @@ def fit(
     correlation : {"exchangeable", "independence", "ar1"}
         The working correlation within a cluster.
     seed, imputations : int
-        Those models keep incomplete cases by this many proper imputations, drawn from this seed.
+        The imputation engine, which GEE uses, draws this many completed tables from this seed.
     time, offset, trials : str or array, optional
         Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
         and ``cbind(successes, failures)`` in the formula serve too.
-    se : {"observed", "little"}
-        For the EM fit, standard errors from the observed information or from Little's approximation.
+    se : {"auto", "observed", "little"}
+        With missing values, standard errors from the observed information with a small-sample correction,
+        from the observed information alone, or from Little's approximation.
     max_iter : int
         The most EM steps to take.
-    engine : {"auto", "normal", "imputation"}
-        How incomplete cases are kept.
+    engine : {"auto", "likelihood", "normal", "imputation"}
+        How incomplete cases are kept. "likelihood" gives each incomplete variable a distribution of its own.
+        "normal" takes the design's columns as jointly normal, and "imputation" draws from that model.
+        "auto" takes "normal" where that model is right, "imputation" for GEE, and otherwise "likelihood".
+    auxiliary : list of str, optional
+        Columns that inform the missing values, and are not in the model. A case that has one of them
+        stays even if it lacks the response.
+    distributions : dict, optional
+        By incomplete column: "normal", "box-cox", "sinh-arcsinh", "spline", "two-part", "ordinal" or
+        "categorical". Those that are not named are chosen; `Fit.distributions` shows them all.
 
     Returns
     -------
@@ -105,13 +117,15 @@ def fit(
 
     Notes
     -----
-    Values are assumed missing at random, and incomplete predictors jointly normal with the response,
-    given the fully observed ones. Cases with no response are set aside; those with some of several stay.
+    Values are assumed missing at random. Cases with no response are set aside, unless they have an
+    auxiliary variable; those with some of several responses stay.
 
     References
     ----------
     Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with incomplete
         data. Technometrics 28, 231-239.
+    Ibrahim, J. G. (1990). Incomplete data in generalized linear models. Journal of the American
+        Statistical Association 85, 765-769.
     Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models.
         Biometrika 73, 13-22.
 
@@ -124,6 +138,8 @@ def fit(
     """
     roles = {"weights": weights, "offset": offset, "trials": trials, "cluster": cluster, "time": time}
     values = {role: given for role, given in roles.items() if not isinstance(given, str | None)}
+    chosen: dict[str, Any] = {role: given for role, given in roles.items() if role not in values}
+    chosen |= {"auxiliary": auxiliary, "distributions": distributions}
     specification = Specification(
         formula=formula,
         label=None if label is None else str(label),
@@ -135,6 +151,6 @@ def fit(
         se=se,
         max_iter=max_iter,
         engine=engine,
-        **{role: given for role, given in roles.items() if role not in values},
+        **chosen,
     )
     return Fit(Request.of(table, specification, exclude, **values))

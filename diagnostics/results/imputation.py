@@ -9,15 +9,11 @@ from scipy import linalg
 from diagnostics.core import progress
 from diagnostics.core.arrays import Floats
 from diagnostics.core.display import Display, Displayed
-from diagnostics.core.errors import DataError
+from diagnostics.core.errors import ConvergenceError, DataError, OptionError
 from diagnostics.core.notes import ALIASED, Note
 from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
-from diagnostics.models.capabilities import (
-    Draws,
-    Imputes,
-    require,
-)
-from diagnostics.models.linear.least_squares import LeastSquares
+from diagnostics.models.capabilities import Imputes, require
+from diagnostics.models.completion import Draws
 from diagnostics.models.numerics.inference import coefficient_table
 from diagnostics.models.numerics.pooling import noise_notes, pool
 from diagnostics.models.request import Cases
@@ -28,7 +24,7 @@ MAX_IMPUTATIONS = 10_000
 
 
 def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) -> Imputation:
-    """Complete the table m times, fit each by least squares, and pool the fits by Rubin's rules.
+    """Complete the table m times, fit the model to each, and pool the fits by Rubin's rules.
 
     Parameters
     ----------
@@ -51,8 +47,8 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
 
     Notes
     -----
-    Values are assumed missing at random, and the incomplete columns of the design jointly normal given
-    the response and the other columns. A missing response is not imputed.
+    The values are drawn from the fit's own model: see `Fit.distributions`. A missing response is imputed
+    only where auxiliary variables keep its case in the fit.
 
     References
     ----------
@@ -70,7 +66,9 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
     ['log(CR)', 'log(WT)', 'log(SC)']
     """
     fit._model.require_one_response("Multiple imputation")
-    reason = "the fit itself imputes any missing predictors, and pools the estimates"
+    reason = (
+        "the fit itself imputes the missing predictors" if len(fit.incomplete) else "no case is incomplete"
+    )
     model = require(fit._model, Imputes, "A separate imputation", reason)
     require_whole("m", m, 2, MAX_IMPUTATIONS)
     require_choice("method", method, METHODS)
@@ -95,16 +93,23 @@ class Imputation(Displayed):
             np.delete(np.arange(len(model.design.names)), model.kept).tolist(), Note(ALIASED, "Aliased.")
         )
         estimates: list[Floats] = []
-        roots = []
+        roots, completed = [], None
         for design in draws:
             progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
-            completed = LeastSquares(design, aliased)
+            try:
+                completed = fit._request.fit_completed(design, aliased, completed)
+            except ConvergenceError as error:
+                raise ConvergenceError(f"{error} This is in imputation {len(estimates) + 1}.") from None
             if completed.rank < model.rank:
                 raise DataError("The predictors of a completed table are collinear. Drop one from the model.")
             estimates.append(completed.coef)
             roots.append(completed.root * np.sqrt(completed.s2))
         self._estimates, self._roots = np.array(estimates), np.array(roots)
-        self._pooled = pool(self._estimates, self._roots @ self._roots.mT, model.n - model.rank)
+        self._pooled = pool(
+            self._estimates,
+            self._roots @ self._roots.mT,
+            np.inf if model.dispersion_known else model.n - model.rank,
+        )
 
     @property
     def coef(self) -> pd.Series:
@@ -163,7 +168,7 @@ class Imputation(Displayed):
         """The completed tables as they were fitted: by case, the response and a column per coefficient.
 
         Columns are on the model's scale, such as ``log(WT)``, and a factor is its dummies. Drawn values
-        are neither rounded nor transformed back, so least squares on them gives the pooled result.
+        are not transformed back, so fitting them gives the pooled result. See also `completed`.
 
         >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
         >>> len(pooled.tables), pooled.tables[0].shape
@@ -184,6 +189,54 @@ class Imputation(Displayed):
         return pd.concat(dict(enumerate(self.tables, start=1)), names=["imputation", "case"])
 
     @property
+    def completed(self) -> list[pd.DataFrame]:
+        """Copies of the user's own table, for the cases used, with the drawn values in their own columns.
+
+        A category gets one of its levels, and ``log(WT)`` gets a weight. Columns that the fit does not use
+        are left as they are.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> first = pooled.completed[0]
+        >>> first.columns.tolist(), bool(first.WT.min() > 20)
+        (['case', 'WT', 'SC', 'Age', 'CR'], True)
+        """
+        design, own = self._draws.design, self._draws.own
+        if lacking := [
+            each.column
+            for each in self._fit._model.distributions()
+            if each.missing and each.column not in own
+        ]:
+            raise OptionError(
+                f"The normal model draws the design's columns, which give no values of {quoted(lacking)}. "
+                "Use the likelihood engine, or take the completed designs."
+            )
+        table, found = design.source.table, []
+        for index in range(len(self._draws.values)):
+            filled = table.copy(deep=False)
+            for place, name in enumerate(map(str, table.columns)):
+                if name in own:
+                    filled.isetitem(
+                        place, own[name].completing(table.iloc[:, place], design.positions, index)
+                    )
+            found.append(filled.iloc[design.positions])
+        return found
+
+    @property
+    def long(self) -> pd.DataFrame:
+        """The table as it is and then each of `completed`, end to end, as R's ``mice::as.mids`` takes them.
+
+        ``.imp`` is 0 for the table with its missing values, and ``.id`` numbers the cases from 1.
+
+        >>> pooled = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)").impute()
+        >>> pooled.long.columns.tolist()[:3], len(pooled.long)
+        (['.imp', '.id', 'case'], 714)
+        """
+        design = self._draws.design
+        tables = [design.source.table.iloc[design.positions], *self.completed]
+        numbered = [table.set_axis(pd.RangeIndex(1, len(table) + 1)) for table in tables]
+        return pd.concat(dict(enumerate(numbered)), names=[".imp", ".id"]).reset_index(allow_duplicates=True)
+
+    @property
     def notes(self) -> list[str]:
         """Caveats about the imputations, followed by the fit's own notes.
 
@@ -192,7 +245,7 @@ class Imputation(Displayed):
         ['No predictor is missing, so the tables are all alike and the fit is least squares.']
         """
         notes, m = list[str](self._draws.notes), len(self._draws.values)
-        if not len(self._draws.rows):
+        if not len(self._fit.incomplete):
             notes.append("No predictor is missing, so the tables are all alike and the fit is least squares.")
         elif self._method == "published":
             notes.append(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from diagnostics.measures.local import analysis
 from diagnostics.measures.local.options import Names, Scale
 from diagnostics.measures.local.result import LocalInfluence
+from diagnostics.results.description import stand_in_note
 from diagnostics.results.estimate import Estimate
 
 
@@ -53,7 +54,8 @@ def local_influence(
     Notes
     -----
     With missing values the likelihood is that of the observed data, and the distribution of the
-    predictors is a nuisance parameter.
+    predictors is a nuisance parameter. Under the likelihood engine, the case weights of any model can be
+    perturbed; the other schemes take a linear model, and use the normal model for its missing values.
 
     References
     ----------
@@ -69,5 +71,6 @@ def local_influence(
     >>> int(fit.local_influence("weights").direction.idxmax())
     27
     """
-    found = analysis.local_influence(fit._model, scheme, parameters, errors, df, scale, variables, shape)
-    return replace(found, _fit=fit)
+    used = fit if scheme == "weights" else fit._by_normal_model
+    found = analysis.local_influence(used._model, scheme, parameters, errors, df, scale, variables, shape)
+    return replace(found, notes=found.notes + [stand_in_note("This scheme")] * (used is not fit), _fit=used)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from diagnostics.measures.search import forward
 from diagnostics.measures.search.result import ForwardSearch
+from diagnostics.results.description import stand_in_note
 from diagnostics.results.estimate import Estimate
 
 _DEFAULTS = forward.Options()
@@ -66,10 +67,12 @@ def forward_search(
     >>> fit.forward_search().outliers.tolist()
     [1, 3, 4, 21]
     """
+    normal = fit._by_normal_model
+    caveat = [] if normal is fit else [stand_in_note("The search")]
 
     def of_fit(search: ForwardSearch) -> ForwardSearch:
         rival = search.rival and of_fit(search.rival)
-        return replace(search, rival=rival, notes=[*search.notes, *fit.notes], _fit=fit)
+        return replace(search, rival=rival, notes=[*search.notes, *caveat, *normal.notes], _fit=normal)
 
     options = forward.Options(coverage, searches, criterion, imputation, seed, m, cutoff)
-    return of_fit(forward.forward_search(fit._model, options))
+    return of_fit(forward.forward_search(normal._model, options))

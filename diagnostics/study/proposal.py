@@ -105,7 +105,7 @@ def _formula(response: str, predictors: list[str]) -> str:
 
 def _fits(table: pd.DataFrame, formula: str) -> bool:
     try:
-        trial = fit(table, formula, max_iter=300)
+        trial = fit(table, formula, max_iter=300, engine="normal")
     except DiagnosticsError:
         return False
     return not trial.aliased and len(trial.cases) >= 2 * len(trial.coef)

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +17,12 @@ from diagnostics.core.errors import DataError, OptionError
 from diagnostics.core.notes import Note
 from diagnostics.core.phrases import quoted
 from diagnostics.data.formula.expressions import Evaluator, Values, find_column, level_name, observed_rows
+from diagnostics.data.formula.source import Source
 from diagnostics.data.formula.syntax import Name, Node, columns_in
 from diagnostics.data.formula.terms import Formula, Term, display_name
 
 INTERCEPT = "Intercept"
 EXCLUDED = "excluded"
-NOT_NORMAL = "not-normal"  # the code of a note on columns that cannot be jointly normal
 MAX_LEVELS = 200
 MAX_COLUMNS = 500
 MAX_COEFFICIENTS = 2000  # over all the responses
@@ -33,7 +33,7 @@ class Design:
     """The n cases used, and the k columns of their model."""
 
     x: Floats  # (n, k); the intercept, if any, is first
-    y: Floats  # (n,), never missing; with p > 1 responses (n, p), each row observed at least once
+    y: Floats  # (n,), or (n, p) for p responses; a case has some response, or some auxiliary variable
     names: tuple[str, ...]
     responses: tuple[str, ...]
     intercept: bool
@@ -43,6 +43,8 @@ class Design:
     term_columns: Mapping[str, tuple[int, ...]]  # a factor or a polynomial has several
     set_aside: pd.Series  # the reason, by case
     notes: tuple[Note, ...]
+    not_normal: tuple[Note, ...]  # why the columns cannot be jointly normal, whatever the data
+    source: Source
     # For each column and each of its variables: a level's code, a polynomial's degree less 1, or 0.
     cells: tuple[Mapping[str, int], ...] = ()
     # (n,) each, where the model has them: see `roles`.
@@ -108,6 +110,29 @@ class Design:
                 found += [self.names[j] for j in columns]
         return found or list(self.names)
 
+    def column(self, name: str) -> pd.Series:
+        """One of the table's, for the cases used."""
+        return self.source.column(name).iloc[self.positions]
+
+    def evaluated(self, node: Node) -> Values:
+        """Any expression, for the cases used."""
+        for name, expression in self.source.expressions.items():
+            if expression == node:
+                return self.variables[name]
+        every = np.arange(len(self.y))
+        return self.evaluated_at(node, dict.fromkeys(columns_in(node), every), {}, len(every))
+
+    def evaluated_at(
+        self, node: Node, cases: Mapping[str, Ints], known: Mapping[Node, Floats], count: int
+    ) -> Values:
+        """On `count` rows, in which each column has the values of its own `cases`, unless it is `known`."""
+        rows = {name: self.positions[own] for name, own in cases.items()}
+        return self.source.evaluator(rows, known, count).variable(node)
+
+    def evaluator(self) -> Evaluator:
+        """For the formula's constants."""
+        return self.source.evaluator({}, {}, 1)
+
     def subset(self, keep: Bools | Ints) -> Design:
         """Some of the cases, in the same coding."""
         roles = {role: getattr(self, role) for role in ("weights", "offset", "trials", "clusters", "times")}
@@ -128,19 +153,26 @@ def build_design(
     labels: pd.Index,
     left_out: Mapping[int, str],
     read_response: Callable[[Evaluator, Node], Floats] = Evaluator.numeric,
+    auxiliary: Sequence[str] = (),
+    informed: Bools | None = None,
 ) -> Design:
-    """Code the model. `left_out` gives the reason, by row position, for rows that must not be used."""
+    """Code the model. `left_out` gives the reason, by row position, for rows that must not be used.
+
+    `informed` marks the rows that stay even with no response, as their `auxiliary` columns tell of it.
+    """
     for name in formula.columns:
         find_column(table, name)
     allowed = np.ones(len(table), dtype=bool)
     allowed[list(left_out)] = False
     responding = np.logical_or.reduce([_responding(table, node, allowed) for node in formula.responses])
-    used = responding & allowed
+    used = (responding if informed is None else responding | informed) & allowed
 
     evaluator = Evaluator(table, labels, used, pool=responding)
     responses = [read_response(evaluator, node)[used] for node in formula.responses]
     y = np.column_stack(responses) if len(responses) > 1 else responses[0]
     variables = {node: _used_values(evaluator, node) for node in formula.variables}
+    for name in auxiliary:
+        _used_values(evaluator, Name(name, name))  # it is checked as a predictor would be
     x, names, term_columns, cells = _code(formula, variables, len(y))
     if len(names) * len(responses) > MAX_COEFFICIENTS:
         raise DataError(
@@ -157,7 +189,15 @@ def build_design(
         variables={display_name(node): values for node, values in variables.items()},
         term_columns=term_columns,
         set_aside=_reasons(table, labels, used, left_out),
-        notes=tuple(dict.fromkeys([*evaluator.notes, *_coding_notes(formula, variables)])),
+        notes=tuple(dict.fromkeys(evaluator.notes)),
+        not_normal=tuple(_coding_notes(formula, variables)),
+        source=Source(
+            table,
+            formula.responses[0],
+            {display_name(node): node for node in variables},
+            evaluator.constants,
+            tuple(auxiliary),
+        ),
         cells=cells,
     )
 
@@ -272,11 +312,11 @@ def _coding_notes(formula: Formula, variables: Mapping[Node, Values]) -> list[No
             f"Missing categories of {quoted(factors)} are filled in as fractions of its dummies, "
             "which treats them as normal: an approximation."
         )
-        notes.append(Note(NOT_NORMAL, text, factors))
+        notes.append(Note("missing-categories", text, factors))
     if derived:
         text = (
             f"A product or power of an incomplete variable ({quoted(dict.fromkeys(derived))}) "
             "is treated as one more normal variable: an approximation."
         )
-        notes.append(Note(NOT_NORMAL, text, derived))
+        notes.append(Note("incomplete-products", text, derived))
     return notes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ from scipy import special
 
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError, FormulaError
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import INVALID, Note
 from diagnostics.core.phrases import listing, named_cases, quoted, suggestion
 from diagnostics.data.formula.syntax import (
     COMPARISONS,
@@ -48,9 +48,9 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "asin": np.arcsin,
     "I": np.asarray,
 }
-_FACTORS = ("C", "factor", "as.factor")
-FUNCTIONS = (*_TRANSFORMS, "center", "scale", "poly", *_FACTORS)
-_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+FACTORS = ("C", "factor", "as.factor")
+FUNCTIONS = (*_TRANSFORMS, "center", "scale", "poly", *FACTORS)
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -100,11 +100,13 @@ class Evaluator:
     used: Bools  # the rows whose values must be valid
     pool: Bools  # the rows that fix a centre or scale: with the excluded ones, so that refits compare
     notes: list[Note] = field(default_factory=list)
+    constants: dict[Node, Any] = field(default_factory=dict)  # what the pool fixed, to be used on other rows
+    known: Mapping[Node, Floats] = field(default_factory=dict)  # expressions whose values are given
 
     def variable(self, node: Node) -> Values:
-        if isinstance(node, Name):
+        if isinstance(node, Name) and node not in self.known:
             return self._column(node)
-        if isinstance(node, Call) and node.function in _FACTORS:
+        if isinstance(node, Call) and node.function in FACTORS:
             return self._factor(node)
         if isinstance(node, Call) and node.function == "poly":
             return self._polynomial(node)
@@ -113,6 +115,8 @@ class Evaluator:
     def numeric(self, node: Node) -> Floats:
         with np.errstate(all="ignore"):
             match node:
+                case _ if self.known and node in self.known:
+                    return self.known[node]
                 case Number() if node.value <= LARGEST:
                     return np.full(len(self.table), node.value)
                 case Name():
@@ -129,7 +133,7 @@ class Evaluator:
         column = find_column(self.table, node.name)
         if column.dtype == object:
             column = column.infer_objects()
-        if not (column.notna().to_numpy() & self.used).any():
+        if self.used.any() and not (column.notna().to_numpy() & self.used).any():
             where = "" if column.isna().all() else " among the cases used"
             raise DataError(f"The column '{node.name}' is empty{where}. Take it out of the model.")
         if isinstance(column.dtype, pd.CategoricalDtype):
@@ -186,7 +190,7 @@ class Evaluator:
         for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
             right = self.numeric(operand)
             missing = np.isnan(result) | np.isnan(right)
-            result = self._checked(node, _OPERATORS[symbol](result, right), missing)
+            result = self._checked(node, OPERATORS[symbol](result, right), missing)
         return result
 
     def _level_test(self, node: Chain, level: str) -> Floats:
@@ -200,14 +204,17 @@ class Evaluator:
         if node.function not in FUNCTIONS:
             hint = suggestion(node.function, FUNCTIONS) or f" A formula offers {listing(FUNCTIONS, most=30)}."
             raise FormulaError(f"Unknown function '{node.function}'.{hint}")
-        if node.function in (*_FACTORS, "poly"):
+        if node.function in (*FACTORS, "poly"):
             raise FormulaError(f"'{node.text}' is a predictor by itself; it cannot be used as one number.")
         options = _options(node, ("base",) if node.function == "log" else ())
         values = self.numeric(node.arguments[0])
         if node.function in ("center", "scale"):
-            pooled = self._pooled(values)
-            sd = pooled.std(ddof=1) if node.function == "scale" and len(pooled) > 1 else 1.0
-            return (values - pooled.mean()) / (sd or 1.0)
+            if node not in self.constants:
+                pooled = self._pooled(values)
+                sd = pooled.std(ddof=1) if node.function == "scale" and len(pooled) > 1 else 1.0
+                self.constants[node] = pooled.mean(), sd or 1.0
+            centre, sd = self.constants[node]
+            return (values - centre) / sd
         result = _TRANSFORMS[node.function](values)
         if "base" in options:
             base = options["base"]
@@ -234,17 +241,23 @@ class Evaluator:
         if not isinstance(degree, float) or degree not in range(1, MAX_DEGREE + 1):
             raise FormulaError(f"'{node.text}' needs a degree from 1 to {MAX_DEGREE}, as in poly(x, 2).")
         values, powers = self.numeric(node.arguments[0]), np.arange(int(degree) + 1)
-        pooled = self._pooled(values)
         with np.errstate(all="ignore"):
             if options.get("raw"):
                 self._checked(node, values**degree, np.isnan(values), values)
                 return values[:, None] ** powers[1:]
-            if len(np.unique(pooled)) <= degree:
-                raise DataError(f"'{node.text}' needs more than {degree:.0f} distinct values.")
-            # Orthonormal over the pool, with positive leading coefficients: R's poly().
-            centre, half_range = pooled.mean(), np.ptp(pooled) / 2
-            triangle = np.linalg.qr(((pooled - centre) / half_range)[:, None] ** powers, mode="r")
-            to_basis = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
+            if node not in self.constants:
+                pooled = self._pooled(values)
+                if len(np.unique(pooled)) <= degree:
+                    raise DataError(f"'{node.text}' needs more than {degree:.0f} distinct values.")
+                # Orthonormal over the pool, with positive leading coefficients: R's poly().
+                centre, half_range = pooled.mean(), np.ptp(pooled) / 2
+                triangle = np.linalg.qr(((pooled - centre) / half_range)[:, None] ** powers, mode="r")
+                self.constants[node] = (
+                    centre,
+                    half_range,
+                    np.linalg.inv(triangle) * np.sign(np.diag(triangle)),
+                )
+            centre, half_range, to_basis = self.constants[node]
             return ((values - centre) / half_range)[:, None] ** powers @ to_basis[:, 1:]
 
     def _pooled(self, values: Floats) -> Floats:
@@ -269,9 +282,9 @@ class Evaluator:
     def _refuse(self, invalid: Bools, problem: str, cause: str = "") -> None:
         cases = self.labels[invalid & self.used]
         if len(cases):
+            advice = "Change the formula, mark the value as missing, or exclude the case."
             raise DataError(
-                f"{problem} for {named_cases(cases)}{cause}. "
-                "Change the formula, mark the value as missing, or exclude the case."
+                Note(INVALID, f"{problem} for {named_cases(cases)}{cause}. {advice}", cases=cases)
             )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import INVALID, Note
 from diagnostics.core.phrases import listing, named_cases, quoted
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.expressions import Evaluator, holds_truth_values, level_name
@@ -45,7 +45,8 @@ def checked_response(design: Design, family: str) -> Design:
     def refuse(wrong: Bools, need: str) -> None:
         if wrong.any():
             shown = listing((f"{value:g}" for value in np.unique(y[wrong])), most=3)
-            raise DataError(f"'{name}' is {shown} for {named_cases(design.labels[wrong])}, but {need}")
+            text = f"'{name}' is {shown} for {named_cases(design.labels[wrong])}, but {need}"
+            raise DataError(Note(INVALID, text, cases=design.labels[wrong]))
 
     if family == "gamma":
         refuse(y <= 0, "a gamma response must be positive.")

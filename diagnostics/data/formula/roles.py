@@ -1,4 +1,4 @@
-"""Columns that are not predictors: weights, offsets, trials, clusters and times."""
+"""Columns that are not predictors: weights, offsets, trials, clusters, times and auxiliary variables."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ _NOUNS = {"weights": "weight", "trials": "number of trials"}
 @dataclass(frozen=True)
 class Roles:
     sources: Mapping[str, Source]  # by role
+    auxiliary: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: pd.DataFrame, **given: Any) -> Roles:
@@ -40,7 +41,7 @@ class Roles:
     def columns(self) -> list[str]:
         """The columns that ``.`` does not stand for. Time is often a predictor too."""
         nodes = [node for role, node in self.sources.items() if isinstance(node, Node) and role != "time"]
-        return [name for node in nodes for name in syntax.columns_in(node)]
+        return [*(name for node in nodes for name in syntax.columns_in(node)), *self.auxiliary]
 
     def column(self, table: pd.DataFrame, role: str) -> pd.Series:
         """A role that was given as a column or as values."""
@@ -68,7 +69,9 @@ class Roles:
             formula = replace(formula, response=formula.responses[0])
         if "trials" in sources and family != "binomial":
             raise OptionError(f"Trials belong to the binomial family, not to the {family}.")
-        return Roles(sources), formula
+        for name in set(self.auxiliary) & set(formula.columns):
+            raise OptionError(f"'{name}' is in the model, so it cannot be an auxiliary variable too.")
+        return replace(self, sources=sources), formula
 
     def design(
         self,
@@ -80,7 +83,11 @@ class Roles:
     ) -> Design:
         """`build_design`, less the rows that lack a role's value or have no weight."""
         left_out, notes = dict(left_out), list[Note]()
-        used = observed_rows(table, *formula.responses)
+        informed = np.zeros(len(table), dtype=bool)
+        # Weights give a count no distribution, from which a missing one could be filled in.
+        for name in () if "weights" in self.sources and family in ("binomial", "poisson") else self.auxiliary:
+            informed |= find_column(table, name).notna().to_numpy()
+        used = observed_rows(table, *formula.responses) | informed
         used[list(left_out)] = False
         values: dict[str, Any] = {}
         for role in sorted(self.sources, key=lambda role: role != "weights"):
@@ -93,7 +100,7 @@ class Roles:
                         f"No case is left: {self._title(role)} is zero or missing in all of them."
                     )
         reader = binomial_response if family == "binomial" else Evaluator.numeric
-        design = build_design(table, formula, labels, left_out, reader)
+        design = build_design(table, formula, labels, left_out, reader, self.auxiliary, informed)
         at = {role: column[design.positions] for role, column in values.items()}
         design = replace(
             design,

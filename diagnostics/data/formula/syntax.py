@@ -77,18 +77,23 @@ def quote(column: str) -> str:
     return column if re.fullmatch(_NAME, column) else "`" + column.replace("`", "``") + "`"
 
 
+def parts_of(node: Node) -> tuple[Node, ...]:
+    """The expressions directly inside one."""
+    match node:
+        case Negation():
+            return (node.operand,)
+        case Chain():
+            return node.operands
+        case Call():
+            return node.arguments[:1]  # later arguments are constants
+    return ()
+
+
 def columns_in(node: Node) -> list[str]:
     """The columns that an expression reads, in order."""
-    match node:
-        case Name():
-            return [node.name]
-        case Negation():
-            return columns_in(node.operand)
-        case Chain():
-            return list(dict.fromkeys(name for part in node.operands for name in columns_in(part)))
-        case Call() if node.arguments:
-            return columns_in(node.arguments[0])  # later arguments are constants
-    return []
+    if isinstance(node, Name):
+        return [node.name]
+    return list(dict.fromkeys(name for part in parts_of(node) for name in columns_in(part)))
 
 
 def parse(formula: str) -> tuple[Node, Node]:

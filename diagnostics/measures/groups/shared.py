@@ -14,7 +14,7 @@ from diagnostics.core.errors import DataError, DiagnosticsError
 from diagnostics.measures.search.forward import default_outliers
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import (
-    NormalErrors,
+    Linear,
     with_residuals,
 )
 from diagnostics.models.set_deletion import Deleter, deleter_for
@@ -33,11 +33,12 @@ def deleter_of(model: Model) -> Deleter:
 
 def hidden_outliers(model: Model) -> tuple[Ints, list[str]]:
     """The forward search's outliers, or none and a note."""
-    if not isinstance(model, NormalErrors):
+    if not isinstance(model, Linear):
         note = "The forward search does not apply to this model, so cases that mask each other may be missed."
         return np.empty(0, np.int64), [note]
     try:
-        return default_outliers(model), []
+        normal = model.normal_model()
+        return np.searchsorted(model.design.positions, normal.design.positions[default_outliers(normal)]), []
     except DiagnosticsError as error:
         note = f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
         return np.empty(0, np.int64), [note]

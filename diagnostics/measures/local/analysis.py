@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import OptionError
-from diagnostics.core.phrases import counted, named_cases, quoted
-from diagnostics.measures.local.curvature import Curvature, Interest, curvature
+from diagnostics.core.phrases import counted, named_cases, quoted, require_choice
+from diagnostics.measures.local.curvature import Curvature, Interest, curvature, curvature_of
+from diagnostics.measures.local.displacement import Displacement
 from diagnostics.measures.local.frame import Frame
 from diagnostics.measures.local.generators import Generator, Normal, choose_generator
-from diagnostics.measures.local.options import Names, Scale, choose_interest, choose_scheme, column_names
+from diagnostics.measures.local.options import (
+    SCHEMES,
+    Names,
+    Scale,
+    choose_interest,
+    choose_scheme,
+    column_names,
+)
 from diagnostics.measures.local.result import LocalInfluence
 from diagnostics.measures.local.schemes import Scheme, Values
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import (
+    Linear,
     NormalErrors,
+    PerturbsWeights,
     require,
 )
 from diagnostics.models.normal.iteration import Newton
@@ -33,23 +47,35 @@ def local_influence(
     variables: Names | None,
     shape: float | None,
 ) -> LocalInfluence:
-    reason = "it perturbs the likelihood of the unweighted linear model"
-    form = require(model, NormalErrors, "Local influence", reason).normal_form()
-    frame = Frame(form.z, form.moments, model.rank, form.loadings)
+    frame = None
+    if not (isinstance(model, PerturbsWeights) and scheme == "weights"):
+        require_choice("scheme", scheme, SCHEMES)
+        work = "Local influence of the values" if isinstance(model, PerturbsWeights) else "Local influence"
+        reason = "it perturbs the likelihood of the unweighted linear model"
+        form = require(model, NormalErrors, work, reason).normal_form()
+        frame = Frame(form.z, form.moments, model.rank, form.loadings)
     perturbation = choose_scheme(model, frame, scheme, variables, scale)
     interest = choose_interest(model, parameters)
     generator = choose_generator(errors, df, shape)
-    if not frame.complete and not isinstance(generator, Normal):
+    if model.incomplete.any() and not isinstance(generator, Normal):
         raise OptionError(
             f"With missing values, local influence needs normal errors. For {generator}, use the "
             f"{counted(int((~model.incomplete).sum()), 'complete case')}: "
             "fit.complete_cases().local_influence(...)."
         )
-    solver = Newton(*form.solver) if form.solver else None
-    found = curvature(frame, solver, perturbation, interest, generator)
+    displacement: Callable[[Floats], float]
+    if frame is not None:
+        found = curvature(
+            frame, Newton(*form.solver) if form.solver else None, perturbation, interest, generator
+        )
+        count, displacement = interest.count(frame), Displacement(frame, perturbation, interest, generator)
+    elif isinstance(model, PerturbsWeights):
+        interest = Interest(interest.rows, interest.covariance and not model.dispersion_known)
+        found = curvature_of(model.curvature_factor(interest.rows, interest.covariance))
+        count, displacement = len(found.spectrum), partial(_weights_displacement, model, interest)
 
     cases, cells, factors = model.design.labels, None, None
-    if isinstance(perturbation, Values):
+    if frame is not None and isinstance(perturbation, Values):
         names = pd.Index(column_names(model), name="variable")[perturbation.columns]
         missing = frame.missing[:, perturbation.columns]
         direction = pd.DataFrame(np.where(missing, np.nan, found.direction), cases, names)
@@ -68,15 +94,18 @@ def local_influence(
         scale=factors,
         notes=[
             *_direction_notes(found),
-            *_model_notes(model, frame, generator),
-            *_cell_notes(model, frame, perturbation),
+            *_model_notes(model, generator),
+            *(_cell_notes(model, frame, perturbation) if frame else ()),
         ],
-        _frame=frame,
         _scheme=perturbation,
-        _interest=interest,
-        _generator=generator,
+        _parameter_count=count,
+        _displacement=displacement,
         _direction=found.direction,
     )
+
+
+def _weights_displacement(model: PerturbsWeights, interest: Interest, perturbation: Floats) -> float:
+    return model.displacement(interest.rows, interest.covariance, 1 + perturbation[:, 0])
 
 
 def _description(model: Model, scheme: Scheme, interest: Interest, generator: Generator) -> str:
@@ -91,7 +120,7 @@ def _description(model: Model, scheme: Scheme, interest: Interest, generator: Ge
         target += f" and the residual {'variance' if model.response_count == 1 else 'covariance'}"
     elif len(interest.rows) < model.rank:
         target += f" of {quoted(names[j] for j in interest.rows)}"
-    return f"Local influence of {moved} on {target}, with {generator}."
+    return f"Local influence of {moved} on {target}{f', with {generator}' * isinstance(model, Linear)}."
 
 
 def _direction_notes(found: Curvature) -> list[str]:
@@ -108,9 +137,9 @@ def _direction_notes(found: Curvature) -> list[str]:
     return []
 
 
-def _model_notes(model: Model, frame: Frame, generator: Generator) -> list[str]:
+def _model_notes(model: Model, generator: Generator) -> list[str]:
     notes = []
-    if not frame.complete:
+    if model.incomplete.any():
         notes.append(
             "The likelihood is that of the observed data, with "
             f"{counted(int(model.incomplete.sum()), 'incomplete case')}; "

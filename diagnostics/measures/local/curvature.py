@@ -47,6 +47,15 @@ class Curvature:
     diagonal: Floats  # (n, width): the curvature along each coordinate of ω
 
 
+def curvature_of(factor: Floats) -> Curvature:
+    """From the whole of F, (parameters of interest, n), for a perturbation with one entry for each case."""
+    _, sizes, directions = linalg.svd(factor, full_matrices=False)
+    direction = directions[0][:, None]
+    direction = direction * np.sign(direction[_first_largest(np.abs(direction))]) + 0.0
+    tied = int((sizes**2 >= sizes[0] ** 2 * (1 - _TIED)).sum())
+    return Curvature(2 * sizes**2, tied, direction, 2 * np.square(factor).sum(axis=0)[:, None])
+
+
 def curvature(
     frame: Frame, solver: Newton | None, scheme: Scheme, interest: Interest, generator: Generator
 ) -> Curvature:

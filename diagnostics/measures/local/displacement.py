@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +12,7 @@ from diagnostics.core.errors import ConvergenceError
 from diagnostics.measures.local.curvature import Interest
 from diagnostics.measures.local.frame import Frame
 from diagnostics.measures.local.generators import Generator
+from diagnostics.measures.local.schemes import Scheme
 from diagnostics.models.normal import kernels
 from diagnostics.models.normal.patterns import reduce_to_patterns
 from diagnostics.models.numerics.holes import by_hole_count
@@ -29,15 +31,22 @@ class Displacement:
     Every moment matrix here is in the frame's whitened coordinates, so the fit itself is A = I.
     """
 
-    def __init__(self, frame: Frame, interest: Interest, generator: Generator) -> None:
-        self.frame, self.interest, self.generator = frame, interest, generator
+    def __init__(self, frame: Frame, scheme: Scheme, interest: Interest, generator: Generator) -> None:
+        self.frame, self.scheme, self.interest, self.generator = frame, scheme, interest, generator
         self.basis = interest.basis(frame)
-        self.data = _Cases(frame, frame.z)
-        self.best = self._log_likelihood(np.eye(frame.d))
 
-    def of(self, z: Floats, weights: Floats) -> float:
-        """For the perturbed values and case weights. Raises ConvergenceError if they have no fit."""
+    @cached_property
+    def data(self) -> "_Cases":
+        return _Cases(self.frame, self.frame.z)
+
+    @cached_property
+    def best(self) -> float:
+        return self._log_likelihood(np.eye(self.frame.d))
+
+    def __call__(self, perturbation: Floats) -> float:
+        """Raises ConvergenceError if the perturbed data have no fit."""
         frame, r = self.frame, self.frame.rank
+        z, weights = self.scheme.apply(frame, perturbation)
         perturbed = _Cases(frame, z) if (weights == 1).all() else _WeightedCases(frame, z, weights)
         refit = _fixed_point(perturbed.em_step, np.eye(frame.d))
         slopes = _slopes(refit, r)

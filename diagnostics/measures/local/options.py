@@ -36,13 +36,16 @@ def choose_interest(model: Model, parameters: Names) -> Interest:
     return Interest(_find(parameters, _predictor_columns(model), hint), covariance=False)
 
 
-def choose_scheme(model: Model, frame: Frame, scheme: str, variables: Names | None, scale: Scale) -> Scheme:
+def choose_scheme(
+    model: Model, frame: Frame | None, scheme: str, variables: Names | None, scale: Scale
+) -> Scheme:
     require_choice("scheme", scheme, SCHEMES)
     if scheme == "weights":
         if variables is not None or not (scale is None or (isinstance(scale, str) and scale in SCALES)):
             raise OptionError("variables and scale belong to the schemes 'predictors' and 'response'.")
         return Weights()
 
+    assert frame is not None, "Only the case weights are perturbed without the normal form."
     design, names = model.design, column_names(model)
     if scheme == "response":
         offered = {name: [model.rank + j] for j, name in enumerate(design.responses)}

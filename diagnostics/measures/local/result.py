@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,6 @@ from diagnostics.core.arrays import Floats
 from diagnostics.core.display import Display, Displayed, Drawn
 from diagnostics.core.errors import ConvergenceError, OptionError
 from diagnostics.core.phrases import number
-from diagnostics.measures.local.curvature import Interest
-from diagnostics.measures.local.displacement import Displacement
-from diagnostics.measures.local.frame import Frame
-from diagnostics.measures.local.generators import Generator
 from diagnostics.measures.local.schemes import Scheme
 
 _STEPS_EACH_WAY = 5
@@ -66,10 +62,9 @@ class LocalInfluence(Displayed, Drawn):
     cells: pd.DataFrame | None
     scale: pd.Series | None
     notes: list[str]
-    _frame: Frame
     _scheme: Scheme
-    _interest: Interest
-    _generator: Generator
+    _parameter_count: int  # of those of interest
+    _displacement: Callable[[Floats], float]  # under a perturbation
     _direction: Floats  # apart from `direction`, which the user may sort or edit
     _fit: Any = None  # the `Fit` that it was asked of, for its figures
 
@@ -127,22 +122,21 @@ class LocalInfluence(Displayed, Drawn):
         >>> local.displacement([0.1, 0.5])["displacement"].round(2).tolist()
         [0.03, 0.52]
         """
-        reference = float(special.chdtri(self._interest.count(self._frame), 0.05))
+        reference = float(special.chdtri(self._parameter_count, 0.05))
         longest = self._scheme.longest_step(self._direction)
         if steps is None:
             reach = min(longest, np.sqrt(2 * reference / self.curvature))
             steps = reach * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1) / _STEPS_EACH_WAY
         lengths = _checked_steps(steps, longest * _LONGEST_STEP)
-        displacement = Displacement(self._frame, self._interest, self._generator)
         values, notes = np.full(len(lengths), np.nan), [""] * len(lengths)
         for i, step in enumerate(lengths):
             progress.report("Refitting along the worst direction", i / len(lengths))
-            z, weights = self._scheme.apply(self._frame, step * self._direction)
-            if weights.min() <= 0:
+            weights = 1 + step * self._direction[:, 0]
+            if self.cells is None and weights.min() <= 0:
                 notes[i] = f"The weight of case {self.total.index[weights.argmin()]} would not be positive."
                 continue
             try:
-                values[i] = displacement.of(z, weights) if step else 0.0
+                values[i] = self._displacement(step * self._direction) if step else 0.0
             except ConvergenceError as error:
                 notes[i] = str(error)
         table = pd.DataFrame(

@@ -79,9 +79,9 @@ class Equations:
     def deviances(self, state: State) -> Floats:
         return self.prior * self.family.deviances(self.y, state.means)
 
-    def solve(self, start: Floats) -> Solution:
+    def solve(self, start: Floats, most_steps: int = MAX_STEPS) -> Solution:
         state = self.at(start)
-        for steps in range(MAX_STEPS):
+        for steps in range(most_steps):
             if state is None:
                 break
             try:

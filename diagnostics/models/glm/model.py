@@ -22,6 +22,7 @@ from diagnostics.models.base import (
     Convergence,
     Deletion,
     Description,
+    Model,
 )
 from diagnostics.models.capabilities import (
     Residuals,
@@ -33,6 +34,7 @@ from diagnostics.models.glm.equations import Equations, Solution, State
 from diagnostics.models.glm.separation import describe_separation, may_separate
 from diagnostics.models.numerics.columns import orthogonal_basis
 
+ASSUMPTIONS = "independent cases, with the mean and the variance that the link and the family imply"
 SINGULAR = 1e-11  # a share of the information that is left below this is rounding error
 _FLAT = 1e-7  # information this uneven may be a sign of separation
 
@@ -109,20 +111,11 @@ class GLM(Residuals, refits.Refitted):
         )
 
     def _fit_notes(self) -> list[Note]:
-        df, design = self.n - self.rank, self.design
+        design = self.design
         if self.sigma2 == 0:
             text = f"A perfect fit: '{design.response}' has no residuals, so influence is undefined."
             return [Note("perfect-fit", text)]
-        binary = self.family.name == "binomial" and np.isin(design.y, (0, 1)).all()
-        ratio = self.n * self.sigma2 / df
-        excessive = ratio > 1.5 and special.chdtrc(df, ratio * df) < 0.001
-        if self.dispersion_known and excessive and not binary:
-            text = (
-                f"Overdispersion: Pearson's χ² is {number(ratio)} times its degrees of freedom, where the "
-                "model assumes 1. Standard errors are then too small, and distances too large."
-            )
-            return [Note("overdispersion", text)]
-        return []
+        return overdispersion(self, self.family)
 
     @property
     def dispersion_known(self) -> bool:
@@ -135,8 +128,7 @@ class GLM(Residuals, refits.Refitted):
         return Description(
             method=f"Generalised linear model ({self.family.title}{weighted})",
             fitted=f"as a generalised linear model ({self.family.title}{weighted})",
-            assumptions="independent cases, with the mean and the variance that the link and the "
-            "family imply",
+            assumptions=ASSUMPTIONS,
             deletion=" ({})",
             deletion_source=(QAQISH,),
             metric="G = X′WX at the final iterative weights; "
@@ -176,10 +168,8 @@ class GLM(Residuals, refits.Refitted):
         return np.where(1 - self.leverage < SINGULAR, np.nan, 1 - self.leverage)
 
     def studentized(self, deletion: Deletion) -> Floats:
-        """Williams' likelihood residual, as R's rstudent: Pearson's is far from normal for counts."""
         deviance = self.residual_kinds["deviance"]
-        square = deviance**2 + self.leverage * self.residuals**2 / self.one_minus_h
-        return np.sign(deviance) * np.sqrt(square / self._residual_scale(deviance, deletion))
+        return likelihood_residuals(self, deviance) / np.sqrt(self._residual_scale(deviance, deletion))
 
     def _residual_scale(self, deviance: Floats, deletion: Deletion) -> Floats | float:
         if self.dispersion_known:
@@ -214,6 +204,25 @@ class GLM(Residuals, refits.Refitted):
         if self.family.discrete and self.family.link in ("log", "identity", "sqrt"):
             escaping |= (self.design.y == 0) | ((self.design.y == 1) & (self.family.name == "binomial"))
         return may_separate(self.rows, self.state.pearson, escaping, steps.shift, self.units(level))
+
+
+def likelihood_residuals(model: Residuals, deviance: Floats) -> Floats:
+    """Williams', as in R's rstudent, at a dispersion of 1: Pearson's are far from normal for counts."""
+    return np.sign(deviance) * np.sqrt(deviance**2 + model.leverage * model.residuals**2 / model.one_minus_h)
+
+
+def overdispersion(model: Model, family: Family) -> list[Note]:
+    df, design = model.n - model.rank, model.design
+    binary = family.name == "binomial" and not (design.y % 1 > 0).any()
+    ratio = model.n * model.sigma2 / df
+    excessive = ratio > 1.5 and special.chdtrc(df, ratio * df) < 0.001
+    if model.dispersion_known and excessive and not binary:
+        text = (
+            f"Overdispersion: Pearson's χ² is {number(ratio)} times its degrees of freedom, where the "
+            "model assumes 1. Standard errors are then too small, and distances too large."
+        )
+        return [Note("overdispersion", text)]
+    return []
 
 
 def _solved(equations: Equations, start: Floats) -> Solution:

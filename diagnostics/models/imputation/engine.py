@@ -13,7 +13,8 @@ from diagnostics.core.notes import ALIASED, Note
 from diagnostics.core.phrases import listing
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import Clusters, Draws, Residuals, with_residuals
+from diagnostics.models.capabilities import Clusters, Residuals, with_residuals
+from diagnostics.models.completion import Draws
 from diagnostics.models.engine import Engine, Feature, Task
 from diagnostics.models.families import Family
 from diagnostics.models.glm.separation import hidden_separation
@@ -23,8 +24,8 @@ from diagnostics.models.normal.model import JointNormal
 
 def _estimate(task: Task) -> Model:
     design, chosen, family = task.design, task.specification, task.specification.family_and_link
-    if isinstance(task.parent, Imputed):  # its imputations are held fixed
-        held = task.parent.without(task.kept_of(task.parent))
+    if isinstance(task.continued, Imputed):  # its imputations are held fixed
+        held = task.continued.without(task.kept_of(task.continued))
         held.design = design
         return held
 

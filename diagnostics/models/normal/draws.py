@@ -8,12 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from diagnostics.core import progress
-from diagnostics.core.arrays import Floats
+from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.errors import ConvergenceError
 from diagnostics.core.notes import Note
-from diagnostics.models.capabilities import (
-    Draws,
-)
+from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.inversion import inverted
+from diagnostics.data.formula.syntax import columns_in
+from diagnostics.models.completion import DrawnColumn, Draws
 from diagnostics.models.normal import iteration, kernels
 from diagnostics.models.normal.em import EMFit
 
@@ -68,7 +69,19 @@ def draw_designs(model: EMFit, m: int, proper: bool, seed: int) -> Draws:
             f"{_MOST_STEPS:,}: the standard errors may be too small."
         )
         notes.append(Note("short-chains", text))
-    return Draws(design, order[incomplete][rows], columns, values, tuple(notes))
+    rows = order[incomplete][rows]
+    return Draws(design, rows, columns, values, tuple(notes), own=_own_columns(design, rows, columns, values))
+
+
+def _own_columns(design: Design, rows: Ints, columns: Ints, values: Floats) -> dict[str, DrawnColumn]:
+    """Those that enter the model once, as they are or through a transform that can be undone."""
+    found, expressions = {}, design.source.expressions
+    for name, node in expressions.items() if not design.not_normal else ():
+        cells = np.isin(columns, design.term_columns.get(name, ()))
+        own = inverted(node, values[:, cells], design.evaluator()) if cells.any() else None
+        if own is not None and np.isfinite(own).all():
+            found[columns_in(node)[0]] = DrawnColumn(rows[cells], own, False)
+    return found
 
 
 def _draw_cells(z: Floats, moments: Floats, rng: np.random.Generator) -> Floats:

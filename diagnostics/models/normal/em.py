@@ -17,6 +17,7 @@ from diagnostics.core.references import SHIH_WEISBERG
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Convergence, Deletion, Description, Model
 from diagnostics.models.capabilities import (
+    IncompleteLikelihood,
     NormalErrors,
     NormalForm,
 )
@@ -33,15 +34,15 @@ _TOLERANCE = 1e-11
 _FLAT = 1 - 1e-7  # a fraction of missing information above this is a ridge or a saddle
 
 
-class EMFit(NormalErrors):
+class EMFit(NormalErrors, IncompleteLikelihood):
     """The regression implied by the ML estimate of the moments of (x, y). Works in the support's z."""
 
-    engine, standard_errors = "normal", {"observed": "observed", "little": "little"}
+    engine = "normal"
 
     def __init__(self, design: Design, support: Support, max_iter: int) -> None:
         self.design, self.support, self.max_iter = design, support, max_iter
         self.kept, self.z = support.kept, support.z
-        self.notes = [*support.aliased.values(), *support.notes]
+        self.notes = [*support.aliased.values(), *support.notes, *design.not_normal]
         d = self.z.shape[1]
         self.patterns = reduce_to_patterns(self.z)
         self._require_size()
@@ -169,11 +170,6 @@ class EMFit(NormalErrors):
     @abstractmethod
     def afresh(self, design: Design) -> Model:
         """The fit to some of this one's cases, from their rows and with every check."""
-
-    def _covariance(self, kind: str) -> Floats:
-        if kind == "little":
-            return self.sigma2 * self.root @ self.root.T  # A_w, (5.1)
-        return self._observed_covariance
 
     @cached_property
     def _observed_covariance(self) -> Floats:

@@ -7,7 +7,7 @@ from diagnostics.models.normal.several import SeveralJointNormal
 
 
 def _estimate(task: Task) -> Model:
-    design, parent = task.design, task.parent
+    design, parent = task.design, task.continued
     if isinstance(parent, JointNormal) and (keep := task.kept_of(parent)).sum() == len(design.y):
         return parent.refitted(design, keep)
     return (SeveralJointNormal if design.y.ndim > 1 else JointNormal).of(design, task.specification.max_iter)

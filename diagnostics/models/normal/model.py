@@ -10,7 +10,8 @@ from diagnostics.core.arrays import Bools, Ints
 from diagnostics.core.errors import ConvergenceError, DataError
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Deletion, Model
-from diagnostics.models.capabilities import Draws, Imputes
+from diagnostics.models.capabilities import Imputes
+from diagnostics.models.completion import Draws
 from diagnostics.models.linear.least_squares import LeastSquares, least_squares
 from diagnostics.models.normal import deletion
 from diagnostics.models.normal.draws import draw_designs

@@ -82,6 +82,13 @@ def _complete_products(z: Floats) -> Floats:
     return complete.T @ complete
 
 
+def observed_aliases(design: Design) -> dict[int, Note]:
+    """The columns that repeat others wherever they are observed together, with their notes."""
+    builder = _Builder(design)
+    builder.drop_scattered_aliases()
+    return builder.aliased
+
+
 def find_support(design: Design) -> Support:
     builder = _Builder(design)
     builder.drop_scattered_aliases()
@@ -208,16 +215,7 @@ class _Builder:
         values, involved = self.columns.values, np.flatnonzero(weights)
         gap = values[:, column] - values[:, [block[i] for i in involved]] @ weights[involved]
         cases = np.flatnonzero(np.abs(gap) > 1e-6)
-        lacking, term = self.names(own), self.names([column])
-        message = (
-            f"{lacking} is missing in every case that determines {term} "
-            f"({named_cases(self.design.labels[cases])}), so their effects cannot be told apart. "
-            "Merge the level with another, exclude those cases, or take one of the two out of the model."
-        )
-        if len(cases) != 1:
-            return DataError(message)
-        reason = f"it alone determines {term}, and lacks {lacking}"
-        return UninformativeCase(message, int(self.design.positions[cases[0]]), reason)
+        return not_told_apart(self.design, self.names(own), self.names([column]), cases)
 
     def check_pairs(self) -> None:
         holed = [j for j in sorted([*self.order, *self.responses]) if self.counts[j] < self.n]
@@ -238,3 +236,16 @@ class _Builder:
                 "and the maximum found may be a local one."
             )
             self.notes.append(Note("seldom-together", text, [self.column_names[holed[j]] for j in (a, b)]))
+
+
+def not_told_apart(design: Design, lacking: str, term: str, cases: Ints) -> DataError:
+    """The error for a term that only these cases determine, all of which lack some variable."""
+    message = (
+        f"{lacking} is missing in every case that determines {term} "
+        f"({named_cases(design.labels[cases])}), so their effects cannot be told apart. "
+        "Merge the level with another, exclude those cases, or take one of the two out of the model."
+    )
+    if len(cases) != 1:
+        return DataError(message)
+    reason = f"it alone determines {term}, and lacks {lacking}"
+    return UninformativeCase(message, int(design.positions[cases[0]]), reason)

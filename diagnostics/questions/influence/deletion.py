@@ -96,9 +96,17 @@ def one_step_diagnosis(study: Study) -> Diagnosis | None:
     return study.result("Deleting each case", diagnose, "one-step", None, None)
 
 
+def imputed(influence: pd.DataFrame) -> bool:
+    return "cook_sd" in influence and bool((influence.cook_sd > 0).any())
+
+
 def measures(influence: pd.DataFrame) -> dict[str, str]:
     """The titles of those that the model has."""
-    return {name: title for name, title in MEASURES.items() if name in influence}
+    return {
+        name: title
+        for name, title in MEASURES.items()
+        if name in influence and (name != "cook_sd" or imputed(influence))
+    }
 
 
 def cook_rule(limits: Cutoffs) -> tuple[float, str]:

@@ -14,7 +14,7 @@ from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot, leverage_plot
 from diagnostics.figures.scatter import Variable
 from diagnostics.figures.theme import WIDE, explained
-from diagnostics.models.capabilities import NormalErrors
+from diagnostics.models.capabilities import Linear
 from diagnostics.questions.influence import clusters, deletion, target
 from diagnostics.questions.influence.deletion import Diagnosis
 from diagnostics.results.comparison import Comparison, compare
@@ -40,7 +40,7 @@ def _defined(study: Study) -> tuple[Diagnosis, dict[str, Any]]:
 def cook_plot(study: Study) -> go.Figure:
     (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study)
     table = found.influence
-    imputed = "cook_sd" in table
+    imputed = deletion.imputed(table)
     return index_plot(
         found.cases,
         table.cook,
@@ -66,6 +66,8 @@ def residual_plot(study: Study) -> go.Figure:
 def measure_choices(study: Study) -> dict[str, str]:
     found = deletion.diagnosis(study)
     titles = {name: title for name, title in deletion.measures(found.influence).items() if name != "cook"}
+    if study.option(MEASURE.name) == "cook_sd" and "cook_sd" in found.influence:
+        titles["cook_sd"] = deletion.MEASURES["cook_sd"]
     return titles | {f"dfbetas:{term}": f"DFBETAS, {term_title(term)}" for term in found.dfbetas}
 
 
@@ -157,10 +159,10 @@ def compared_complete_cases(record: Record) -> bool:
 
 def coefficient_notes(study: Study) -> list[str]:
     fit = study.fit
-    model, description = fit._model, fit._model.description
+    model, description = fit._model, fit._model.described(fit._se)
     notes = reference_notes(model.design)
-    if isinstance(model, NormalErrors):
-        return notes
+    if isinstance(model, Linear):
+        return [description.errors, *notes] if description.errors else notes
     estimates = {
         "Working correlation": fit.correlation,
         "Dispersion": fit.dispersion * (not model.dispersion_known),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -14,7 +15,7 @@ from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot
 from diagnostics.figures.theme import WIDE
 from diagnostics.measures.search.result import ForwardSearch
-from diagnostics.models.capabilities import NormalErrors
+from diagnostics.models.capabilities import Imputes, Linear
 from diagnostics.questions.influence import deletion
 from diagnostics.results.fit import Fit
 from diagnostics.results.imputation import Imputation, impute
@@ -37,7 +38,11 @@ _MOST_SCATTERPLOTS = 6
 
 
 def applies(fit: Fit) -> bool:
-    return isinstance(fit._model, NormalErrors) and fit._model.response_count == 1
+    return isinstance(fit._model, Linear) and fit._model.response_count == 1
+
+
+def imputes(fit: Fit) -> bool:
+    return isinstance(fit._model, Imputes) and fit._model.response_count == 1 and len(fit.incomplete) > 0
 
 
 def search_arguments(study: Study) -> dict[str, object]:
@@ -91,21 +96,24 @@ def search_figures(study: Study) -> FigureSet:
 
     def shown() -> tuple[Cases, ForwardSearch]:
         search = shown_search(study)
-        return Cases.of(fit, search.cases.outlier, search.cases.t.abs(), leaders=0), search
+        return Cases.of(search._fit, search.cases.outlier, search.cases.t.abs(), leaders=0), search
 
     def subset_size() -> int | None:
         """The slider runs over the steps of the search, and one further: the final fit, None."""
         sizes, step = shown_search(study).residual_path.columns, STEP.value(study)
         return int(sizes[step]) if step is not None and step < len(sizes) else None
 
-    def in_the_data(variable: scatter.Variable) -> go.Figure:
+    def in_the_data(place: int) -> go.Figure:
         cases, search = shown()
+        variable = scatter.predictor_variables(search._fit)[place]
         caption = ""
         if variable.sd is not None and variable.sd.any():
             robust = {term_title(term): values.to_numpy() for term, values in search.filled.items()}
             variable = replace(variable, values=robust[variable.name], sd=None)
             caption = "A missing value is drawn where the robust fit fills it in."
-        return scatter.scatter_plot(cases, variable, scatter.response_variables(fit)[0], caption=caption)
+        return scatter.scatter_plot(
+            cases, variable, scatter.response_variables(search._fit)[0], caption=caption
+        )
 
     def context() -> str:
         rival = "" if shown_search(study) is best_search(study) else "'s rival fit"
@@ -119,13 +127,13 @@ def search_figures(study: Study) -> FigureSet:
             "Coefficient paths", lambda: plots.coefficient_paths(shown_search(study), fit.summary().se)
         ),
     }
-    if len(fit.incomplete) and applies(fit):
+    if applies(fit) and np.isnan(fit._design.x[:, fit._model.kept]).any():
         found["filled-plot"] = Plot(
             "Filled-in values, robust against ordinary",
             lambda: plots.filled_plot(*shown(), FILLED.value(study, filled_terms(study))),
         )
     for j, variable in enumerate(scatter.predictor_variables(fit)[:_MOST_SCATTERPLOTS]):
-        found[f"outlier-scatter-{j}"] = Plot(f"Outliers, by {variable.name}", partial(in_the_data, variable))
+        found[f"outlier-scatter-{j}"] = Plot(f"Outliers, by {variable.name}", partial(in_the_data, j))
     return FigureSet(found)._explained(context)
 
 
@@ -137,7 +145,7 @@ def pooled_plot(study: Study) -> go.Figure:
 
 
 def figures(study: Study) -> FigureSet:
-    if not applies(study.fit):
-        return FigureSet({})
     pooled = {"pooled-cook-plot": Plot("Influence under multiple imputation", partial(pooled_plot, study))}
-    return FigureSet(search_figures(study)._plots | (pooled if len(study.fit.incomplete) else {}))
+    return FigureSet(
+        (search_figures(study)._plots if applies(study.fit) else {}) | (pooled if imputes(study.fit) else {})
+    )

@@ -15,7 +15,7 @@ from diagnostics.figures.influence import index_plot
 from diagnostics.figures.local import cell_map, displacement_plot
 from diagnostics.figures.scatter import Variable, scatter_plot
 from diagnostics.measures.local.result import LocalInfluence
-from diagnostics.models.capabilities import NormalErrors
+from diagnostics.models.capabilities import Linear, PerturbsWeights
 from diagnostics.questions.influence import deletion
 from diagnostics.results.fit import Fit
 from diagnostics.study.options import Choice, Quantity, default_of
@@ -51,12 +51,22 @@ class Sensitivity:
 
 
 def applies(fit: Fit) -> bool:
-    return isinstance(fit._model, NormalErrors)
+    return isinstance(fit._model, Linear | PerturbsWeights)
+
+
+def scheme_of(study: Study) -> str:
+    return SCHEME.value(study, schemes(study))
+
+
+def schemes(study: Study) -> dict[str, str]:
+    """Only a linear model's values can be perturbed."""
+    every = dict(SCHEME.choices or {})
+    return every if isinstance(study.model, Linear) else {"weights": every["weights"]}
 
 
 def menus(study: Study) -> dict[Choice, dict[str, str]]:
     """The choices that depend on the model and the scheme."""
-    design, scheme = study.model.design, SCHEME.value(study)
+    design, scheme = study.model.design, scheme_of(study)
     terms = {f"term:{term}": term_title(term) for term in design.term_columns}
     found = {PARAMETERS: {"all": "all parameters", "coefficients": "the coefficients", **terms}}
     if scheme == "predictors":
@@ -71,8 +81,11 @@ def menus(study: Study) -> dict[Choice, dict[str, str]]:
 def local_arguments(study: Study) -> tuple[bool, dict[str, Any]]:
     """Whether to use the complete cases alone, and the arguments of `local_influence`."""
     chosen = {option: option.value(study, choices) for option, choices in menus(study).items()}
-    errors, interest = ERRORS.value(study), chosen[PARAMETERS]
-    arguments: dict[str, Any] = {"scheme": SCHEME.value(study), "errors": errors}
+    errors, interest = (
+        ERRORS.value(study) if isinstance(study.model, Linear) else "normal",
+        chosen[PARAMETERS],
+    )
+    arguments: dict[str, Any] = {"scheme": scheme_of(study), "errors": errors}
     arguments["parameters"] = [interest.removeprefix("term:")] if interest.startswith("term:") else interest
     if SCALE in chosen:
         arguments["scale"] = chosen[SCALE]
@@ -95,7 +108,7 @@ def run_local(fit: Fit, complete: bool, arguments: dict[str, Any], settings: tup
     local = fit.local_influence(**arguments)
     if complete:
         local.notes.insert(0, f"Only the {len(fit.cases):,} complete cases are used.")
-    return Sensitivity.of(fit, local, settings)
+    return Sensitivity.of(local._fit, local, settings)
 
 
 def sensitivity(study: Study) -> Sensitivity:
@@ -140,7 +153,7 @@ def figures(study: Study) -> FigureSet:
         fewer = len(found.cook) < len(study.fit.cases)
         return f"{found.local.description} {found.local.notes[0] if fewer else ''}".strip()
 
-    plots = {} if SCHEME.value(study) == "weights" else {"cell-map": Plot("Sensitivity to each cell", cells)}
+    plots = {} if scheme_of(study) == "weights" else {"cell-map": Plot("Sensitivity to each cell", cells)}
     plots |= {
         "direction-plot": Plot("Worst direction by case", direction),
         "curvature-plot": Plot("Own curvature by case", curvature),

@@ -1,0 +1,168 @@
+"""The user's regression, as the maximum of the whole likelihood implies it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.notes import Note
+from diagnostics.data.formula.design import Design
+from diagnostics.models.base import Convergence, Deletion, Description, Modelled
+from diagnostics.models.capabilities import IncompleteLikelihood
+from diagnostics.models.glm.model import likelihood_residuals, overdispersion
+from diagnostics.models.glm.separation import hidden_separation
+from diagnostics.models.likelihood import description, expectations
+from diagnostics.models.likelihood.solution import Solution
+from diagnostics.models.numerics.tall import tall_qr
+
+
+class LikelihoodFit(IncompleteLikelihood):
+    """`residuals` are Pearson's, and `sigma2` is their expected mean square."""
+
+    engine = "likelihood"
+
+    def __init__(self, design: Design, solution: Solution) -> None:
+        """The design has the solution's cases, which may be fewer than its chain's."""
+        self.design, self.solution, self.summit = design, solution, solution.summit
+        self.chain, self.cases, self.theta = self.summit.chain, self.summit.cases, self.summit.theta
+        self.kept, self.family, self.readout = self.chain.kept, self.chain.family, self.chain.readout
+        self.coef = self.readout @ self.theta
+        metric = expectations.metric(self.chain, self.summit.objective, solution.predictive, self.theta)
+        self.completeness, self.sigma2 = (
+            metric.completeness[self.cases],
+            float(metric.squares[self.cases].mean()),
+        )
+        self.rows, self.metric_root = tall_qr(metric.rows[self.cases])
+        self.root = self.chain.to_coefficients @ linalg.solve_triangular(self.metric_root, np.eye(self.rank))
+
+    @cached_property
+    def convergence(self) -> Convergence:  # type: ignore[override]
+        at = self.summit.at
+        kept_share = linalg.eigvalsh(at.observed, at.complete, subset_by_index=(0, 0))[0]
+        return Convergence(
+            "Newton", True, self.summit.steps, float(1 - kept_share), self.solution.integration_error
+        )
+
+    @cached_property
+    def notes(self) -> list[Note]:  # type: ignore[override]
+        answered = self.design.subset(~np.isnan(self.design.y))
+        return [
+            *self.chain.notes,
+            *description.notes(self.summit, self.solution.integration_error),
+            *overdispersion(self, self.family),
+            *hidden_separation(answered, self.kept, self.family),
+        ]
+
+    @cached_property
+    def description(self) -> Description:
+        return description.description(self.summit)
+
+    def distributions(self) -> list[Modelled]:
+        return description.modelled(self.summit)
+
+    @property
+    def dispersion_known(self) -> bool:
+        return self.family.discrete
+
+    @cached_property
+    def _observed_covariance(self) -> Floats:
+        return self.readout @ self.solution.inverse @ self.readout.T
+
+    def shifts(self, changes: Floats) -> Floats:
+        """From rows of changes in the parameters to the coordinates where G = I."""
+        start = self.chain.places[self.chain.model_factor].start
+        return changes[..., start : start + self.rank] @ self.metric_root.T
+
+    def change_at(self, theta: Floats, deleted: Ints) -> tuple[Floats, float, float]:
+        """As `change_to`, for the fit without the `deleted` cases, whose parameters are these."""
+        counts = self.summit.objective.counts.copy()
+        counts[self.cases[deleted]] = 0
+        metric = expectations.metric(
+            self.chain, self.summit.objective.counting(counts), self.solution.predictive, theta
+        )
+        log_volume = (
+            np.linalg.slogdet(metric.rows.T @ metric.rows)[1]
+            - 2 * np.log(np.abs(np.diag(self.metric_root))).sum()
+        )
+        return self.shifts(self.theta - theta), float(metric.squares[counts > 0].mean()), log_volume
+
+    @cached_property
+    def _residuals(self) -> expectations.CaseResiduals:
+        return expectations.residuals(self.summit)
+
+    @property
+    def residuals(self) -> Floats:  # type: ignore[override]
+        return self._residuals.pearson
+
+    @property
+    def response_residuals(self) -> Floats:
+        return self._residuals.response
+
+    @property
+    def residual_kinds(self) -> dict[str, Floats]:
+        return {"pearson": self.residuals} | (
+            {} if self.family.linear else {"deviance": self._residuals.deviance}
+        )
+
+    def scaled_residuals(self) -> Floats:
+        """An expected residual varies less than an error does.
+
+        Under normality its share of the variance is the completeness. Otherwise a case's own share may be
+        larger, and the larger is taken, so that a value in a long tail does not pass for an outlier.
+        """
+        share = np.clip(self._residuals.information, self.completeness, 1) if self.family.linear else 1.0
+        return self.residuals / np.sqrt(share * self.one_minus_h)
+
+    def studentized(self, deletion: Deletion) -> Floats:
+        if self.family.linear:
+            return super().studentized(deletion)
+        return likelihood_residuals(self, self._residuals.deviance) / np.sqrt(
+            self.s2_without(deletion.sigma2)
+        )
+
+    @cached_property
+    def _filled(self) -> tuple[Floats, Floats]:
+        values, sd = self.design.x.copy(), np.where(np.isnan(self.design.x), np.nan, 0.0)
+        holed = self.kept[np.isnan(values[:, self.kept]).any(axis=0)]
+        if len(holed):
+            values[:, holed], sd[:, holed] = expectations.filled(
+                self.summit,
+                values[:, holed],
+                lambda block: self.chain.coder.columns(block.owners, block.values, holed),
+            )
+        return values, sd
+
+    def filled(self) -> tuple[Floats, Floats]:
+        return self._filled
+
+    def filled_responses(self) -> tuple[Floats, Floats]:
+        if self.chain.answered.all():
+            return super().filled_responses()
+        return expectations.filled(
+            self.summit, self.design.y_columns, lambda block: block.values[[self.chain.response]]
+        )
+
+    def probabilities(self) -> dict[str, pd.DataFrame]:
+        return {
+            variable.name: pd.DataFrame(
+                expectations.probabilities(self.summit, place), self.design.labels, variable.levels
+            )[lacking]
+            for place, variable in enumerate(self.chain.variables)
+            if variable.levels and (lacking := variable.missing[self.cases]).any()
+        }
+
+    @cached_property
+    def evaluation_cost(self) -> float:
+        """Of the likelihood and its gradient, in the units of `refit_cost`."""
+        objective = self.summit.objective
+        return (30 + 25 * len(objective.factors)) * len(objective.blocks) + objective.rows * (
+            10 * len(objective.factors) + len(self.theta)
+        ) / 1000
+
+    @property
+    def refit_cost(self) -> float:
+        return 1500 + self.evaluation_cost * (12 + len(self.theta) / 10)

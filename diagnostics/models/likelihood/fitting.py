@@ -1,0 +1,144 @@
+"""From a design to the maximum of its likelihood, confirmed on finer nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from diagnostics.core import progress
+from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.errors import DataError
+from diagnostics.data.formula.design import MAX_LEVELS
+from diagnostics.models.likelihood import checks
+from diagnostics.models.likelihood.chain import Chain
+from diagnostics.models.likelihood.climbing import MOST_DRIFT, Summit, climb
+from diagnostics.models.likelihood.distributions import Distribution
+from diagnostics.models.likelihood.expectations import Predictive
+from diagnostics.models.likelihood.nodes import Placer
+from diagnostics.models.likelihood.posterior import Posterior
+from diagnostics.models.likelihood.rules import FINEST
+from diagnostics.models.likelihood.selection import Selector
+from diagnostics.models.likelihood.solution import Solution
+
+SAMPLE = 4000  # cases on which the distributions of a larger table are chosen
+GOOD_ENOUGH = 0.01  # standard errors of integration error; above it the fit says so
+
+_AIM = 0.003
+_MANY_COMBINATIONS = 8
+_RARE = 15  # cases of a level that a sample must hold
+_CELLS_TO_REFINE, _MOST_CELLS = 2e7, 4e8  # nodes times columns, at 8 bytes each
+
+
+class TooLarge(DataError):
+    """The nodes would not fit in memory."""
+
+
+class Start(NamedTuple):
+    chain: Chain
+    theta: Floats
+    levels: Ints
+
+
+def start(chain: Chain, held: Mapping[str, Distribution] | None = None) -> Start:
+    """Choose the distributions, unless they are `held`."""
+    checks.require_overlap(chain.design, chain.family)
+    n = len(chain.answered)
+    every, levels = np.arange(n), np.ones(n, dtype=np.int64)
+    selector = Selector(chain, _sample(chain), levels)
+    placer = Placer(Posterior(selector.chain, np.empty(0), len(selector.chain.factors)), levels)
+    levels[placer.combinations(every) > _MANY_COMBINATIONS] = 0
+    if _cells(placer, every) > _CELLS_TO_REFINE:
+        levels[:] = 0
+    if _cells(placer, every) > _MOST_CELLS:
+        raise TooLarge(
+            f"The table is too large for the likelihood engine: its {int(chain.missing.any(axis=0).sum()):,} "
+            f"incomplete cases need {placer.expected_sizes(every).sum():,.0f} completed rows. "
+            "Drop the variable with the most missing values, or fit a sample of the cases."
+        )
+    chain, theta = selector.choose() if held is None else selector.holding(held)
+    return Start(chain, theta, levels)
+
+
+def solve(start: Start) -> Solution:
+    chain, theta, levels = start
+    every = np.arange(len(levels))
+    for done in range(2 * FINEST):
+        progress.report("Maximising the likelihood", done / (done + 1))
+        summit = climb(chain, theta, every, levels, MOST_DRIFT)
+        chain, theta = summit.chain, summit.theta
+        errors = _errors(summit)
+        error = float(np.abs(errors.sum(axis=1)).max())
+        if error < _AIM or (finer := _refined(summit, errors, error)) is None:
+            break
+        levels = finer
+    return Solution(summit, Predictive.of(summit), error)
+
+
+def _cells(placer: Placer, cases: Ints) -> float:
+    chain = placer.posterior.chain
+    return float(placer.expected_sizes(cases).sum()) * (
+        chain.regressors.starts[-1] + len(chain.kept) + 3 * len(chain.values)
+    )
+
+
+def _sample(chain: Chain) -> Ints:
+    """Cases taken evenly, and some of each rare level."""
+    n = len(chain.answered)
+    chosen = chain.sequence < SAMPLE / n
+    if n > SAMPLE:
+        discrete = [variable.values for variable in chain.variables if variable.levels]
+        for values in [
+            *discrete,
+            *(
+                x
+                for x in [*chain.design.x.T, chain.design.y]
+                if np.isin(x[chosen], (0, 1, np.nan)).mean() > 0.99
+            ),
+        ]:
+            for level in np.unique(values[~np.isnan(values)])[:MAX_LEVELS]:
+                cases = np.flatnonzero(values == level)
+                chosen[cases[np.argsort(chain.sequence[cases])[:_RARE]]] = True
+    return np.flatnonzero(chosen)
+
+
+def _errors(summit: Summit) -> Floats:
+    """(r, n): each case's part in the change of the coefficients on finer nodes, in standard errors."""
+    chain, objective, theta = summit.chain, summit.objective, summit.theta
+    readout = chain.readout
+    response = np.linalg.solve(summit.at.observed, readout.T).T
+    response /= np.sqrt(np.einsum("ij,ij->i", response, readout))[:, None]
+    errors, placer = (
+        np.zeros((len(readout), len(summit.levels))),
+        Placer(Posterior(chain, theta, len(chain.factors)), summit.levels + 1),
+    )
+    inexact = Placer(placer.posterior, summit.levels).is_approximate(np.arange(len(summit.levels)))
+
+    for block, scores in zip(
+        objective.blocks,
+        objective.each_block(lambda b: response @ objective.case_scores(b, theta)),
+        strict=True,
+    ):
+        errors[:, block.cases] = -scores * inexact[block.cases]
+    batches = list(placer.batches(np.flatnonzero(inexact)))
+
+    def work(part: slice) -> None:
+        for block in placer.blocks_of(placer.nodes(batches[part.start])):
+            with np.errstate(all="ignore"):
+                errors[:, block.cases] += response @ objective.case_scores(block, theta)
+
+    progress.in_blocks(work, len(batches), 1, "Confirming the fit on more nodes")
+    return errors
+
+
+def _refined(summit: Summit, errors: Floats, error: float) -> Ints | None:
+    """Finer levels for the cases that cause most of the error; None if there is no room for them."""
+    chain, levels = summit.chain, summit.levels.copy()
+    sizes = np.abs(errors).max(axis=0) * (levels < FINEST)
+    ranked = np.sort(sizes)[::-1]
+    if ranked.sum() < _AIM / 2:
+        return None
+    levels += (sizes > 0) & (sizes >= 0.999 * ranked[np.searchsorted(ranked.cumsum(), 0.9 * ranked.sum())])
+    cells = _cells(Placer(Posterior(chain, summit.theta, len(chain.factors)), levels), np.arange(len(levels)))
+    return levels if cells < _CELLS_TO_REFINE * (5 if error > GOOD_ENOUGH else 1) else None

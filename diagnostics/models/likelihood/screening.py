@@ -1,0 +1,135 @@
+"""Whether the papers' normal model will do for a design, or the likelihood engine is needed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from diagnostics.core.arrays import Floats
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import number, quoted, term_title
+from diagnostics.data.formula.design import Design
+from diagnostics.models.engine import Feature, Task
+from diagnostics.models.likelihood import fitting
+from diagnostics.models.likelihood.model import NOT_LINEAR, chain_for
+from diagnostics.models.likelihood.selection import departure_from_normal
+from diagnostics.models.likelihood.variables import incomplete_variables
+from diagnostics.models.normal.model import JointNormal
+
+_MOVE = 0.25  # standard errors
+_MARGIN = 4.0
+_FEWEST = 20  # observed values, from which to tell a shape
+_SAMPLE = 3000
+_SUITS = "the model is linear, its incomplete predictors are continuous main effects, and "
+
+
+class Verdict(NamedTuple):
+    normal: bool
+    reason: str  # follows "because"
+    start: fitting.Start | None = None  # for the likelihood engine, if the screen has made one
+
+
+def screen(task: Task) -> Verdict:
+    if task.features & NOT_LINEAR:
+        return Verdict(False, "the normal model serves only a linear model with no weights or offset")
+    if Feature.AUXILIARY_VARIABLES in task.features:
+        return Verdict(False, "auxiliary variables are given")
+    if Feature.DISTRIBUTIONS in task.features:
+        return Verdict(False, "a distribution other than the normal is chosen")
+    design, named = task.design, dict(task.specification.distributions)
+    for note in design.not_normal:
+        what = (
+            "has missing categories"
+            if note.code == "missing-categories"
+            else "is a product or power of an incomplete variable"
+        )
+        return Verdict(False, f"'{note.terms[0]}' {what}")
+    variables = incomplete_variables(sample := _sample(design), named)
+    for variable in variables:
+        if variable.levels or variable.spike is not None:
+            what = (
+                f"takes only {len(variable.levels)} values"
+                if variable.levels
+                else f"is often exactly {variable.spike:g}"
+            )
+            return Verdict(False, f"'{variable.name}' is incomplete, and {what}")
+    if not design.intercept and not _spans_constant(sample.x):
+        return Verdict(False, "the normal model needs an intercept")
+    if all(variable.column in named for variable in variables) or _looks_normal(sample.x):
+        return Verdict(True, f"{_SUITS}they look normal")
+    try:
+        return _compared(replace(task, design=sample), len(design.y))
+    except DiagnosticsError:  # then the normal model has the better chance, and else names the cause
+        return Verdict(True, f"{_SUITS}no other shape could be fitted")
+
+
+def _sample(design: Design) -> Design:
+    """Chosen by the cases' values, so that their order does not matter."""
+    if (n := len(design.y)) <= fitting.SAMPLE:
+        return design
+    key = (
+        design.y
+        + np.pi * np.nan_to_num(design.x[:, -1])
+        + np.e * np.nan_to_num(design.x[:, len(design.names) // 2])
+    )
+    bits = key.view(np.uint64)
+    mixed = (bits ^ (bits >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    chosen = np.flatnonzero(mixed < np.uint64(2**64 * _SAMPLE // n))
+    tied = not _SAMPLE / 2 < len(chosen) < fitting.SAMPLE
+    return design.subset(
+        np.sort(np.lexsort((*design.x.T, design.y))[:: n // _SAMPLE + 1]) if tied else chosen
+    )
+
+
+def _spans_constant(x: Floats) -> bool:
+    complete = x[:, ~np.isnan(x).any(axis=0)]
+    return bool(np.allclose(complete @ np.linalg.lstsq(complete, np.ones(len(x)))[0], 1, rtol=0, atol=1e-8))
+
+
+def _looks_normal(x: Floats) -> bool:
+    """No incomplete column is skewed or long-tailed, or depends on another by its square or its variance."""
+    seen = ~np.isnan(x)
+    x = x[:, varied := np.fmax.reduce(x) > np.fmin.reduce(x)]
+    seen, counts = seen[:, varied], seen[:, varied].sum(axis=0)
+    z = np.where(seen, x - np.nansum(x, axis=0) / counts, 0)
+    z /= np.sqrt(np.square(z).sum(axis=0) / counts)
+    complete = np.column_stack([np.ones(len(x)), z[:, counts == len(x)]])
+    holed = np.flatnonzero((counts < len(x)) & (counts >= max(_FEWEST, 2 * complete.shape[1])))
+    price = np.log(len(x)) + _MARGIN + 2 * np.log(max(len(holed), 1))
+    for j in holed:
+        values, given = z[seen[:, j], j], complete[seen[:, j]]
+        rest = values - given @ np.linalg.lstsq(given.T @ given, given.T @ values)[0]
+        if max(departure_from_normal(values), departure_from_normal(rest)) > price:
+            return False
+        z[seen[:, j], j] = rest / (rest.std() or 1)
+    squares = z * z - seen
+    pairs = ((z[:, holed], squares), (squares[:, holed], z))
+    statistics = [(a.T @ b) ** 2 / np.maximum((a * a).T @ (b * b), 1e-300) for a, b in pairs]
+    return bool(np.max(statistics, initial=0) < price + 2 * np.log(2 * max(z.shape[1], 1)))
+
+
+def _compared(task: Task, n: int) -> Verdict:
+    """`task` has a sample of the n cases, or all of them."""
+    start = fitting.start(chain_for(task))
+    other = [
+        column
+        for column, chosen in start.chain.distributions.items()
+        if chosen.kind != "normal" or chosen.extras
+    ]
+    if not other:
+        return Verdict(True, f"{_SUITS}no other shape fits them better")
+    normal, count = JointNormal.of(task.design, task.specification.max_iter), len(task.design.y)
+    if not np.array_equal(normal.kept, start.chain.kept):
+        return Verdict(False, f"{quoted(other)} is not normal")
+    moves = np.abs(start.chain.readout @ start.theta - normal.coef) / np.sqrt(
+        np.diag(normal.covariance("auto"))
+    )
+    # In the whole table a bias is more standard errors than in the sample, but the sample's noise is not.
+    if (move := moves.max()) < _MOVE * max(np.sqrt(count / n), 0.5):
+        return Verdict(True, f"{_SUITS}no other shape moves a coefficient by a quarter of its standard error")
+    term = term_title(task.design.names[normal.kept[moves.argmax()]])
+    size = f"{number(move, 2)} standard errors{f' in a sample of {count:,} cases' * (count < n)}"
+    reason = f"{quoted(other)} {'is' if len(other) == 1 else 'are'} not normal, which moves the {term} coefficient by {size}"
+    return Verdict(False, reason, start if count == n else None)
