@@ -142,6 +142,10 @@ class Model(ABC):
     def delete_each(self, method: str) -> Deletion:
         """Delete the cases one at a time, by one of METHODS. `Refitted` does it from their scores."""
 
+    def rough_deletion(self) -> Deletion:
+        """Good enough to choose which cases a search should try."""
+        return self.delete_each("newton")
+
     def described(self, asked: str) -> Description:
         """`description`, under a kind of standard error."""
         return self.description

@@ -185,7 +185,7 @@ class Search:
         model = with_residuals(model, "This search")
         now, gaps = self._estimate_of(model), np.full(self.deleter.model.n, np.nan)
         with self._stage():
-            singles = model.delete_each("newton")
+            singles = model.rough_deletion()
         root = model.root[self.column]
         # The variance s² (G⁻¹)_jj changes in both factors; the second by Sherman and Morrison.
         s2_ratio = model.s2_without(singles.sigma2) / model.s2

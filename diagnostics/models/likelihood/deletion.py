@@ -21,6 +21,12 @@ _FEWEST_LEADERS, _MOST_LEADERS = 3, 50
 _EVALUATIONS = 8  # of the likelihood, for one exact deletion
 
 
+def rough_deletion(model: LikelihoodFit) -> Deletion:
+    """One step, with the case's own information taken out of the user's regression alone."""
+    steps = first_steps(model.solution, newton=False)[model.cases] / model.one_minus_h[:, None]
+    return _stepped(model, steps, "one-step")
+
+
 def delete_each(model: LikelihoodFit, method: str) -> Deletion:
     progress.report("Deleting each case", 0.0)
     steps = first_steps(model.solution, method != "one-step")[model.cases]
@@ -84,7 +90,7 @@ class OnFixedNodes(Deleter):
 
     @property
     def refit_cost(self) -> float:
-        return 2 * self.model.refit_cost
+        return 4 * self.model.refit_cost  # with the steps that a search takes from it
 
     def set_cost(self, size: int) -> float:
         return _EVALUATIONS * self.model.evaluation_cost

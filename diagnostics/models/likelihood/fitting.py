@@ -25,7 +25,7 @@ from diagnostics.models.likelihood.solution import Solution
 SAMPLE = 4000  # cases on which the distributions of a larger table are chosen
 GOOD_ENOUGH = 0.01  # standard errors of integration error; above it the fit says so
 
-_AIM = 0.003
+_AIM = 0.005
 _MANY_COMBINATIONS = 8
 _RARE = 15  # cases of a level that a sample must hold
 _CELLS_TO_REFINE, _MOST_CELLS = 2e7, 4e8  # nodes times columns, at 8 bytes each
@@ -41,6 +41,7 @@ class Start(NamedTuple):
     levels: Ints
 
 
+@progress.one_blas_thread()
 def start(chain: Chain, held: Mapping[str, Distribution] | None = None) -> Start:
     """Choose the distributions, unless they are `held`."""
     checks.require_overlap(chain.design, chain.family)
@@ -61,6 +62,7 @@ def start(chain: Chain, held: Mapping[str, Distribution] | None = None) -> Start
     return Start(chain, theta, levels)
 
 
+@progress.one_blas_thread()
 def solve(start: Start) -> Solution:
     chain, theta, levels = start
     every = np.arange(len(levels))
@@ -69,7 +71,8 @@ def solve(start: Start) -> Solution:
         summit = climb(chain, theta, every, levels, MOST_DRIFT)
         chain, theta = summit.chain, summit.theta
         errors = _errors(summit)
-        error = float(np.abs(errors.sum(axis=1)).max())
+        # The cases' errors may cancel by luck, so their root sum of squares counts too.
+        error = float(max(np.abs(errors.sum(axis=1)).max(), np.linalg.norm(errors, axis=1).max()))
         if error < _AIM or (finer := _refined(summit, errors, error)) is None:
             break
         levels = finer

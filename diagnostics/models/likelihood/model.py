@@ -49,6 +49,9 @@ class Likelihood(LikelihoodFit, Downdates, Imputes, PerturbsWeights):
     def delete_each(self, method: str) -> Deletion:
         return deletion.delete_each(self, method)
 
+    def rough_deletion(self) -> Deletion:
+        return deletion.rough_deletion(self)
+
     def deleter(self) -> deletion.OnFixedNodes:
         return deletion.OnFixedNodes(self)
 

@@ -111,7 +111,9 @@ class Objective:
 
     def counting(self, counts: Floats) -> Objective:
         fewer = replace(self, counts=counts)
-        vars(fewer).update(places=self.places, penalty=self.penalty, continuous=self.continuous)
+        vars(fewer).update(
+            places=self.places, penalty=self.penalty, continuous=self.continuous, _latest=self._latest
+        )
         return fewer
 
     def each_block(self, work: Callable[[Block], T]) -> list[T]:
@@ -122,12 +124,28 @@ class Objective:
                 found.update({k: work(self.blocks[k]) for k in range(part.start, part.stop)})
 
         if len(self.blocks) < _THREADS_FROM:
-            run(slice(0, len(self.blocks)))
+            with progress.one_blas_thread():
+                run(slice(0, len(self.blocks)))
         else:
             progress.in_blocks(run, len(self.blocks), 2, None)
         return [found[k] for k in range(len(found))]
 
     def evaluate(self, block: Block, theta: Floats) -> Evaluation:
+        """A small table's latest is kept, for a refit asks several things of the same parameters."""
+        key = theta.tobytes()
+        for parameters, evaluated, found in self._latest[:1]:
+            if parameters == key and evaluated is block:
+                return found
+        found = self._evaluated(block, theta)
+        if len(self.blocks) == 1:
+            self._latest[:] = [(key, block, found)]
+        return found
+
+    @cached_property
+    def _latest(self) -> list[tuple[bytes, Block, Evaluation]]:
+        return []
+
+    def _evaluated(self, block: Block, theta: Floats) -> Evaluation:
         joint, etas, slopes = block.log_base.copy(), [], []
         for factor, terms, place in zip(self.factors, block.terms, self.places, strict=True):
             density, eta, slope = log_density(factor, terms, theta[place])

@@ -17,7 +17,7 @@ from diagnostics.models.likelihood.expectations import Predictive
 
 _HELD_DRIFT, _FAR_DRIFT = 0.1, 3.0  # beyond the first the nodes are placed again; beyond the second, all is
 _FEW = 100  # cases; the loss of more shows in the information
-_NEAR = 1e-11  # the tolerance for a deletion; the last step then leaves about 1e-7 standard errors
+_NEAR = 1e-11  # the tolerance for a refit; the last step then leaves about 1e-7 standard errors
 _FAR = 12.0  # a squared move of the parameters, in standard errors, after which nothing is taken on trust
 
 
@@ -68,7 +68,7 @@ class Solution:
     def without(self, keep: Bools) -> Solution | None:
         """None where only a fresh fit will do."""
         summit, chain, counts = self.summit, self.summit.chain, keep.astype(float)
-        if (found := self._continued(counts, summit.theta, newton.PRECISE)) is None or found[1] > _FAR_DRIFT:
+        if (found := self._continued(counts, summit.theta, _NEAR)) is None or found[1] > _FAR_DRIFT:
             return None
         theta, moved = found
         if moved > _HELD_DRIFT:

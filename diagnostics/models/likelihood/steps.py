@@ -21,9 +21,10 @@ def first_steps(solution: Solution, newton: bool) -> Floats:
     steps = np.zeros((len(summit.levels), len(summit.theta)))
 
     def of_block(block: Block) -> None:
-        own = _OwnInformation(objective, block, summit.theta)
-        found = _solved(solution, own) if newton else solution.inverse @ own.scores
-        steps[block.cases] = found.T
+        if newton:
+            steps[block.cases] = _solved(solution, _OwnInformation(objective, block, summit.theta)).T
+        else:
+            steps[block.cases] = objective.case_scores(block, summit.theta).T @ solution.inverse
 
     objective.each_block(of_block)
     return steps
