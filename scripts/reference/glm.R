@@ -1,5 +1,8 @@
-# Writes tests/reference/glm_*.csv. Run from the root of the repository: Rscript scripts/glm_reference_values.R
-births <- read.csv("diagnostics/examples/birthwt.csv")[1:189 %% 4 == 0, ]
+# Writes glm_terms.csv, glm_cases.csv and birthwt_logistic.csv, by glm and its influence functions.
+#   Rscript scripts/reference/glm.R FOLDER
+source("scripts/reference/common.R")
+
+births <- example("birthwt")[1:189 %% 4 == 0, ]
 control <- glm.control(epsilon = 1e-15, maxit = 200)
 models <- list(
   probit = glm(low ~ lwt + smoke, binomial("probit"), births, control = control),
@@ -21,5 +24,8 @@ cases <- stacked(function(m) {
     studentized = rstudent(m), pearson = residuals(m, "pearson"), deviance = residuals(m, "deviance")
   ), 10)
 })
-write.csv(terms, "tests/reference/glm_terms.csv", row.names = FALSE, quote = FALSE)
-write.csv(cases, "tests/reference/glm_cases.csv", row.names = FALSE, quote = FALSE)
+keep("glm_terms", terms)
+keep("glm_cases", cases)
+
+logistic <- glm(low ~ age + lwt + smoke + ht, binomial, example("birthwt"), control = control)
+keep("birthwt_logistic", data.frame(case = 1:189, leverage = hatvalues(logistic), cook = cooks.distance(logistic)))
