@@ -168,6 +168,22 @@ def stray_texts(column: pd.Series) -> pd.Series:
     """The cells that are not numbers, if `column` is text but mostly numeric; otherwise none.
 
     A Categorical has been declared to hold categories, so it has no stray texts.
+
+    Parameters
+    ----------
+    column : Series
+
+    Returns
+    -------
+    Series
+        Those cells, under their labels.
+
+    Examples
+    --------
+    >>> from diagnostics.data.reading import stray_texts
+    >>> import pandas as pd
+    >>> stray_texts(pd.Series(["1.2", "3.4", "<0.5", "2.2", "1.9"])).to_dict()
+    {2: '<0.5'}
     """
     if not (isinstance(column.dtype, pd.StringDtype) or column.dtype.kind in "OU") or isinstance(
         column.dtype, pd.CategoricalDtype

@@ -28,21 +28,33 @@ def setting(option: str) -> str:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. None means: guess.
+    r"""How to read a file. None means: guess.
 
     Rows are counted from 1, as a spreadsheet shows them.
 
     Attributes
     ----------
-    sheet : a sheet of a workbook or a data frame of an R workspace, by name or by position from 0
-    encoding : such as "utf-8" or "cp1252"
-    delimiter : one character; " " stands for any run of spaces and tabs
-    quote : '"', "'" or "none"
-    decimal : "." or ","
-    header_row : the row of column names, or 0 if there is none
-    first_row, last_row : the first and last rows of data
-    row_names : whether the first column names the rows
-    date_order : "dmy", "mdy" or "ymd"
+    sheet : str or int
+        A sheet of a workbook or a data frame of an R workspace, by name or by position from 0.
+    encoding : str
+        Such as "utf-8" or "cp1252".
+    delimiter : str
+        One character; " " stands for any run of spaces and tabs.
+    quote : {'"', "'", "none"}
+    decimal : {".", ","}
+    header_row : int
+        The row of column names, or 0 if there is none.
+    first_row, last_row : int
+        The first and last rows of data.
+    row_names : bool
+        Whether the first column names the rows.
+    date_order : {"dmy", "mdy", "ymd"}
+
+    Examples
+    --------
+    >>> from diagnostics.data.reading import ReadOptions, load
+    >>> load(b"y;x\n1,234;5\n2,105;7\n", "a.csv", ReadOptions(decimal=".")).table().y.tolist()
+    [1234, 2105]
     """
 
     sheet: str | int | None = None
@@ -77,10 +89,39 @@ class ReadOptions:
             raise OptionError(f"encoding must be a name such as 'utf-8' or 'cp1252', not {self.encoding!r}.")
 
     def to_dict(self) -> dict[str, Any]:
+        """The options as plain values for JSON.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import ReadOptions
+        >>> ReadOptions(decimal=",").to_dict()["decimal"]
+        ','
+        """
         return asdict(self)
 
     @classmethod
     def from_dict(cls, values: object) -> "ReadOptions":
+        """The options that `to_dict` gave.
+
+        Parameters
+        ----------
+        values : dict
+            An option that it lacks is guessed.
+
+        Returns
+        -------
+        ReadOptions
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import ReadOptions
+        >>> ReadOptions.from_dict({"header_row": 2}).header_row
+        2
+        """
         return cls(**known_fields(cls, values, "reading options"))
 
 

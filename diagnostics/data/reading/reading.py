@@ -10,9 +10,9 @@ import pandas as pd
 
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import counted, listing, quoted, require_path, suggestion
-from diagnostics.data.reading import limits
+from diagnostics.data.reading import editions, limits
 from diagnostics.data.reading.advice import Advice, account, advise
-from diagnostics.data.reading.cells import Source
+from diagnostics.data.reading.cells import Source, matches
 from diagnostics.data.reading.columns import interpret
 from diagnostics.data.reading.declarations import declared_marks
 from diagnostics.data.reading.formats import read_source
@@ -31,17 +31,29 @@ class _Examined:
 
 
 class Reading:
-    """A parsed file, made by `load`. Nothing changes it afterwards, so threads may share it.
+    r"""A parsed file, made by `load`. Nothing changes it afterwards, so threads may share it.
 
     Attributes
     ----------
-    summary : how the file was read, in one line
-    notes : what was guessed or left out in cutting the file into a table
-    options : the options, with the guesses filled in; None where one does not apply
-    sheets : the sheets or data frames to choose from
+    summary : str
+        How the file was read, in one line.
+    notes : tuple of str
+        What was guessed or left out in cutting the file into a table.
+    options : ReadOptions
+        The options, with the guesses filled in; None where one does not apply.
+    sheets : tuple of str
+        The sheets or data frames to choose from.
+
+    Examples
+    --------
+    >>> from diagnostics.data.reading import load
+    >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+    >>> reading.options.delimiter, reading.options.header_row
+    (',', 1)
     """
 
     def __init__(self, source: Source) -> None:
+        self._edition = editions.current()
         columns, self.options, notes = interpret(source)
         rows = len(source.columns[0].rows)
         self._index = pd.RangeIndex(1, rows + 1) if source.row_names is None else source.row_names
@@ -55,7 +67,25 @@ class Reading:
         self.sheets = source.sheets
 
     def table(self, marks: Marks = _NO_MARKS) -> pd.DataFrame:
-        """A new table. Its ``attrs["notes"]`` has the summary, every note and every suggestion."""
+        r"""A new table, under some marks.
+
+        Parameters
+        ----------
+        marks : Marks
+            The user's declarations about the values.
+
+        Returns
+        -------
+        DataFrame
+            Its ``attrs["notes"]`` has the summary, every note and every suggestion.
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import Marks, load
+        >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+        >>> reading.table(Marks().with_codes("age", -999)).age.tolist()
+        [34.0, nan, 51.0]
+        """
         examined = self._under(marks)
         table = pd.DataFrame({name: each.marked.values for name, each in examined.items()}, copy=True)
         table.index = self._index.copy(deep=True)
@@ -72,6 +102,24 @@ class Reading:
         return table
 
     def suggestions(self, marks: Marks = _NO_MARKS) -> list[Suggestion]:
+        r"""What the reader noticed and left alone, such as a likely code for a missing value.
+
+        Parameters
+        ----------
+        marks : Marks
+            The user's declarations about the values.
+
+        Returns
+        -------
+        list of Suggestion
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import load
+        >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+        >>> [each.column for each in reading.suggestions()]
+        ['age']
+        """
         return [
             Suggestion(name, advice.message, advice.action, advice.accept(marks))
             for name, each in self._under(marks).items()
@@ -79,19 +127,64 @@ class Reading:
         ]
 
     def cell_text(self, row: int, column: str) -> str:
-        """What the file holds at a row position, less the spaces around it; "" if it is blank."""
+        r"""What the file holds in a cell, less the spaces around it.
+
+        Parameters
+        ----------
+        row : int
+            A position, from 0.
+        column : str
+
+        Returns
+        -------
+        str
+            "" if the cell is blank.
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import load
+        >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+        >>> reading.cell_text(1, "age")
+        '-999'
+        """
         self._require_cell(row, column)
         cells = self._columns[column].cells
         return cells.texts[cells.rows[row]].as_py()
 
     def toggled(self, marks: Marks, row: int, column: str) -> Marks:
-        """The marks that make a present cell missing, or a missing one present."""
+        r"""The marks that make a present cell missing, or a missing one present.
+
+        Parameters
+        ----------
+        marks : Marks
+            The user's declarations about the values.
+        row : int
+            A position, from 0.
+        column : str
+
+        Returns
+        -------
+        Marks
+
+        Raises
+        ------
+        ReadError
+            If there is no such cell, or it has no value to restore.
+
+        Examples
+        --------
+        >>> from diagnostics.data.reading import Marks, load
+        >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+        >>> reading.toggled(Marks(), 1, "age").marked
+        ((1, 'age'),)
+        """
         text = self.cell_text(row, column)
         self._require_known(marks)
         where = f"Row {self._index[row]} of '{column}'"
         if not text:
             raise ReadError(f"{where} is blank in the file, so there is no value to restore.")
-        marked = mark_column(self._columns[column], marks)
+        with editions.following(self._edition):
+            marked = mark_column(self._columns[column], marks)
         position = marked.column.cells.rows[row]
         if marked.declared_kind == "numeric" and np.isnan(marked.column.numbers[position]):
             raise ReadError(f"{where} holds '{text}', which cannot be restored while the column is numeric.")
@@ -100,17 +193,29 @@ class Reading:
             return replace(marks, unmarked=tuple(set(marks.unmarked) ^ cell))
         return replace(marks, marked=tuple(set(marks.marked) ^ cell))
 
+    def _guesses(self) -> ReadOptions:
+        """`options`, with the decimal mark also where only columns of whole numbers leave it open."""
+        marks = {
+            column.decimal
+            for column in self._columns.values()
+            if (
+                ~np.isnan(column.numbers) & ~column.cells.stored & matches(column.cells.texts, ".*[.,].*")
+            ).any()
+        }
+        return replace(self.options, decimal=marks.pop()) if len(marks) == 1 else self.options
+
     def _examine(self, name: str, marks: Marks) -> _Examined:
-        marked = mark_column(self._columns[name], marks)
-        return _Examined(marked, advise(marked, self._index))
+        with editions.following(self._edition):
+            marked = mark_column(self._columns[name], marks)
+            return _Examined(marked, advise(marked, self._index))
 
     def _under(self, marks: Marks) -> dict[str, _Examined]:
         touched = self._require_known(marks)
         shared_codes = marks.codes_for(None)
+        with editions.following(self._edition):
+            touched |= {name for name, each in self._columns.items() if matching(each, shared_codes).any()}
         return {
-            name: self._examine(name, marks)
-            if name in touched or matching(self._columns[name], shared_codes).any()
-            else unmarked
+            name: self._examine(name, marks) if name in touched else unmarked
             for name, unmarked in self._unmarked.items()
         }
 
@@ -148,7 +253,32 @@ class Reading:
 
 
 def load(content: bytes, name: str, options: ReadOptions = _GUESS_ALL) -> Reading:
-    """Parse the bytes of a file. Its format is told from the content; `name` is for messages."""
+    r"""Parse the bytes of a file, whose format is told from its content.
+
+    Parameters
+    ----------
+    content : bytes
+    name : str
+        The file's name, for messages.
+    options : ReadOptions
+        By default everything is guessed.
+
+    Returns
+    -------
+    Reading
+
+    Raises
+    ------
+    ReadError
+        If the file is not a table, is damaged, or is too large.
+
+    Examples
+    --------
+    >>> from diagnostics.data.reading import load
+    >>> reading = load(b"age,dose\n34,1.5\n-999,2.5\n51,4\n", "trial.csv")
+    >>> reading.table().shape
+    (3, 2)
+    """
     return Reading(read_source(content, name, options))
 
 
@@ -170,27 +300,37 @@ def read_table(
     keep: Mapping[str, Iterable[object]] | None = None,
     merge: Mapping[str, Mapping[str, str]] | None = None,
 ) -> pd.DataFrame:
-    """Read a table from delimited text, a workbook, or an SPSS, Stata, SAS, R or Parquet file.
+    r"""Read a table from delimited text, a workbook, or an SPSS, Stata, SAS, R or Parquet file.
 
     Whatever is left at None is guessed, and the notes say how.
 
     Parameters
     ----------
-    path : the file
-    sheet : a sheet, or a data frame of an R workspace, by name or by position from 0
-    missing : codes that stand for a missing value in every column, or a dict of column -> codes,
-        in which None stands for every column
-    encoding : such as "utf-8" or "cp1252"
-    delimiter : one character; " " stands for any run of spaces and tabs
-    quote : '"', "'" or "none"
-    decimal : "." or ","
-    header_row : the row of column names, counted from 1; 0 if there is none
-    first_row, last_row : the first and last rows of data, counted likewise
-    row_names : whether the first column names the rows
-    date_order : "dmy", "mdy" or "ymd"
-    kinds : column -> "categorical", "text", or "numeric", which makes its other texts missing
-    keep : column -> texts that are real values there, such as "NA" for a region
-    merge : column -> {level: the level that replaces it}
+    path : str or path
+    sheet : str or int, optional
+        A sheet, or a data frame of an R workspace, by name or by position from 0.
+    missing : list or dict, optional
+        Codes that stand for a missing value in every column, or a dict of column -> codes,
+        in which None stands for every column.
+    encoding : str, optional
+        Such as "utf-8" or "cp1252".
+    delimiter : str, optional
+        One character; " " stands for any run of spaces and tabs.
+    quote : {'"', "'", "none"}, optional
+    decimal : {".", ","}, optional
+    header_row : int, optional
+        The row of column names, counted from 1; 0 if there is none.
+    first_row, last_row : int, optional
+        The first and last rows of data, counted likewise.
+    row_names : bool, optional
+        Whether the first column names the rows.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+    kinds : dict, optional
+        Column -> "categorical", "text", or "numeric", which makes its other texts missing.
+    keep : dict, optional
+        Column -> texts that are real values there, such as "NA" for a region.
+    merge : dict, optional
+        Column -> {level: the level that replaces it}.
 
     Returns
     -------
@@ -198,10 +338,20 @@ def read_table(
         Indexed 1..n or by the file's row names. ``attrs["notes"]`` lists how the file was read, and
         all that was guessed, left out or suggested. ``attrs["labels"]`` has the variable labels, if any.
 
+    Raises
+    ------
+    ReadError
+        If the file cannot be opened, is not a table, is damaged, or is too large.
+
     Examples
     --------
-    >>> table = read_table("trial.csv", missing={"age": [-999]}, kinds={"site": "categorical"})
-    >>> print(*table.attrs["notes"], sep="\\n")
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "trial.csv")
+    ...     _ = file.write_bytes(b"age,site\n34,1\n-999,2\n")
+    ...     table = dx.read_table(file, missing={"age": [-999]}, kinds={"site": "categorical"})
+    >>> table.age.tolist(), table.site.tolist()
+    ([34.0, nan], ['1', '2'])
     """
     options = ReadOptions(
         sheet, encoding, delimiter, quote, decimal, header_row, first_row, last_row, row_names, date_order
@@ -212,6 +362,32 @@ def read_table(
 
 
 def read_content(path: str | os.PathLike[str]) -> bytes:
+    r"""The bytes of a file, for `load`.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    bytes
+
+    Raises
+    ------
+    ReadError
+        If the file cannot be opened, or is larger than `MAX_UPLOAD_BYTES`.
+
+    Examples
+    --------
+    >>> from diagnostics.data.reading import read_content
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "trial.csv")
+    ...     _ = file.write_bytes(b"age,site\n34,1\n-999,2\n")
+    ...     content = read_content(file)
+    >>> content[:8]
+    b'age,site'
+    """
     file = require_path(path)
     try:
         limits.check_size(file.stat().st_size)
