@@ -124,7 +124,7 @@ def _offer(file: Path, reading: Mapping[str, Any]) -> str:
     secret = secrets.token_urlsafe(16)
     if reading:  # a saved analysis carries the options to the page
         study, _ = open_study(file, reading)
-        content = saved.pack(study.under(with_proposal(study)), study.content)
+        content = saved.pack(study.under(with_proposal(study)), study.content, with_estimates=False)
     else:
         content = read_content(file)
     server.extensions["stalactite"].offers[secret] = (file.name, content)

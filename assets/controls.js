@@ -50,9 +50,8 @@
       const { analysis, error } = await page.post("_action", body, "application/json");
       clearTimeout(slow);
       if (error) return error;
-      const before = page.analysis;
-      const otherRows = analysis.source !== before?.source || JSON.stringify(analysis.reading) !== JSON.stringify(before.reading);
-      if (otherRows) page.select([]);
+      const rowsOf = (each) => JSON.stringify([each?.source, each?.reading, each?.edition, each?.stored]);
+      if (rowsOf(analysis) !== rowsOf(page.analysis)) page.select([]);
       if (name.startsWith("open-")) {
         page.closeProblem();
         const fresh = name === "open-file" && !/\.stalactite$/i.test(argument.name);

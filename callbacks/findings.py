@@ -2,11 +2,22 @@
 
 from typing import Any
 
+from callbacks.actions import action
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.questions import summary as view
 from diagnostics.results.description import describe
+from diagnostics.study import notices
+from diagnostics.study.analysis import Analysis
 from layouts import findings
+
+
+def render_differences(session: Session) -> Any:
+    return findings.differences(notices.differences(session))
+
+
+def render_offers(session: Session) -> Any:
+    return findings.offers(notices.offers(session))
 
 
 def render_first(session: Session) -> Any:
@@ -32,7 +43,14 @@ def render_method(session: Session) -> Any:
 
 
 PANELS = (
+    Panel("differences", render_differences, quiet=True),
     Panel("first-findings", render_first, quiet=True),  # seen only until the next one is ready
     Panel("findings", render_findings, later=True),
     Panel("method", render_method, quiet=True),
+    Panel("offers", render_offers, quiet=True, later=True),  # it may need a second fit
 )
+
+
+@action("update")
+def update(session: Session, what: str, _: object) -> Analysis:
+    return notices.updated(session, what)

@@ -16,11 +16,11 @@ from callbacks.services.results import ABSENT, digest, table_digest
 from callbacks.services.workspace import Workspace, browser, workspace
 from diagnostics.core.errors import DiagnosticsError, OptionError
 from diagnostics.data.labels import case_labels
-from diagnostics.data.reading import Reading, load
+from diagnostics.data.reading import Reading
 from diagnostics.questions.selection import used
 from diagnostics.results.fit import Fit
 from diagnostics.study.analysis import Analysis
-from diagnostics.study.study import Study
+from diagnostics.study.study import Study, read
 
 T = TypeVar("T")
 
@@ -42,20 +42,22 @@ class _Stored(Study):
     def reading(self) -> Reading:
         analysis, stores, owner = self.analysis, self._workspace, self._owner
         stores.uploads.require(owner, analysis.source)
-        key = digest(owner, "reading", analysis.source, analysis.reading)
+        if analysis.stored is not None:
+            stores.uploads.require(owner, analysis.stored)
+        key = digest(owner, "reading", analysis.data)
 
-        def read() -> Reading:
-            content = stores.uploads.content(owner, analysis.source)
-            reading = load(content, analysis.name, analysis.reading)
+        def load() -> Reading:
+            content = stores.uploads.content(owner, analysis.stored or analysis.source)
+            reading = read(analysis, content)
             stores.results.remember(key, reading, 8 * len(content))
             return reading
 
-        return self._obtain(key, "Reading the file", read)
+        return self._obtain(key, "Reading the file", load)
 
     @cached_property
     def _table(self) -> _Table:
         analysis, reading, results = self.analysis, self.reading, self._workspace.results
-        key = digest(self._owner, "table", analysis.source, analysis.reading, analysis.marks)
+        key = digest(self._owner, "table", analysis.data, analysis.marks)
 
         def mark() -> _Table:
             frame = reading.table(analysis.marks)
@@ -129,6 +131,11 @@ class Session(_Stored):
         super().__init__(analysis, workspace(), browser())
         self._selection = selection
         self._deadline = None if patience is None else time.monotonic() + patience
+
+    def variant(self, analysis: Analysis) -> Session:
+        session = Session(analysis)
+        session._deadline = self._deadline
+        return session
 
     @cached_property
     def selection(self) -> list[int]:

@@ -35,7 +35,8 @@ def open_file(_: Session, upload: dict[str, str], typed: dict[str, str] | None) 
     content = uploads.content(browser(), source)
     if saved.is_saved(content, name):
         study = saved.unpack(content, name)
-        return replace(study.analysis, source=uploads.add(browser(), study.content))
+        stored = uploads.add(browser(), study.stored) if study.stored else None
+        return replace(study.analysis, source=uploads.add(browser(), study.content), stored=stored)
     return with_proposal(Session(Analysis(source, name, read_options(typed or {}))))
 
 

@@ -8,12 +8,15 @@ import pandas as pd
 from dash import html
 from dash.development.base_component import Component
 
+from diagnostics.core.notes import Note
 from diagnostics.core.phrases import counted, listing
 from diagnostics.questions.findings import CaseLink, Finding, Part, case_links
-from layouts.widgets.controls import button, case_button, data
+from diagnostics.study.notices import METHOD, READING
+from layouts.widgets.controls import button, case_button, data, form
 
 RowsOf = Callable[[Iterable[Hashable]], list[int]]
 _ROOM = 380  # characters: under four lines on a laptop
+_ACCEPT = {READING: "Use today's reading", METHOD: "Use today's method"}
 
 
 def linked(parts: Iterable[Part], rows_of: RowsOf) -> list[Any]:
@@ -30,6 +33,15 @@ def sentences(findings: Sequence[Finding], rows_of: RowsOf, caveat: str = "") ->
     folded = [html.Summary(counted(len(rest[shown:]), "more finding")), html.P(rest[shown:])]
     more = html.Details(folded, className="more") if rest[shown:] else None
     return [html.P(first, className="headline"), html.P([*rest[:shown], caveat]), more]
+
+
+def differences(notes: Sequence[Note]) -> list[Component]:
+    """How a reopened analysis differs from the one that was saved."""
+    return [html.P(note, className="difference") for note in notes]
+
+
+def offers(notes: Sequence[Note]) -> list[Component]:
+    return [form([html.P(note), button(_ACCEPT[note.code], "update", note.code)], "update") for note in notes]
 
 
 def not_searched(topics: Sequence[str], tab: str) -> Component:

@@ -116,7 +116,7 @@ def toggle_cell(session: Session, _: object, cell: dict[str, Any] | None) -> Ana
 def read_again(session: Session, _: object, form: dict[str, str]) -> Analysis:
     """Marks and exclusions go by position, so the table must keep its rows and columns for them."""
     old = session.analysis
-    new = replace(old, reading=read_options(form))
+    new = old.read_with(read_options(form))
     fresh = Session(replace(new, marks=Marks()))
     before, after = session.reading.options, fresh.reading.options
     same_rows = (before.sheet, before.first_row, len(session.table)) == (

@@ -6,6 +6,7 @@ from typing import Any
 from callbacks.actions import action, download
 from callbacks.options import control, row
 from callbacks.panels import Panel
+from callbacks.services.jobs import Cancelled
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
 from diagnostics.core.errors import DiagnosticsError, OptionError
@@ -93,4 +94,8 @@ def figure_file(session: Session, asked: dict[str, Any]) -> tuple[bytes, str]:
 
 @download("analysis")
 def saved_analysis(session: Session, _: object) -> tuple[bytes, str]:
-    return saved.pack(session, workspace().uploads.content(browser(), session.analysis.source)), saved.ENDING
+    content = workspace().uploads.content(browser(), session.analysis.source)
+    try:
+        return saved.pack(session, content), saved.ENDING
+    except Cancelled:  # the choices are worth keeping without the fit
+        return saved.pack(session, content, with_estimates=False), saved.ENDING

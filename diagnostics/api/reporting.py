@@ -24,6 +24,7 @@ from diagnostics.questions import summary as findings
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.report import as_html, as_text, composition, files
 from diagnostics.results.fit import Fit
+from diagnostics.study import notices
 from diagnostics.study.analysis import Analysis
 from diagnostics.study.study import FileStudy
 
@@ -54,6 +55,20 @@ def analyse(
     **keywords
         Those of `read_table`, and those of `fit`. Weights, clusters and the like are given
         as columns or expressions. `seed` is also that of the forward search.
+
+    Returns
+    -------
+    Report
+
+    Raises
+    ------
+    DiagnosticsError
+        If the file cannot be read, an argument is not valid, or the formula given cannot be fitted.
+
+    Notes
+    -----
+    A saved analysis reopens to the table that was saved. `Report.findings` says if its fit has changed, or if
+    a new analysis would read or fit the data otherwise; see `Report.updated`.
 
     Examples
     --------
@@ -100,34 +115,119 @@ def ending_of(file: Path) -> str:
 
 
 class Report:
-    """An analysis and its results, each computed when it is first used. Made by `analyse`."""
+    """An analysis and its results, each computed when it is first used. Made by `analyse`.
+
+    Printing it shows the findings, the coefficients and the leading cases.
+
+    Examples
+    --------
+    >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+    >>> print(repr(report).splitlines()[0])
+    Model: stack.loss ~ .
+    """
 
     def __init__(self, study: FileStudy, source: Path | None, reopened: bool) -> None:
         self._study, self._source, self._reopened = study, source, reopened
+        self._saved_as = source.name if source and reopened else None  # the file that gives this table
 
     @property
     def table(self) -> pd.DataFrame:
-        """The data, as it was read and marked."""
+        """The data, as it was read and marked, with the excluded cases still in it.
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> report.table.shape
+        (21, 4)
+        """
         return self._study.table.copy(deep=False)
 
     @property
     def fit(self) -> Fit:
+        """The fitted model, without the excluded cases, as `fit` returns it.
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> print(round(report.fit.coef["Air.Flow"], 3))
+        0.716
+        """
         return self._study.fit
 
     @property
     def findings(self) -> list[str]:
-        """The sentences, most important first, and then what was approximated or not searched for."""
-        found = findings.findings(self._study)
-        return [*map(str, found.sentences), *found.caveats]
+        """The sentences, most important first, and then what was approximated or not searched for.
+
+        For a saved analysis, any difference from what was saved comes first, and what `updated` would
+        change comes last.
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> "21" in report.findings[0]
+        True
+        """
+        study, found = self._study, findings.findings(self._study)
+        offers = map(notices.with_directions, notices.offers(study))
+        return [*notices.differences(study), *map(str, found.sentences), *found.caveats, *offers]
 
     @property
     def figures(self) -> Mapping[str, go.Figure]:
-        """The dashboard's plotly figures, by name."""
+        """The dashboard's plotly figures, by name. Each is drawn when it is asked for.
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> type(report.figures["cook-plot"]).__name__
+        'Figure'
+        """
         return catalogue.figures(self._study)
 
     def results(self, table: str = "cases") -> pd.DataFrame:
-        """The table of "cases", "coefficients", "subsets", "filled" data or "clusters"."""
+        """A table of results, as `save` writes it.
+
+        Parameters
+        ----------
+        table : {"cases", "coefficients", "subsets", "filled", "clusters"}
+            "filled" is the data with its missing values filled in.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> print(report.results("cases").cook.idxmax())
+        21
+        """
         return tables.table(self._study, table)
+
+    def updated(self, what: str) -> Report:
+        """A saved analysis with today's reading of its data file, or today's method of fitting.
+
+        Parameters
+        ----------
+        what : {"reading", "method"}
+            With "reading", marks and exclusions follow their rows, and any that cannot are dropped:
+            `findings` counts those beforehand. "method" frees the engine and the kind of standard error
+            that a file of release 0.1 holds fixed.
+
+        Returns
+        -------
+        Report
+            A new one. If `findings` offers no such change, it has the same numbers.
+
+        Examples
+        --------
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
+        >>> report.updated("method").fit.coef.equals(report.fit.coef)
+        True
+        """
+        study = self._study.variant(notices.updated(self._study, what))
+        report = Report(study, self._source, self._reopened)
+        report._saved_as = self._saved_as if study.analysis.data == self._study.analysis.data else None
+        return report
 
     def save(
         self,
@@ -146,14 +246,33 @@ class Report:
 
         Parameters
         ----------
+        path : str or path
+            An existing file is replaced, unless it is the data file.
         figures : names, optional
             Among those of `figures`. By default, the leading figure of each kind of check.
         table : str, optional
             As in `results`; by default the cases.
         size : {"double", "single", "slide"}, optional
+            The figures' width: two columns of a journal, one, or a slide.
         grey : bool, optional
+            Whether the figures are in greyscale.
         selected : labels
             Cases to ring and label in the figures. They add the figure "refit-plot".
+
+        Raises
+        ------
+        OptionError
+            If the ending is not one of these, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .", exclude={21: "faulty gauge"})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     report.save(pathlib.Path(folder, "plant.stalactite"))
+        ...     reopened = dx.analyse(pathlib.Path(folder, "plant.stalactite"))
+        >>> reopened.fit.set_aside.to_dict()
+        {21: 'excluded'}
         """
         file = self._destination(path)
         rows = positions_of(selected, self._study.labels).tolist()
@@ -192,9 +311,7 @@ class Report:
 
     def _content(self, study: FileStudy, kind: str, table: str, rows: Sequence[int]) -> bytes:
         if kind in files.REPORTS:
-            return files.report_file(
-                study, kind, rows, self._source.name if self._source and self._reopened else None
-            )
+            return files.report_file(study, kind, rows, self._saved_as)
         if kind in WRITERS:
             return files.table_file(study, table, kind)
         if kind == "zip":

@@ -21,6 +21,7 @@ from diagnostics.export.tables import WRITERS
 from diagnostics.models.specification import DECLARATIONS
 from diagnostics.questions import tables
 from diagnostics.report.as_text import one_line
+from diagnostics.study import notices
 
 _DESCRIPTION = """\
 Print the findings and the leading cases, or write the files named with -o.
@@ -67,16 +68,21 @@ def _encodable(text: str) -> str:
 
 
 def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
-    """What to print, and the reader's doubts about the file."""
+    """What to print, and notes: the reader's doubts, and how a saved analysis has fared."""
     model = {name: value for name in DECLARATIONS if (value := getattr(flags, name)) is not None}
     exclude, options = dict(flags.exclude), dict(flags.option)
     keywords = model | reading_keywords(flags)
     report = analyse(flags.file, flags.formula, exclude=exclude, options=options, **keywords)
+    for what in flags.update:
+        report = report.updated(what)
     doubts = [doubt.message for doubt in report._study.reading.suggestions(report._study.analysis.marks)]
     if flags.list_figures:
         return repr(report.figures), doubts
     _write(report, flags)
-    return "" if flags.output else repr(report), doubts
+    if not flags.output:
+        return repr(report), doubts
+    offers = map(notices.with_directions, notices.offers(report._study))
+    return "", [*doubts, *notices.differences(report._study), *offers]
 
 
 def _write(report: Report, flags: argparse.Namespace) -> None:
@@ -118,6 +124,14 @@ def _parser() -> Parser:
     add("file", metavar="FILE", type=Path, help="a table, or a saved analysis")
     add("formula", metavar="FORMULA", nargs="?", help="the model, as in R; a saved analysis has its own")
     add("-o", "--output", metavar="OUT", action="append", default=[], help="a file to write; repeatable")
+
+    add(
+        "--update",
+        choices=notices.UPDATES,
+        action="append",
+        default=[],
+        help="give a saved analysis today's reading of its data, or today's method; repeatable",
+    )
 
     add = parser.add_argument_group("the model").add_argument
     pair: dict[str, Any] = {"nargs": 2, "action": "append", "default": []}

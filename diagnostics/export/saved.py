@@ -1,6 +1,6 @@
-"""The saved analysis: a zip of the data file as it came, and every choice as JSON.
+"""The saved analysis: a zip of every choice as JSON, the data file as it came, and the table that it gave.
 
-Every later release must open version 1. See docs/saved-analyses.md.
+Every later release must open every version. See docs/saved-analyses.md.
 """
 
 import hashlib
@@ -9,21 +9,26 @@ import json
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from diagnostics.core.errors import DiagnosticsError, ReadError
+from diagnostics.core.errors import DiagnosticsError, OptionError, ReadError
+from diagnostics.core.phrases import require_whole
 from diagnostics.core.version import __version__
-from diagnostics.data.reading import MAX_UPLOAD_BYTES
+from diagnostics.data.reading import MAX_UPLOAD_BYTES, editions, stored
+from diagnostics.export import saved_table
 from diagnostics.export.options import check_options
 from diagnostics.export.pictures import file_stem
+from diagnostics.models.specification import DEFAULTS
+from diagnostics.study import notices
 from diagnostics.study.analysis import Analysis, DamagedAnalysis
+from diagnostics.study.origin import PINNABLE, Origin
+from diagnostics.study.pinning import released_engine
 from diagnostics.study.study import FileStudy, Study
 
 ENDING = "stalactite"
-FORMAT, VERSION = "stalactite-analysis", 1
-_CHOICES = "analysis.json"
+FORMAT, VERSION = "stalactite-analysis", 2
+_CHOICES, _TABLE = "analysis.json", "table.parquet"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -31,33 +36,48 @@ def file_name(analysis: Analysis) -> str:
     return f"{file_stem(analysis.name.rpartition('.')[0] or analysis.name)}.{ENDING}"
 
 
-def pack(study: Study, content: bytes) -> bytes:
-    """`content` is the study's file."""
-    analysis = study.analysis
-    values = analysis.to_dict()
+def pack(study: Study, content: bytes, with_estimates: bool = True) -> bytes:
+    """`content` is the study's file. A model that cannot be fitted is saved without estimates."""
+    analysis, table = study.analysis, study.table
+    estimates = notices.estimates(study) if with_estimates else None
     member = "data/" + (re.sub(r"[^\w.-]+", "_", analysis.name).strip(".")[-100:] or "table")
+    recorded = saved_table.outline(table) | {
+        "edition": analysis.edition,
+        "read_as": study.reading._guesses().to_dict(),
+        "checksum": stored.checksum(table),
+        "member": _TABLE,
+    }
     choices = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
         "data": {"name": analysis.name, "member": member, "sha256": hashlib.sha256(content).hexdigest()},
-        "reading": values["reading"],
-        "marks": values["marks"],
-        "table": _outline(study.table),
+        "reading": analysis.asked.to_dict(),
+        "marks": analysis.marks.to_dict(),
+        "table": recorded,
         "model": analysis.specification.to_dict(),
+        "pinned": list(analysis.pinned),
+        "estimates": estimates and estimates.to_dict(),
         "exclusions": [{"row": row, "reason": reason} for row, reason in analysis.exclusions],
         "options": {name: value for name, value in analysis.options if value is not None},
     }
+    copy = stored.store(study.reading, analysis.marks, table)
+    packed = _zip(choices, {member: content, _TABLE: copy})
+    if max(len(packed), len(copy)) <= MAX_UPLOAD_BYTES and stored.within_limits(copy):
+        return packed
+    if analysis.stored is not None:
+        raise ReadError("With its stored table this analysis is too large to save. Keep the file you opened.")
+    # With the copy it could not be opened. The checksum still shows a change.
+    return _zip(choices | {"table": recorded | {"member": None}}, {member: content})
+
+
+def _zip(choices: dict[str, Any], members: dict[str, bytes]) -> bytes:
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
         archive.writestr(_CHOICES, json.dumps(choices, indent=2) + "\n")
-        archive.writestr(member, content)
+        for name, content in members.items():
+            archive.writestr(name, content, zipfile.ZIP_STORED if name == _TABLE else None)
     return file.getvalue()
-
-
-def _outline(table: pd.DataFrame) -> dict[str, Any]:
-    """Enough to notice that a later release reads the file otherwise."""
-    return {"rows": len(table), "missing": {name: int(count) for name, count in table.isna().sum().items()}}
 
 
 def is_saved(content: bytes, name: str) -> bool:
@@ -73,27 +93,51 @@ def unpack(packed: bytes, name: str) -> FileStudy:
             choices = json.loads(_member(archive, _CHOICES, damaged))
             _require_known_version(choices, name, damaged)
             content = _member(archive, choices["data"]["member"], damaged)
-        if hashlib.sha256(content).hexdigest() != choices["data"]["sha256"]:
-            raise ReadError(f"{damaged} its data file is not the one that was saved.")
-        study, outline = FileStudy(_analysis(choices, damaged), content), choices["table"]
+            if hashlib.sha256(content).hexdigest() != choices["data"]["sha256"]:
+                raise ReadError(f"{damaged} its data file is not the one that was saved.")
+            study = _study(choices, content, archive, damaged)
+    except OptionError as error:
+        raise ReadError(f"{damaged} {_CHOICES} holds a choice that is not valid. {error}") from error
     except DiagnosticsError:
         raise
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ReadError(f"{damaged} {_CHOICES} is not valid JSON.") from error
     except KeyError as error:
         raise ReadError(f"{damaged} {_CHOICES} lacks {error}.") from error
-    except (TypeError, AttributeError) as error:
+    except (TypeError, AttributeError, OverflowError) as error:
         raise ReadError(f"{damaged} {_CHOICES} holds a value of the wrong kind.") from error
     except _ZIP_ERRORS as error:
         raise ReadError(f"{damaged} it is not a whole zip file. Copy or download it again.") from error
-    if _outline(study.table) != outline:
+    if study is None:
         raise ReadError(
             f"The data in '{name}' no longer gives the rows, columns and missing cells that it gave when it "
             f"was saved. Open it with Stalactite {choices.get('written_by')}, or unzip it to get the data."
         )
     if any(row >= len(study.table) for row in study.analysis.excluded_rows):
         raise ReadError(f"{damaged} it excludes a row that its table does not have.")
-    return study
+    origin = study.analysis.origin
+    return study.under(replace(study.analysis, origin=origin and replace(origin, basis=study.analysis.basis)))
+
+
+def _study(choices: Any, content: bytes, archive: zipfile.ZipFile, damaged: str) -> FileStudy | None:
+    """None if the table is not the saved one, so that marks and exclusions could point at the wrong cells."""
+    analysis, recorded = _analysis(choices, damaged), choices["table"]
+    origin = Origin(str(choices.get("written_by", "unknown")))
+    if choices["version"] == 1:
+        analysis = analysis.specifying(engine=released_engine(analysis.specification))
+        analysis = replace(analysis, edition=editions.FIRST, origin=replace(origin, pinned=PINNABLE))
+        return saved_table.as_outlined(analysis, content, recorded)
+    origin = Origin.from_dict(origin.to_dict() | {key: choices[key] for key in ("pinned", "estimates")})
+    # A later edition than this release has may well give the same table, and the checksum will tell.
+    edition = min(require_whole("The edition", recorded["edition"], editions.FIRST), editions.LATEST)
+    return saved_table.as_saved(
+        replace(analysis, edition=edition),
+        origin,
+        content,
+        recorded,
+        lambda: _member(archive, recorded["member"], damaged),
+        damaged,
+    )
 
 
 def _member(archive: zipfile.ZipFile, member: str, damaged: str) -> bytes:
@@ -114,12 +158,18 @@ def _require_known_version(choices: Any, name: str, damaged: str) -> None:
     if choices["version"] > VERSION:
         raise ReadError(
             f"'{name}' was saved by a newer Stalactite ({choices.get('written_by', 'unknown')}) in format "
-            f"{choices['version']}; this one ({__version__}) reads format {VERSION}. Upgrade to open it."
+            f"{choices['version']}; this one ({__version__}) reads formats up to {VERSION}. "
+            "Upgrade to open it."
         )
 
 
 def _analysis(choices: dict[str, Any], damaged: str) -> Analysis:
     values = {name: choices["model"][name] for name in ("formula", "label", "se")} | choices["model"]
+    if unknown := sorted(values.keys() - DEFAULTS):
+        raise ReadError(
+            f"{damaged} its model has the choice '{unknown[0]}', which this Stalactite ({__version__}) "
+            f"lacks. It was saved by {choices.get('written_by', 'unknown')}."
+        )
     values |= {name: choices[name] for name in ("reading", "marks", "options")}
     values |= {"source": "", "name": choices["data"]["name"]}
     values["exclusions"] = [(entry["row"], entry["reason"]) for entry in choices["exclusions"]]

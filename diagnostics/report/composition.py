@@ -19,6 +19,8 @@ from diagnostics.core.document import (
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import counted, listing, number, p_value, term_title
 from diagnostics.core.version import __version__
+from diagnostics.data.reading import editions
+from diagnostics.export import saved
 from diagnostics.export.pictures import chosen_pictures, full_caption
 from diagnostics.export.style import SIZES, Style
 from diagnostics.questions import data, tables
@@ -30,6 +32,7 @@ from diagnostics.questions.registry import QUESTIONS
 from diagnostics.report import methods
 from diagnostics.report.script import MOST_LISTED, script
 from diagnostics.results.description import describe
+from diagnostics.study import notices
 from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
@@ -39,7 +42,9 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
     blocks: list[Block] = [
         *_model(record),
         Heading("Findings"),
+        *map(Paragraph, notices.differences(study)),
         *_findings(record),
+        *small_print(notices.offers(study)),
         *_missing_data(record),
         *_coefficients(record),
         *_exclusions(record),
@@ -50,7 +55,7 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
     paragraphs, references = methods.methods(record)
     blocks += [Heading("Methods"), *map(Paragraph, paragraphs)]
     blocks += [Heading("References"), *(Paragraph(reference, small=True) for reference in references)]
-    instructions, code = script(record, saved_as)
+    instructions, code = script(record, saved_as or _only_source(study))
     blocks += [Heading("Reproducing the numbers"), Paragraph(instructions), Code(code)]
     blocks.insert(0, Paragraph(f"Stalactite {__version__}; {methods.seeds(record)}.", small=True))
     return Document(f"Regression diagnostics: {study.analysis.name}", list(_numbered(blocks)))
@@ -60,11 +65,23 @@ def overview(study: Study) -> list[Block]:
     """What a terminal or a notebook shows."""
     return [
         *_model(study),
+        *map(Paragraph, notices.differences(study)),
         *_findings(study),
+        *(Paragraph(notices.with_directions(offer)) for offer in notices.offers(study)),
         _coefficient_table(study),
         leading_cases(study),
         *small_print(study.fit.notes),
     ]
+
+
+def _only_source(study: Study) -> str | None:
+    """The saved analysis, if `read_table` might not give its table."""
+    analysis = study.analysis
+    return (
+        saved.file_name(analysis)
+        if analysis.stored is not None or analysis.edition < editions.LATEST
+        else None
+    )
 
 
 def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:

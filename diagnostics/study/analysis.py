@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,10 +11,12 @@ import pandas as pd
 
 from diagnostics.core.errors import OptionError
 from diagnostics.data.labels import case_labels
-from diagnostics.data.reading import Marks, ReadOptions
+from diagnostics.data.reading import Marks, ReadOptions, editions
 from diagnostics.models.request import Request
 from diagnostics.models.specification import DEFAULTS, Specification
 from diagnostics.results.fit import Fit
+from diagnostics.study.origin import Origin
+from diagnostics.study.pinning import still_applies
 
 Scalar = str | int | float | bool | None
 
@@ -34,6 +38,9 @@ class Analysis:
     # By row position, with the reason: a position outlives a change of the label column.
     exclusions: tuple[tuple[int, str], ...] = ()
     options: tuple[tuple[str, Scalar], ...] = ()  # of measures and figures; none changes the fit
+    edition: int = field(default_factory=editions.current)  # of the reader's rules
+    stored: str | None = None  # where the server keeps a saved table, if that stands in for the file
+    origin: Origin | None = None  # of one that was saved and reopened
 
     @property
     def formula(self) -> str:
@@ -52,13 +59,54 @@ class Analysis:
         """All that the fit depends on, besides the table."""
         return (self.specification.applicable, self.excluded_rows)
 
+    @property
+    def data(self) -> tuple[object, ...]:
+        """All that the reading depends on."""
+        return (self.source, self.reading, self.edition, self.stored)
+
+    @property
+    def basis(self) -> str:
+        """A digest of the choices that decide the estimates, wherever the file is kept."""
+        data = (self.reading.to_dict(), self.edition, self.stored is None, self.marks.to_dict())
+        model = (self.specification.applicable.to_dict(), self.excluded_rows)
+        return hashlib.sha256(json.dumps([data, model], sort_keys=True).encode()).hexdigest()
+
+    @property
+    def asked(self) -> ReadOptions:
+        """The reading options that the user set."""
+        return (self.origin and self.origin.asked) or self.reading
+
+    @property
+    def pinned(self) -> tuple[str, ...]:
+        return self.origin.pinned if self.origin else ()
+
     def fit(self, table: pd.DataFrame) -> Fit:
         labels, _ = case_labels(table, self.label)
         excluded = labels[[row for row in self.excluded_rows if row < len(labels)]]
         return Fit(Request.of(table, self.specification.applicable, excluded))
 
     def specifying(self, **changes: Any) -> Analysis:
-        return replace(self, specification=replace(self.specification, **changes))
+        """A pinned choice becomes the user's when it is named, and lapses with the model that it was for."""
+        pinned = tuple(name for name in self.pinned if name not in changes)
+        analysis = self._specified(changes, pinned)
+        return (
+            analysis.unpinned()
+            if "engine" in pinned and not still_applies(analysis.specification)
+            else analysis
+        )
+
+    def unpinned(self) -> Analysis:
+        """With today's defaults for the choices that a version 1 file made."""
+        return self._specified({name: DEFAULTS[name] for name in self.pinned}, ())
+
+    def _specified(self, changes: dict[str, Any], pinned: tuple[str, ...]) -> Analysis:
+        origin = self.origin and replace(self.origin, pinned=pinned)
+        return replace(self, specification=replace(self.specification, **changes), origin=origin)
+
+    def read_with(self, options: ReadOptions) -> Analysis:
+        """From the data file, whatever stood in for it."""
+        origin = self.origin and replace(self.origin, asked=None, table_differs=False)
+        return replace(self, reading=options, stored=None, origin=origin)
 
     def excluding(self, rows: list[int], reason: str) -> Analysis:
         return replace(self, exclusions=tuple((dict(self.exclusions) | dict.fromkeys(rows, reason)).items()))
@@ -78,6 +126,9 @@ class Analysis:
             "marks": self.marks.to_dict(),
             "exclusions": [list(entry) for entry in self.exclusions],
             "options": dict(self.options),
+            "edition": self.edition,
+            "stored": self.stored,
+            "origin": self.origin and self.origin.to_dict(),
         }
 
     @classmethod
@@ -88,6 +139,7 @@ class Analysis:
                 "marks": Marks.from_dict(values["marks"]),
                 "exclusions": tuple((row, reason) for row, reason in values["exclusions"]),
                 "options": tuple(sorted(values["options"].items())),
+                "origin": Origin.from_dict(values["origin"]) if values.get("origin") else None,
                 "specification": Specification(**{name: values[name] for name in values.keys() & DEFAULTS}),
             }
             analysis = cls(**{name: values[name] for name in values.keys() - DEFAULTS} | nested)
@@ -103,6 +155,9 @@ class Analysis:
             and all(
                 type(row) is int and row >= 0 and isinstance(why, str) for row, why in analysis.exclusions
             )
+            and type(analysis.edition) is int
+            and editions.FIRST <= analysis.edition <= editions.LATEST
+            and isinstance(analysis.stored, str | None)
             and all(isinstance(value, Scalar) for _, value in analysis.options)
         ):
             raise DamagedAnalysis()

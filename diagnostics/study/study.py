@@ -10,12 +10,21 @@ import pandas as pd
 from diagnostics.core import progress
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.data.labels import case_labels, find_labels
-from diagnostics.data.reading import Reading, load
+from diagnostics.data.reading import Reading, editions, load
+from diagnostics.data.reading.stored import StoredReading
 from diagnostics.models.base import Model
 from diagnostics.results.fit import Fit
 from diagnostics.study.analysis import Analysis, Scalar
 
 T = TypeVar("T")
+
+
+def read(analysis: Analysis, content: bytes) -> Reading:
+    """`content` is the data file, or the stored table if the analysis uses one."""
+    if analysis.stored is not None:
+        return StoredReading(content)
+    with editions.following(analysis.edition):
+        return load(content, analysis.name, analysis.reading)
 
 
 class Study(ABC):
@@ -56,6 +65,10 @@ class Study(ABC):
         values whose repr says all about them. `stage` is what a progress bar calls it.
         """
 
+    def variant(self, analysis: Analysis) -> "Study":
+        """The same file under other choices, with its results kept as this study's are."""
+        raise NotImplementedError("This study has no file.")
+
     @cached_property
     def labels(self) -> pd.Index:
         """The label of every row of the table, used or not."""
@@ -91,14 +104,15 @@ class InProcess(Study):
 class FileStudy(InProcess):
     """The study of a file's bytes, for the command line and Python."""
 
-    def __init__(self, analysis: Analysis, content: bytes) -> None:
+    def __init__(self, analysis: Analysis, content: bytes, stored: bytes = b"") -> None:
         super().__init__(analysis)
-        self.content = content
+        self.content, self.stored = content, stored
+        self._variants: dict[Analysis, FileStudy] = {}
 
     @cached_property
     def reading(self) -> Reading:
         progress.report("Reading the file", 0.0)
-        return load(self.content, self.analysis.name, self.analysis.reading)
+        return read(self.analysis, self.content if self.analysis.stored is None else self.stored)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -109,11 +123,17 @@ class FileStudy(InProcess):
         table = self.table
         return self._once("Fitting the model", "fit", lambda: self.analysis.fit(table))
 
+    def variant(self, analysis: Analysis) -> "FileStudy":
+        if analysis not in self._variants:
+            alike = (each for each in self._variants.values() if each.analysis.data == analysis.data)
+            self._variants[analysis] = next(alike, self).under(analysis)
+        return self._variants[analysis]
+
     def under(self, analysis: Analysis) -> "FileStudy":
         """The same file under other choices. What they leave alone is not computed again."""
-        study, old = FileStudy(analysis, self.content), self.analysis
+        study, old = FileStudy(analysis, self.content, self.stored), self.analysis
         study.insisted = self.insisted
-        if analysis.reading == old.reading:
+        if analysis.data == old.data:
             study.reading = self.reading
             if analysis.marks == old.marks:
                 study.table = self.table
