@@ -7,7 +7,15 @@ import pandas as pd
 
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.notes import Note
-from diagnostics.core.phrases import counted, listing, number, quoted, require_choice, term_title
+from diagnostics.core.phrases import (
+    counted,
+    distinct_numbers,
+    listing,
+    number,
+    quoted,
+    require_choice,
+    term_title,
+)
 from diagnostics.models.specification import ENGINES, STANDARD_ERRORS
 from diagnostics.study.analysis import Analysis
 from diagnostics.study.origin import Estimates, estimates_of
@@ -17,6 +25,7 @@ from diagnostics.study.study import Study
 STORED_TABLE, OTHER_TABLE, OTHER_FIT = "stored-table", "other-table", "other-fit"
 READING, METHOD = UPDATES = ("reading", "method")  # the codes of the offers
 
+_ERROR_KINDS = STANDARD_ERRORS | {"corrected": "corrected for sample size"}
 _TOLERANCE = 1e-5  # in standard errors: another processor stops an iteration a little sooner or later
 
 
@@ -102,7 +111,10 @@ def _method_offer(study: Study) -> Iterator[Note]:
         yield Note(METHOD, f"{start} That method cannot fit this model, and today's can.")
     elif method := _method(old, new):
         text, moved = f"{start} A new analysis would use {method}.", _moved(old, new)
-        if moved:
+        if moved and old.engine == new.engine:
+            then, now = distinct_numbers(old.table.se[moved[0]], new.table.se[moved[0]])
+            text += f" The standard error of {term_title(moved[0])} would go from {then} to {now}."
+        elif moved:
             then, now = _distinct(old, new, moved[0])
             text += f" The {term_title(moved[0])} coefficient would change most, from {then} to {now}."
         yield Note(METHOD, text, terms=moved)
@@ -170,7 +182,7 @@ def _method(old: Estimates, new: Estimates) -> str:
         now, then = (ENGINES.get(each.engine, each.engine) for each in (new, old))
         changes.append(f"another way of handling missing values ({now}, instead of {then})")
     if new.error_kind != old.error_kind:
-        now, then = (STANDARD_ERRORS.get(each.error_kind, each.error_kind) for each in (new, old))
+        now, then = (_ERROR_KINDS.get(each.error_kind, each.error_kind) for each in (new, old))
         changes.append(f"another kind of standard error ({now}, instead of {then})")
     return " and ".join(changes)
 
