@@ -1,4 +1,4 @@
-// The cases of a large plot (see layouts/cloud.py). They are fetched when it nears the screen, and painted.
+// The cases of a large plot (see layouts/widgets/cloud.py). They are fetched when it nears the screen, and painted.
 "use strict";
 
 ((page) => {

@@ -1,4 +1,4 @@
-// Builds the content that layouts/inert.py sends as data, before the browser next paints.
+// Builds the content that layouts/widgets/inert.py sends as data, before the browser next paints.
 "use strict";
 
 (() => {

@@ -1,6 +1,6 @@
 """Every change to an analysis is a named action: (session, argument, value) to a new analysis.
 
-A control names its action in ``data-action`` (see `layouts.controls`). The page sends actions one at a
+A control names its action in ``data-action`` (see `widgets.controls`). The page sends actions one at a
 time, in order, so that quick edits never overwrite each other; an error goes back to the control.
 """
 

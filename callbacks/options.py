@@ -1,4 +1,4 @@
-"""The controls of the options in `diagnostics.views`, and the action that sets them."""
+"""The controls of the options in `diagnostics.questions`, and the action that sets them."""
 
 from collections.abc import Mapping
 

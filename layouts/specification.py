@@ -44,7 +44,7 @@ def more(chosen: Specification, columns: Sequence[str], numbers: Sequence[str], 
         fields.append(menu("correlation", "Working correlation", CORRELATIONS))
     if chosen.cluster and chosen.correlation == "ar1":
         fields.append(column("time", "Time", columns, "order of the rows"))
-    other = bool(chosen.arguments.keys() - {"label", "se", "seed", "imputations"})
+    other = bool(chosen.arguments.keys() - {"label", "se", "engine", "max_iter", "seed", "imputations"})
     if not other:
         errors = controls.select("standard-errors", STANDARD_ERRORS, chosen.se, "specify", "se")
         fields.append(controls.labelled("Standard errors", errors))

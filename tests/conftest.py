@@ -10,7 +10,7 @@ from tests.tables import example
 
 threadpool_limits(1)  # on small matrices, more threads only spin
 
-# Importing `app` makes its folders: keep them out of the user's cache.
+# Keep the servers' files out of the user's cache.
 _CACHE = tempfile.TemporaryDirectory()
 os.environ["STALACTITE_CACHE"] = _CACHE.name
 os.environ.pop("REDIS_URL", None)  # the tests start their own

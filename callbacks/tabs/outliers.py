@@ -88,7 +88,9 @@ def render_standing(session: Session) -> Any:
     if not session.selection or not findings.searching(session):
         return None
     found = view.shown_search(session).cases
-    chosen = found[np.isin(session.model.design.positions, session.selection) & found.outlier]
+    chosen = found[
+        np.isin(view.shown_search(session)._fit._design.positions, session.selection) & found.outlier
+    ]
     return outliers.standing(chosen, len(session.selection)) if len(chosen) else None
 
 

@@ -138,7 +138,18 @@ def _parser() -> Parser:
     add("--exclude", metavar=("CASE", "REASON"), help="leave a case out; repeatable", **pair)
     for name, declared in DECLARATIONS.items():
         kind = int if declared.limits else str
-        add(f"--{name.replace('_', '-')}", type=kind, metavar=declared.metavar, help=declared.help)
+        repeated = isinstance(declared.metavar, tuple)
+        many: dict[str, Any] = {
+            "action": "append" if len(declared.metavar) > 1 else "extend",
+            "nargs": len(declared.metavar),
+        }
+        add(
+            f"--{name.replace('_', '-')}",
+            type=kind,
+            metavar=declared.metavar,
+            help=declared.help,
+            **(many if repeated else {}),
+        )
     add(
         "--option",
         metavar=("NAME", "VALUE"),

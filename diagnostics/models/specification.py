@@ -57,7 +57,7 @@ class Specification:
 
     formula: str = ""
     label: str | None = _choice(None, "COLUMN", "the column that names the cases")
-    se: str = _choice("auto", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
+    se: str = _choice("observed", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
     weights: str | None = _choice(None, "COLUMN", "inverse relative variances")
     family: str = _choice("gaussian", "FAMILY", "gaussian, binomial, poisson or gamma")
     link: str | None = _choice(None, "LINK", "such as logit, probit or log")

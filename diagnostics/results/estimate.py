@@ -64,13 +64,13 @@ class Estimate(Displayed):
     def engine_reason(self) -> str:
         """A sentence that says why that engine is used.
 
-        >>> dx.fit(dx.example("airquality"), "Ozone ~ Solar.R * Temp").engine_reason
-        "The likelihood engine is used, because 'Solar.R:Temp' is a product or power of an incomplete variable."
+        >>> dx.fit(dx.example("airquality"), "Ozone ~ Solar.R", auxiliary="Temp").engine_reason
+        'The likelihood engine is used, because auxiliary variables are given.'
         """
         if self.engine == "complete":
             return "No case is incomplete, so no engine for missing values is needed."
         asked = self._request.specification.engine != "auto"
-        reason = "it was asked for" if asked else self._model.reason or "no other takes this kind of model"
+        reason = "it was asked for" if asked else self._model.reason or "it is the default for this model"
         return f"The {self.engine} engine is used, because {reason}."
 
     @property
@@ -94,7 +94,8 @@ class Estimate(Displayed):
 
         >>> table = dx.example("duncan").set_index("occupation")
         >>> table.loc["pilot", "type"] = None
-        >>> dx.fit(table, "prestige ~ type + income").probabilities["type"].idxmax(axis=1).to_dict()
+        >>> fit = dx.fit(table, "prestige ~ type + income", engine="likelihood")
+        >>> fit.probabilities["type"].idxmax(axis=1).to_dict()
         {'pilot': 'prof'}
         """
         return self._model.probabilities()

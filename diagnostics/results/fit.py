@@ -86,19 +86,20 @@ def fit(
     correlation : {"exchangeable", "independence", "ar1"}
         The working correlation within a cluster.
     seed, imputations : int
-        The imputation engine, which GEE uses, draws this many completed tables from this seed.
+        The imputation engine draws this many completed tables from this seed.
     time, offset, trials : str or array, optional
         Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
         and ``cbind(successes, failures)`` in the formula serve too.
-    se : {"auto", "observed", "little"}
-        With missing values, standard errors from the observed information with a small-sample correction,
-        from the observed information alone, or from Little's approximation.
+    se : {"observed", "auto", "little"}
+        With missing values, standard errors from the observed information, from that with a
+        small-sample correction, or from Little's approximation.
     max_iter : int
         The most EM steps to take.
     engine : {"auto", "likelihood", "normal", "imputation"}
         How incomplete cases are kept. "likelihood" gives each incomplete variable a distribution of its own.
         "normal" takes the design's columns as jointly normal, and "imputation" draws from that model.
-        "auto" takes "normal" where that model is right, "imputation" for GEE, and otherwise "likelihood".
+        "auto" takes "likelihood" if `auxiliary` or `distributions` call for it; otherwise "normal" for
+        an unweighted linear model, and "imputation" for the rest.
     auxiliary : list of str, optional
         Columns that inform the missing values, and are not in the model. A case that has one of them
         stays even if it lacks the response.

@@ -27,6 +27,8 @@ MODELS = {
     "gee": ("event", False, BINOMIAL | CLUSTERED),
     "normal": ("y", True, {"engine": "normal"}),
     "normal, several responses": ("y + size", True, {"engine": "normal"}),
+    "likelihood, linear": ("y", True, {"engine": "likelihood", "se": "auto"}),
+    "likelihood, logistic": ("event", True, BINOMIAL | {"engine": "likelihood"}),
     "imputed linear": ("y", True, IMPUTED),
     "imputed logistic": ("event", True, BINOMIAL | IMPUTED),
     "imputed gee": ("y", True, CLUSTERED | IMPUTED),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,12 @@ from scipy import special
 from diagnostics.core.arrays import Floats
 from diagnostics.models.likelihood.laws import Law, Multinomial, Ordinal, Spike
 from diagnostics.models.likelihood.shapes import Axis, BoxCox, Normal, SinhArcsinh, Spline
-from diagnostics.models.likelihood.variables import Variable
+from diagnostics.models.likelihood.variables import DISCRETE, Variable
 
+KNOTS = (5, 9)
+
+_VALUES_A_KNOT = 12
+_MOST_UNORDERED = 6  # values of a number that may be taken as categories
 _OUTERMOST_KNOT = 2.6  # as a normal score
 
 
@@ -69,3 +73,40 @@ def _shape(variable: Variable, distribution: Distribution) -> Law:
     knots = np.quantile(axis.forward(values)[0], special.ndtr(np.linspace(-reach, reach, distribution.knots)))
     distinct = knots[np.diff(knots, prepend=-np.inf) > 1e-6]
     return Spline(axis, variable.spike, tuple(distinct) if len(distinct) > 1 else (-1.0, 1.0))
+
+
+def admits(variable: Variable, distribution: Distribution) -> bool:
+    if (distribution.kind in DISCRETE) != bool(variable.levels):
+        return False
+    if distribution.kind != "box-cox" and not distribution.logarithmic:
+        return True
+    values, origin, sign = distances_from_origin(variable)
+    return bool((sign * (values - origin) > 0).all())
+
+
+def departure_from_normal(scores: Floats) -> float:
+    """Jarque and Bera's statistic: about the gain in twice the log-likelihood that a shape offers."""
+    z = (scores - scores.mean()) / (scores.std() or 1)
+    square = z * z
+    return len(z) * float(np.mean(square * z) ** 2 / 6 + (np.mean(square * square) - 3) ** 2 / 24)
+
+
+def shapes_for(variable: Variable, now: Distribution, must_be_positive: bool) -> list[Distribution]:
+    """Every one that the variable might take, with the extras that it has `now`."""
+    if variable.levels:
+        ordered = variable.numbers is not None and 2 < len(variable.levels) <= _MOST_UNORDERED
+        return [replace(now, kind=kind) for kind in DISCRETE if ordered]
+    values, origin, sign = distances_from_origin(variable)
+    unbounded, positive = (
+        not must_be_positive and variable.spike is None,
+        admits(variable, Distribution("box-cox")),
+    )
+    offered = {"normal": unbounded, "box-cox": positive, "sinh-arcsinh": unbounded}
+    found = [replace(now, kind=kind, knots=0, logarithmic=False) for kind in offered if offered[kind]]
+    logarithmic = positive and not (
+        unbounded and departure_from_normal(values) < departure_from_normal(np.log(sign * (values - origin)))
+    )
+    most_knots = min(len(values) / _VALUES_A_KNOT, len(np.unique(values)) / 3)
+    return found + [
+        replace(now, kind="spline", knots=k, logarithmic=logarithmic) for k in KNOTS if k <= most_knots
+    ]

@@ -48,7 +48,7 @@ def start(chain: Chain, held: Mapping[str, Distribution] | None = None) -> Start
     n = len(chain.answered)
     every, levels = np.arange(n), np.ones(n, dtype=np.int64)
     selector = Selector(chain, _sample(chain), levels)
-    placer = Placer(Posterior(selector.chain, np.empty(0), len(selector.chain.factors)), levels)
+    placer = Placer(Posterior(selector.plain, np.empty(0), len(selector.plain.factors)), levels)
     levels[placer.combinations(every) > _MANY_COMBINATIONS] = 0
     if _cells(placer, every) > _CELLS_TO_REFINE:
         levels[:] = 0

@@ -13,14 +13,14 @@ from diagnostics.core.phrases import number, quoted, term_title
 from diagnostics.data.formula.design import Design
 from diagnostics.models.engine import Feature, Task
 from diagnostics.models.likelihood import fitting
+from diagnostics.models.likelihood.distributions import departure_from_normal
 from diagnostics.models.likelihood.model import NOT_LINEAR, chain_for
-from diagnostics.models.likelihood.selection import departure_from_normal
+from diagnostics.models.likelihood.selection import FEWEST_FOR_A_SHAPE
 from diagnostics.models.likelihood.variables import incomplete_variables
 from diagnostics.models.normal.model import JointNormal
 
 _MOVE = 0.25  # standard errors
 _MARGIN = 4.0
-_FEWEST = 20  # observed values, from which to tell a shape
 _SAMPLE = 3000
 _SUITS = "the model is linear, its incomplete predictors are continuous main effects, and "
 
@@ -96,7 +96,7 @@ def _looks_normal(x: Floats) -> bool:
     z = np.where(seen, x - np.nansum(x, axis=0) / counts, 0)
     z /= np.sqrt(np.square(z).sum(axis=0) / counts)
     complete = np.column_stack([np.ones(len(x)), z[:, counts == len(x)]])
-    holed = np.flatnonzero((counts < len(x)) & (counts >= max(_FEWEST, 2 * complete.shape[1])))
+    holed = np.flatnonzero((counts < len(x)) & (counts >= max(FEWEST_FOR_A_SHAPE, 2 * complete.shape[1])))
     price = np.log(len(x)) + _MARGIN + 2 * np.log(max(len(holed), 1))
     for j in holed:
         values, given = z[seen[:, j], j], complete[seen[:, j]]
