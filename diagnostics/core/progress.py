@@ -26,7 +26,7 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 
 def report(stage: str | None, share: float) -> None:
-    """With no stage, the last report is repeated: the work is a detail of that, but can still be cancelled."""
+    """With no stage, the last report is repeated: that still lets the work be cancelled."""
     if (watcher := _watcher.get()) is not None:
         if stage is not None:
             _latest.set((stage, share))

@@ -169,7 +169,7 @@ class NormalErrors(Linear):
 
 
 class PerturbsWeights(Model):
-    """Local influence of the case weights, on some `rows` of the coefficients and perhaps the `dispersion`."""
+    """Local influence of the case weights, on some `rows` of the coefficients and on the `dispersion`."""
 
     @abstractmethod
     def curvature_factor(self, rows: Ints, dispersion: bool) -> Floats:
@@ -218,7 +218,7 @@ class IncompleteLikelihood(Residuals):
             return replace(self.description, errors=f"Standard errors come from {source}.")
         return replace(
             self.description,
-            errors="Standard errors come from the observed information, corrected for the size of the sample.",
+            errors="Standard errors come from the observed information, corrected for sample size.",
             tests="Intervals and p use t; its degrees of freedom count an incomplete case as part of a case.",
         )
 

@@ -86,3 +86,11 @@ def test_any_cut_or_changed_byte_gives_a_sentence_or_the_same_analysis(tmp_path)
                 assert dx.analyse(file)._study.analysis == expected
             except dx.ReadError as error:
                 assert "is damaged" in str(error)
+
+
+def test_version_2_opens_with_the_estimates_that_it_recorded():
+    """The fixture is never made again."""
+    file = VERSION_1.with_name("version-2.stalactite")
+    assert json.loads(zipfile.ZipFile(file).read("analysis.json"))["version"] == 2
+    expected = dx.fit(example("creatinine"), CREATININE, "case", [27], se="observed", engine="normal")
+    pd.testing.assert_frame_equal(dx.analyse(file).fit.summary(), expected.summary())

@@ -1,4 +1,4 @@
-"""The chain of regressions for one design: its variables, its laws, and the place of each one's parameters."""
+"""The chain of regressions for one design: its variables, its laws, and their parameters' places."""
 
 from __future__ import annotations
 
@@ -132,7 +132,7 @@ class Chain:
         chain.places, chain.model_factor = places_of(factors), chain.factors_of(self.response)[0]
         if (count := chain.places[-1].stop) > MAX_PARAMETERS:
             raise DataError(
-                f"The model is too large for missing data: its incomplete variables need {count:,} parameters, "
+                f"The model is too large for missing data: its variables need {count:,} parameters, "
                 f"and the limit is {MAX_PARAMETERS:,}. Drop some of them, or merge levels."
             )
         return chain

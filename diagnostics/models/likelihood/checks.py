@@ -176,8 +176,8 @@ def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> Dia
         together = int((~chain.missing[: chain.factors[k].variable + 1, keep]).all(axis=0).sum())
         return ConvergenceError(
             f"The fit did not converge: '{names[k]}' is an exact function of the other variables in the "
-            f"{counted(together, 'case')} in which they are observed together, so the likelihood has no maximum. "
-            "Drop it, or drop the variable with the most missing values."
+            f"{counted(together, 'case')} in which they are observed together, so the likelihood has no "
+            "maximum. Drop it, or drop the variable with the most missing values."
         )
     complete = keep & chain.answered & ~np.isnan(design.x[:, chain.kept]).any(axis=1)
     if complete.any() and (found := describe_separation(design.subset(complete), chain.kept, chain.family)):
@@ -188,6 +188,7 @@ def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> Dia
         name for name, place in zip(names, chain.places, strict=True) if flattest[place].sum() > 0.1
     )
     return ConvergenceError(
-        f"The fit did not converge to a single maximum: the observed values say too little about the regression "
-        f"of {quoted(involved or names)}. Drop the variable with the most missing values, or take a term out."
+        f"The fit did not converge to a single maximum: the observed values say too little about "
+        f"the regression of {quoted(involved or names)}. "
+        "Drop the variable with the most missing values, take a term out, or try another link."
     )

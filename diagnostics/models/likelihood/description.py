@@ -59,13 +59,14 @@ def notes(summit: Summit, integration_error: float) -> list[Note]:
     )
     if penalised := [column for column, chosen in chain.distributions.items() if chosen.penalised]:
         text = (
-            f"The other variables predict {quoted(penalised)} perfectly in some cases, so the slopes that predict "
-            "those missing values are lightly penalised. The model's own coefficients are not."
+            f"The other variables predict {quoted(penalised)} perfectly in some cases, so the slopes that "
+            "predict those missing values are lightly penalised. "
+            "The model's own coefficients are not."
         )
         found.append(Note("penalised", text, penalised))
     if integration_error > GOOD_ENOUGH:
         text = (
-            "Some cases lack so many values that their likelihood is computed only roughly: a coefficient may be "
+            "The likelihood of some incomplete cases is computed only roughly: a coefficient may be "
             f"off by about {number(integration_error, 1)} standard errors."
         )
         found.append(Note("integration-error", text))
@@ -77,8 +78,9 @@ def description(summit: Summit) -> Description:
     family, weighted = chain.family, chain.design.weights is not None
     kind = f"{family.title}{', weighted' * weighted}"
     kept = citing(
-        ", assuming that values are missing at random. The likelihood of the observed data was maximised, with a "
-        "regression for each incomplete variable on the complete ones and on those less often missing ({}).",
+        ", assuming that values are missing at random. The likelihood of the observed data was "
+        "maximised, with a regression for each incomplete variable on the complete ones and on those "
+        "less often missing ({}).",
         IBRAHIM,
         LIPSITZ_IBRAHIM,
     )
@@ -90,7 +92,8 @@ def description(summit: Summit) -> Description:
         else " Shapes were chosen by BIC."
     )
     auxiliary = [variable.column for variable in chain.variables if variable.auxiliary]
-    helped = f"The auxiliary variables ({listing(auxiliary, most=40)}) were regressed on the response and the predictors."
+    names = listing(auxiliary, most=40)
+    helped = f"The auxiliary variables ({names}) were regressed on the response and the predictors."
     return Description(
         method=f"{'Weighted linear' if weighted else 'Linear'} model by maximum likelihood"
         if family.linear
@@ -99,8 +102,8 @@ def description(summit: Summit) -> Description:
         if family.linear
         else f"as a generalised linear model ({kind}), by maximum likelihood",
         assumptions=normal_errors(chain.design) if family.linear else ASSUMPTIONS,
-        metric="G = X̂′ŴX̂, from the expected predictors X̂; Ŵ holds each case's working weight times its completeness. "
-        "An incomplete case's residuals are expected values.",
+        metric="G = X̂′ŴX̂, from the expected predictors X̂; Ŵ holds each case's working weight times its "
+        "completeness. An incomplete case's residuals are expected values.",
         tests=NORMAL_TESTS if family.discrete else T_TESTS,
         step="one scoring step",
         scale="" if family.link == "identity" else f"Estimates are on the {family.link} scale.",

@@ -28,7 +28,10 @@ def _estimate(task: Task) -> Model:
     if verdict.normal:
         model = _handed_on(task, "normal", verdict.reason)
         if design and model.engine == "normal" and not (now := screen(task)).normal:
-            text = f"The engine was chosen before the exclusions. Without those cases {now.reason}, so consider the likelihood engine."
+            text = (
+                f"The engine was chosen before the exclusions. Without those cases {now.reason}, "
+                "so consider the likelihood engine."
+            )
             model.notes.append(Note("engine-held", text))
         return model
     try:

@@ -26,7 +26,7 @@ NOT_LINEAR = Feature.WEIGHTS | Feature.OFFSETS | Feature.FAMILIES_AND_LINKS
 
 
 class Likelihood(LikelihoodFit, Downdates, Imputes, PerturbsWeights):
-    """Every refit continues from the `origin`, so that it does not matter in what order cases were deleted."""
+    """Every refit continues from the `origin`, so the order of deletions does not matter."""
 
     def __init__(self, task: Task, solution: Solution, origin: Likelihood | None = None) -> None:
         super().__init__(task.design, solution)

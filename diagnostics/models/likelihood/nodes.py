@@ -156,8 +156,9 @@ class Placer:
         order = order[np.argsort(owners[order], kind="stable")]
         if len(lost := np.setdiff1d(cases, owners[order])):
             raise DataError(
-                f"No values could be filled in for {named_cases(self.posterior.chain.design.labels[lost])}: the "
-                "formula or the link is undefined at all that are likely. Try another link, or exclude the case."
+                f"No values could be filled in for {named_cases(self.posterior.chain.design.labels[lost])}"
+                ": the formula or the link is undefined at all that are likely. "
+                "Try another link, or exclude the case."
             )
         return Nodes(owners[order], values[:, order], joint[order])
 

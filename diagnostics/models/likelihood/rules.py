@@ -42,7 +42,7 @@ def product_rule(dimension: int, level: int) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=128)
 def sobol_points(dimension: int, size: int) -> Floats:
-    """Sobol's points and their mirror images, of equal weight and exact covariance. The scrambling is fixed."""
+    """Sobol's points and their mirror images, with an exact covariance. The scrambling is fixed."""
     from scipy.stats import qmc  # slow to import
 
     half = special.ndtri(qmc.Sobol(dimension, rng=size).random(size // 2).clip(1e-9, 1 - 1e-9))

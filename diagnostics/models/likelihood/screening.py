@@ -131,5 +131,6 @@ def _compared(task: Task, n: int) -> Verdict:
         return Verdict(True, f"{_SUITS}no other shape moves a coefficient by a quarter of its standard error")
     term = term_title(task.design.names[normal.kept[moves.argmax()]])
     size = f"{number(move, 2)} standard errors{f' in a sample of {count:,} cases' * (count < n)}"
-    reason = f"{quoted(other)} {'is' if len(other) == 1 else 'are'} not normal, which moves the {term} coefficient by {size}"
+    verb = "is" if len(other) == 1 else "are"
+    reason = f"{quoted(other)} {verb} not normal, which moves the {term} coefficient by {size}"
     return Verdict(False, reason, start if count == n else None)

@@ -1,4 +1,4 @@
-"""Choose each variable's shape, and any regressors beyond the main effects, by the BIC of the whole likelihood.
+"""Choose each variable's shape, and any further regressors, by the BIC of the whole likelihood.
 
 The observed values alone give a first guess, but the missingness has bent them, so they do not decide.
 """
@@ -127,7 +127,7 @@ class Selector:
         return self.price * len(rival.observed.parameters) - 2 * value if np.isfinite(value) else np.inf
 
     def _likely_shapes(self, chain: Chain, place: int, cases: Ints, values: Floats) -> list[Rival]:
-        """Those that are worth a thought, the present one among them; the best on the observed values first."""
+        """Those worth trying, and the present one; the best on the observed values first."""
         now, present = self._of(chain, place), Rival(chain, observed_fit(chain, place, cases, values))
         others = [shape for shape in self._shapes(chain, place) if shape != now]
         if now.kind in ("normal", "box-cox"):
