@@ -265,7 +265,8 @@ class Estimate(Displayed):
     def _caveats(self) -> list[Note]:
         request, model = self._request, self._model
         why = [Note("engine", self.engine_reason)] if self.engine == "likelihood" and model.reason else []
-        return [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
+        notes = [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
+        return sorted(notes, key=lambda note: note in self._design.not_normal)  # approximations come last
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:
