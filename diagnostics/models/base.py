@@ -41,6 +41,7 @@ class Description:
     step: str = "one EM step"
     closed_form: bool = False  # whether that step is already exact
     scale: str = ""  # of the coefficients, if it is not the response's
+    ratio: str = ""  # what a coefficient's exponential is called, where it is the custom to report that
     missing: tuple[str, ...] = ()  # how incomplete cases were kept; the first follows "They were kept"
     missing_responses: str = "at random"  # what setting aside the cases with no response assumes
     deletion: str = ""  # follows "measured by Cook's distance", with {} for `deletion_source`

@@ -26,6 +26,8 @@ class Feature(Flag):
     FAMILIES_AND_LINKS = auto()
     CLUSTERS = auto()
     AUXILIARY_VARIABLES = auto()
+    SURVIVAL_TIMES = auto()
+    RANDOM_EFFECTS = auto()
     DISTRIBUTIONS = auto()  # named by the user, and not normal
 
 
@@ -57,6 +59,8 @@ class Task:
             Feature.OFFSETS: design.offset is not None,
             Feature.FAMILIES_AND_LINKS: not self.specification.family_and_link.linear,
             Feature.CLUSTERS: design.clusters is not None,
+            Feature.SURVIVAL_TIMES: design.events is not None,
+            Feature.RANDOM_EFFECTS: design.random is not None,
         }
         return Feature(sum(feature.value for feature, there in present.items() if there))
 

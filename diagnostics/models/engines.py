@@ -12,7 +12,7 @@ from diagnostics.models.linear.least_squares import ENGINE as LEAST_SQUARES
 from diagnostics.models.linear.weighted import ENGINE as WEIGHTED
 from diagnostics.models.normal.engine import ENGINE as NORMAL
 
-REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, NORMAL, IMPUTATION, LIKELIHOOD]
+REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, LIKELIHOOD, NORMAL, IMPUTATION]
 
 
 def estimate(task: Task) -> Model:

@@ -67,6 +67,15 @@ class Family:
     def logarithmic(self) -> bool:
         return self.link in _LOGARITHMIC
 
+    @property
+    def ratio(self) -> str:
+        """What the exponential of a coefficient is called; "" where it has no meaning."""
+        if self.link == "log":
+            return {"binomial": "risk ratio", "gaussian": "mean ratio", "gamma": "mean ratio"}.get(
+                self.name, "rate ratio"
+            )
+        return "odds ratio" if self.link == "logit" else ""
+
     def predictor(self, mean: Floats) -> Floats:
         return _FORWARD[self.link](mean)
 

@@ -19,6 +19,7 @@ from diagnostics.data.formula.design import EXCLUDED, Design, build_design
 from diagnostics.data.formula.expressions import find_column
 from diagnostics.data.formula.roles import ROLES, Roles
 from diagnostics.data.formula.terms import Formula, parse_formula
+from diagnostics.data.formula.titles import display_names
 from diagnostics.data.labels import case_labels, positions_of
 from diagnostics.models import engines
 from diagnostics.models.base import Model
@@ -52,17 +53,22 @@ class Request:
         labels, notes = case_labels(table, specification.label)
         given = {role: values.get(role, getattr(specification, role)) for role in ROLES}
         roles, time_notes = _roles(table, given, specification.correlation == "ar1")
-        roles = replace(roles, auxiliary=specification.auxiliary)
-        for name in (*specification.auxiliary, *dict(specification.distributions)):
+        roles = replace(roles, auxiliary=specification.auxiliary, event=specification.event)
+        for name in (
+            *specification.auxiliary,
+            *dict(specification.distributions),
+            *dict(specification.names),
+        ):
             find_column(table, name)
         reserved = {str(specification.label), *roles.columns}
         dot = {str(name): str(name) not in reserved for name in table.columns}
         roles, formula = roles.taking_from(parse_formula(specification.formula, dot), specification.family)
         excluded = dict.fromkeys(positions_of(() if exclude is None else exclude, labels).tolist(), EXCLUDED)
         # A shallow copy is copy-on-write: later edits to the caller's table do not reach the fit.
-        return cls(
-            table.copy(deep=False), specification, formula, labels, notes + time_notes, excluded, roles
-        )
+        table = table.copy(deep=False)
+        if specification.names:
+            table.attrs["labels"] = display_names(table) | dict(specification.names)
+        return cls(table, specification, formula, labels, notes + time_notes, excluded, roles)
 
     def estimate(self, parent: Model | None = None) -> Model:
         """`parent` is the fit from which cases are being deleted."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from diagnostics.core.errors import OptionError
 from diagnostics.core.phrases import require_choice, require_whole
+from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.roles import ROLES
 from diagnostics.models.families import Family
 
@@ -57,7 +58,7 @@ class Specification:
 
     formula: str = ""
     label: str | None = _choice(None, "COLUMN", "the column that names the cases")
-    se: str = _choice("observed", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
+    se: str = _choice("auto", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
     weights: str | None = _choice(None, "COLUMN", "inverse relative variances")
     family: str = _choice("gaussian", "FAMILY", "gaussian, binomial, poisson or gamma")
     link: str | None = _choice(None, "LINK", "such as logit, probit or log")
@@ -95,6 +96,16 @@ class Specification:
     distributions: tuple[tuple[str, str], ...] = _choice(
         (), ("COLUMN", "KIND"), f"of an incomplete column: {', '.join(DISTRIBUTIONS)}"
     )
+    event: str | None = _choice(
+        None,
+        "VALUE",
+        "the value of a binomial response whose probability is modelled",
+        needs="the binomial family",
+        applies=lambda s: s.family == "binomial",
+    )
+    names: tuple[tuple[str, str], ...] = _choice(
+        (), ("COLUMN", "NAME"), 'a display name, such as "Weight (kg)"'
+    )
 
     def __post_init__(self) -> None:
         """Check each choice, and store it in its usual spelling. The fit checks those that name columns."""
@@ -112,6 +123,8 @@ class Specification:
         require_choice("engine", self.engine, ENGINES)
         settled["family"] = self.family_and_link.name
         settled["auxiliary"], settled["distributions"] = _names(self.auxiliary), _kinds(self.distributions)
+        settled["event"] = None if self.event is None else level_name(self.event)
+        settled["names"] = _display_names(self.names)
         for name, value in settled.items():
             object.__setattr__(self, name, value)
 
@@ -138,7 +151,8 @@ class Specification:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values for JSON, which are also the keywords that make it again."""
-        return vars(self) | {"auxiliary": list(self.auxiliary), "distributions": dict(self.distributions)}
+        mappings = {"distributions": dict(self.distributions), "names": dict(self.names)}
+        return vars(self) | {"auxiliary": list(self.auxiliary)} | mappings
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -152,13 +166,25 @@ def _names(given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, names)))
 
 
-def _kinds(given: Any) -> tuple[tuple[str, str], ...]:
+def _by_column(argument: str, given: Any, example: str) -> dict[str, Any]:
     try:
-        kinds = {str(column): kind for column, kind in dict(() if given is None else given).items()}
+        return {str(column): value for column, value in dict(() if given is None else given).items()}
     except (TypeError, ValueError):
-        raise OptionError(
-            f'distributions must be a dictionary such as {{"crp": "box-cox"}}, not {given!r}.'
-        ) from None
+        raise OptionError(f"{argument} must be a dictionary such as {example}, not {given!r}.") from None
+
+
+def _display_names(given: Any) -> tuple[tuple[str, str], ...]:
+    names = _by_column("names", given, '{"wt": "Weight (kg)"}')
+    for column, name in names.items():
+        if not isinstance(name, str) or not name.strip():
+            raise OptionError(f"The display name of '{column}' must be some text, not {name!r}.")
+        if list(names.values()).count(name) > 1:
+            raise OptionError(f"Two columns cannot both have the display name '{name}'.")
+    return tuple(sorted(names.items()))
+
+
+def _kinds(given: Any) -> tuple[tuple[str, str], ...]:
+    kinds = _by_column("distributions", given, '{"crp": "box-cox"}')
     for column, kind in kinds.items():
         require_choice(f"The distribution of '{column}'", kind, DISTRIBUTIONS)
     return tuple(sorted(kinds.items()))

@@ -32,10 +32,13 @@ Part = str | CaseLink
 class Rank(IntEnum):
     """What a finding is about, most important first."""
 
+    EXCLUSION = auto()  # what the user's exclusions changed
     NO_ESTIMATE = auto()
+    SHAPE = auto()  # the model is wrong, which is said before any case is blamed
     DOMINANT = auto()
     HIDDEN_EFFECT = auto()
     PAIR = auto()
+    MISSING = auto()  # a conclusion hangs on the missing values
     FLAGGED = auto()
     HIDDEN = auto()
     SENSITIVE = auto()

@@ -11,12 +11,16 @@ from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Question:
     name: str  # of its tab
     title: str
     topic: str  # follows "Not searched for"
     check: str  # follows "No case stands out in"
+    asks: str = ""  # its line of the overview, such as "Does the model fit?"
+    # The sentence of that line. Its rank is below CALM if there is something to attend to.
+    answer: Callable[[Study], Finding] | None = None
+    applies: Callable[[Study], bool] = lambda _: True  # if not, it has no tab, line or section
     options: tuple[Choice | Quantity, ...]
     figures: Callable[[Study], FigureSet]  # none, if it does not apply to the model
     findings: Callable[[Study, list[Finding]], list[Finding]]  # given those of the questions before it

@@ -338,13 +338,15 @@ class Estimate(Displayed):
     def _filled(self) -> tuple[Floats, Floats]:
         return self._model.filled()
 
-    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+    def summary(self, confidence: float = 0.95, *, exponentiate: bool = False) -> pd.DataFrame:
         """The coefficient table, with tests and confidence intervals.
 
         Parameters
         ----------
         confidence : float
             The confidence level of the intervals.
+        exponentiate : bool
+            Give odds, rate or hazard ratios in coef, lower and upper. se stays that of their logarithm.
 
         Returns
         -------
@@ -371,7 +373,7 @@ class Estimate(Displayed):
         """
         coef = self._by_coefficient(self._model.coef, "coef")
         df = self._by_coefficient(self._model.df(self._se), "df")
-        return coefficient_table(coef, self._standard_errors, df, confidence)
+        return coefficient_table(coef, self._standard_errors, df, confidence, exponentiate)
 
     def without(self, cases: Cases) -> Self:
         """Refit the model exactly, without some cases.

@@ -61,6 +61,8 @@ def fit(
     engine: str = _DEFAULTS.engine,
     auxiliary: str | Sequence[str] | None = None,
     distributions: Mapping[str, str] | None = None,
+    event: object = None,
+    names: Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit a regression, keeping the cases that lack predictors.
 
@@ -90,22 +92,27 @@ def fit(
     time, offset, trials : str or array, optional
         Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
         and ``cbind(successes, failures)`` in the formula serve too.
-    se : {"observed", "auto", "little"}
-        With missing values, standard errors from the observed information, from that with a
-        small-sample correction, or from Little's approximation.
+    se : {"auto", "observed", "little"}
+        With missing values, standard errors from the observed information with a small-sample
+        correction, from that information alone, or from Little's approximation.
     max_iter : int
         The most EM steps to take.
     engine : {"auto", "likelihood", "normal", "imputation"}
         How incomplete cases are kept. "likelihood" gives each incomplete variable a distribution of its own.
         "normal" takes the design's columns as jointly normal, and "imputation" draws from that model.
-        "auto" takes "likelihood" if `auxiliary` or `distributions` call for it; otherwise "normal" for
-        an unweighted linear model, and "imputation" for the rest.
+        "auto" takes "normal" where that model is right, and otherwise "likelihood"; `Fit.engine_reason`
+        says why.
     auxiliary : list of str, optional
         Columns that inform the missing values, and are not in the model. A case that has one of them
         stays even if it lacks the response.
     distributions : dict, optional
         By incomplete column: "normal", "box-cox", "sinh-arcsinh", "spline", "two-part", "ordinal" or
         "categorical". Those that are not named are chosen; `Fit.distributions` shows them all.
+    event : optional
+        The value of a binomial response whose probability is modelled, against all its others.
+    names : dict, optional
+        Display names by column, such as ``{"wt": "Weight (kg)"}``, for figures, findings and reports.
+        By default they are those in ``table.attrs["labels"]``. Results keep the columns' own names.
 
     Returns
     -------
@@ -140,7 +147,7 @@ def fit(
     roles = {"weights": weights, "offset": offset, "trials": trials, "cluster": cluster, "time": time}
     values = {role: given for role, given in roles.items() if not isinstance(given, str | None)}
     chosen: dict[str, Any] = {role: given for role, given in roles.items() if role not in values}
-    chosen |= {"auxiliary": auxiliary, "distributions": distributions}
+    chosen |= {"auxiliary": auxiliary, "distributions": distributions, "event": event, "names": names}
     specification = Specification(
         formula=formula,
         label=None if label is None else str(label),

@@ -255,13 +255,15 @@ class Imputation(Displayed):
         missing = self.fmi.dropna()
         return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *self._fit.notes]
 
-    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+    def summary(self, confidence: float = 0.95, *, exponentiate: bool = False) -> pd.DataFrame:
         """The pooled coefficient table, with t tests on `df` degrees of freedom.
 
         Parameters
         ----------
         confidence : float
             The confidence level of the intervals.
+        exponentiate : bool
+            As in `Fit.summary`.
 
         Returns
         -------
@@ -274,7 +276,8 @@ class Imputation(Displayed):
         >>> pooled.summary().columns.tolist()
         ['coef', 'se', 't', 'p', 'lower', 'upper', 'df', 'fmi']
         """
-        return coefficient_table(self.coef, self.se, self.df, confidence).assign(df=self.df, fmi=self.fmi)
+        table = coefficient_table(self.coef, self.se, self.df, confidence, exponentiate)
+        return table.assign(df=self.df, fmi=self.fmi)
 
     def influence(
         self,

@@ -9,11 +9,13 @@ import pandas as pd
 
 from diagnostics.core import progress
 from diagnostics.core.errors import DiagnosticsError
+from diagnostics.data.formula.titles import Titles
 from diagnostics.data.labels import case_labels, find_labels
 from diagnostics.data.reading import Reading, editions, load
 from diagnostics.data.reading.stored import StoredReading
 from diagnostics.models.base import Model
 from diagnostics.results.fit import Fit
+from diagnostics.results.presentation import Presentation
 from diagnostics.study.analysis import Analysis, Scalar
 
 T = TypeVar("T")
@@ -56,6 +58,14 @@ class Study(ABC):
     @property
     def model(self) -> Model:
         return self.fit._model
+
+    @property
+    def presentation(self) -> Presentation:
+        return Presentation.of(self.model)
+
+    @property
+    def titles(self) -> Titles:
+        return self.model.design.titles
 
     @abstractmethod
     def result(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:

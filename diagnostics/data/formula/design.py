@@ -20,12 +20,14 @@ from diagnostics.data.formula.expressions import Evaluator, Values, find_column,
 from diagnostics.data.formula.source import Source
 from diagnostics.data.formula.syntax import Name, Node, columns_in
 from diagnostics.data.formula.terms import Formula, Term, display_name
+from diagnostics.data.formula.titles import Titles
 
 INTERCEPT = "Intercept"
 EXCLUDED = "excluded"
 MAX_LEVELS = 200
 MAX_COLUMNS = 500
 MAX_COEFFICIENTS = 2000  # over all the responses
+_BY_CASE = ("weights", "offset", "trials", "clusters", "times", "events", "strata", "random")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,15 @@ class Design:
     trials: Floats | None = None  # y is then the proportion of successes
     clusters: pd.Categorical | None = None
     times: Floats | None = None
+    events: Floats | None = None  # of a survival model: 1 or 0, and y is then the time
+    strata: pd.Categorical | None = None
+    random: Floats | None = None  # (n, q): the columns whose coefficients vary by cluster
+    random_names: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def titles(self) -> Titles:
+        """How the columns, terms and coefficients are named for a reader."""
+        return Titles(self.source, self.variables, self.names, self.cells, self.term_columns, self.responses)
 
     @property
     def prior(self) -> Floats:
@@ -135,7 +146,7 @@ class Design:
 
     def subset(self, keep: Bools | Ints) -> Design:
         """Some of the cases, in the same coding."""
-        roles = {role: getattr(self, role) for role in ("weights", "offset", "trials", "clusters", "times")}
+        roles = {role: getattr(self, role) for role in _BY_CASE}
         return replace(
             self,
             x=self.x[keep],
@@ -193,7 +204,7 @@ def build_design(
         not_normal=tuple(_coding_notes(formula, variables)),
         source=Source(
             table,
-            formula.responses[0],
+            formula.responses,
             {display_name(node): node for node in variables},
             evaluator.constants,
             tuple(auxiliary),

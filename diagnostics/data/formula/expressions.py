@@ -123,7 +123,7 @@ class Evaluator:
                     return self._numeric_column(node)
                 case Negation():
                     return -self.numeric(node.operand)
-                case Chain() if ":" not in node.operators:
+                case Chain() if set(node.operators) <= set(OPERATORS):
                     return self._arithmetic(node)
                 case Call():
                     return self._transform(node)

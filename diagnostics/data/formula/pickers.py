@@ -52,6 +52,7 @@ class Picks:
     responses: tuple[Pick, ...]
     predictors: tuple[Pick, ...]
     intercept: bool = True
+    structure: tuple[str, ...] = ()  # the strata and the random terms, as a formula spells them
 
     @classmethod
     def of_formula(cls, text: str, dot: Mapping[str, bool]) -> Picks:
@@ -62,10 +63,12 @@ class Picks:
             else Pick(" × ".join(map(display_name, term)), ":".join(node.text for node in term), None)
             for term in formula.terms
         )
-        return cls(tuple(map(Pick.of_node, formula.responses)), predictors, formula.intercept)
+        structure = (*(node.text for node in formula.strata), *(f"({node.text})" for node in formula.random))
+        return cls(tuple(map(Pick.of_node, formula.responses)), predictors, formula.intercept, structure)
 
     @property
     def formula(self) -> str:
-        terms = [*([] if self.intercept else ["0"]), *(pick.text for pick in self.predictors)]
+        fixed = [*([] if self.intercept else ["0"]), *(pick.text for pick in self.predictors)]
+        terms = [*(fixed if self.predictors else ["1"]), *self.structure]
         left = " + ".join(pick.text for pick in self.responses)
-        return f"{left} ~ {' + '.join(terms) if self.predictors else '1'}"
+        return f"{left} ~ {' + '.join(terms)}"

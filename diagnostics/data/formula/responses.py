@@ -17,9 +17,11 @@ from diagnostics.data.formula.syntax import Name, Node
 from diagnostics.data.formula.terms import display_name
 
 
-def binomial_response(evaluator: Evaluator, node: Node) -> Floats:
-    """Numbers as they are; of two categories, the second is the event, as in R."""
+def binomial_response(evaluator: Evaluator, node: Node, event: str | None = None) -> Floats:
+    """Unless the `event` is named: numbers as they are, and of two categories the second, as in R."""
     values, name = evaluator.variable(node), display_name(node)
+    if event is not None:
+        return _against_the_rest(evaluator, pd.Categorical(values), name, event)
     if not isinstance(values, pd.Categorical) or holds_truth_values(values):
         return evaluator.numeric(node)
     levels = values[evaluator.pool].remove_unused_categories().categories
@@ -32,10 +34,19 @@ def binomial_response(evaluator: Evaluator, node: Node) -> Floats:
             f"A binomial response needs two categories, and '{name}' has {len(levels)}: {quoted(levels)}. "
             f'To model one against the rest, write I({node.text} == "{level_name(levels[-1])}").'
         )
-    other, event = map(level_name, levels)
-    text = f"The model is for the probability that '{name}' is '{event}', and not '{other}'."
+    return _against_the_rest(evaluator, values.set_categories(levels), name, level_name(levels[1]))
+
+
+def _against_the_rest(evaluator: Evaluator, values: pd.Categorical, name: str, event: str) -> Floats:
+    levels = list(map(level_name, values.categories))
+    if event not in levels:
+        raise DataError(f"'{name}' is never '{event}'. Its values are {quoted(levels)}.")
+    others = listing((f"'{level}'" for level in levels if level != event), most=4, conjunction="or")
+    text = (
+        f"The model is for the probability that '{name}' is '{event}', and not {others or 'another value'}."
+    )
     evaluator.notes.append(Note("event", text, [name]))
-    return np.where(values.isna(), np.nan, values == levels[1])
+    return np.where(values.isna(), np.nan, values.codes == levels.index(event))
 
 
 def checked_response(design: Design, family: str) -> Design:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +32,7 @@ _NOUNS = {"weights": "weight", "trials": "number of trials"}
 class Roles:
     sources: Mapping[str, Source]  # by role
     auxiliary: tuple[str, ...] = ()
+    event: str | None = None  # the value of a binomial response that counts as a success
 
     @classmethod
     def of(cls, table: pd.DataFrame, **given: Any) -> Roles:
@@ -69,6 +71,8 @@ class Roles:
             formula = replace(formula, response=formula.responses[0])
         if "trials" in sources and family != "binomial":
             raise OptionError(f"Trials belong to the binomial family, not to the {family}.")
+        if self.event is not None and (family != "binomial" or "trials" in sources):
+            raise OptionError("An event belongs to a binomial response with one trial for each case.")
         for name in set(self.auxiliary) & set(formula.columns):
             raise OptionError(f"'{name}' is in the model, so it cannot be an auxiliary variable too.")
         return replace(self, sources=sources), formula
@@ -99,7 +103,7 @@ class Roles:
                     raise DataError(
                         f"No case is left: {self._title(role)} is zero or missing in all of them."
                     )
-        reader = binomial_response if family == "binomial" else Evaluator.numeric
+        reader = partial(binomial_response, event=self.event) if family == "binomial" else Evaluator.numeric
         design = build_design(table, formula, labels, left_out, reader, self.auxiliary, informed)
         at = {role: column[design.positions] for role, column in values.items()}
         design = replace(

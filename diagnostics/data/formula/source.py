@@ -17,11 +17,15 @@ from diagnostics.data.formula.syntax import Name, Node
 @dataclass(frozen=True)
 class Source:
     table: pd.DataFrame
-    response: Node
+    responses: tuple[Node, ...]
     expressions: Mapping[str, Node]  # of the predictors before coding, by name
     constants: dict[Node, Any]  # see `Evaluator`
     auxiliary: tuple[str, ...] = ()  # columns that inform the missing values, and are not in the model
     _columns: dict[str, pd.Series] = field(default_factory=dict)
+
+    @property
+    def response(self) -> Node:
+        return self.responses[0]
 
     def column(self, name: str) -> pd.Series:
         """Text becomes categories, which any choice of its rows then shares."""

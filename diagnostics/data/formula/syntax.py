@@ -18,13 +18,14 @@ _TOKEN = re.compile(
       | (?P<name>{_NAME})
       | (?P<backticks>`(?:[^`]|``)+`)
       | (?P<text>"[^"]*"|'[^']*')
-      | (?P<symbol>\*\*|[<>=!]=|[-−+*/^:~(),=<>.])""",
+      | (?P<symbol>\*\*|[<>=!]=|\|\|?|[-−+*/^:~(),=<>.])""",
     re.VERBOSE,
 )
 _SPELLINGS = {"**": "^", "−": "-"}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+BARS = ("|", "||")  # of a random term
 # Loosest first, as in R. Signs and powers bind tighter still.
-_LEVELS = (COMPARISONS, ("+", "-"), ("*", "/"), (":",))
+_LEVELS = (BARS, COMPARISONS, ("+", "-"), ("*", "/"), (":",))
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ def parts_of(node: Node) -> tuple[Node, ...]:
             return (node.operand,)
         case Chain():
             return node.operands
+        case Call() if node.function in ("Surv", "strata"):
+            return (*node.arguments, *(value for name, value in node.keywords if name != "type"))
         case Call():
             return node.arguments[:1]  # later arguments are constants
     return ()

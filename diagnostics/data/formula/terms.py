@@ -20,6 +20,13 @@ class Formula:
     response: Node  # the whole left side
     terms: tuple[Term, ...]  # as typed, without the intercept
     intercept: bool
+    strata: tuple[Node, ...] = ()  # each ``strata(...)``, as typed
+    random: tuple[Node, ...] = ()  # each ``slopes | group``, as typed
+
+    @property
+    def survival(self) -> bool:
+        """Whether the response is ``Surv(time, event)``."""
+        return isinstance(self.response, Call) and self.response.function == "Surv"
 
     @property
     def responses(self) -> tuple[Node, ...]:
@@ -32,7 +39,7 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         """The table's columns that the model reads, the responses' first."""
-        nodes = [*self.responses, *self.variables]
+        nodes = [*self.responses, *self.variables, *self.strata, *self.random]
         return list(dict.fromkeys(name for node in nodes for name in syntax.columns_in(node)))
 
 
@@ -53,7 +60,38 @@ def parse_formula(text: str, dot: Mapping[str, bool]) -> Formula:
             raise FormulaError(f"'{display_name(node)}' cannot be both the response and a predictor.")
     if not terms:
         raise FormulaError("The model has no terms. For the mean alone, write y ~ 1.")
-    return Formula(response, tuple(term for term in terms if term), intercept=() in terms)
+    return _with_structure(response, terms, _typed_names(right))
+
+
+def _with_structure(response: Node, terms: list[Term], typed: set[str]) -> Formula:
+    """Take the strata and the random terms out of the terms. A dot does not stand for what they group by."""
+    strata = [node for term in terms for node in term if is_strata(node)]
+    random = [node for term in terms for node in term if is_random(node)]
+    for term in terms:
+        if len(term) > 1 and (crossed := [node for node in term if node in (*strata, *random)]):
+            raise FormulaError(f"'{crossed[0].text}' must be a term by itself, and not in an interaction.")
+    groupings = [*strata, *(syntax.parts_of(node)[-1] for node in random)]
+    grouping = {name for node in groupings for name in syntax.columns_in(node)} - typed
+    apart = {*strata, *random, *(Name(name, name) for name in grouping)}
+    fixed = [term for term in terms if term and apart.isdisjoint(term)]
+    return Formula(response, tuple(fixed), () in terms, tuple(strata), tuple(random))
+
+
+def is_strata(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "strata"
+
+
+def is_random(node: Node) -> bool:
+    return isinstance(node, Chain) and node.operators[0] in syntax.BARS
+
+
+def _typed_names(node: Node) -> set[str]:
+    """The columns that are typed as predictors."""
+    if is_strata(node) or is_random(node):
+        return set()
+    if isinstance(node, Name):
+        return {node.name}
+    return {name for part in syntax.parts_of(node) for name in _typed_names(part)}
 
 
 def _responses(left: Node) -> tuple[Node, ...]:
@@ -125,7 +163,7 @@ class _Expander:
         return left
 
     def expand(self, node: Node) -> list[Term]:
-        if isinstance(node, Name | Call):
+        if isinstance(node, Name | Call) or is_random(node):
             return [(node,)]
         if isinstance(node, Dot):
             return list(self.dot)

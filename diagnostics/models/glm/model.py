@@ -136,6 +136,7 @@ class GLM(Residuals, refits.Refitted):
             errors="Standard errors come from the expected information.",
             tests=NORMAL_TESTS if known else T_TESTS,
             step="one scoring step",
+            ratio=self.family.ratio,
             scale="" if self.family.link == "identity" else f"Estimates are on the {self.family.link} scale.",
         )
 

@@ -106,6 +106,7 @@ def description(summit: Summit) -> Description:
         "completeness. An incomplete case's residuals are expected values.",
         tests=NORMAL_TESTS if family.discrete else T_TESTS,
         step="one scoring step",
+        ratio=family.ratio,
         scale="" if family.link == "identity" else f"Estimates are on the {family.link} scale.",
         missing=(kept, *[helped] * bool(auxiliary), f"The distributions were {_shapes(summit)}.{chosen}"),
         deletion=", which includes its effect on the values filled in for other cases",

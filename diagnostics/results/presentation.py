@@ -1,0 +1,78 @@
+"""How a fit's estimates are shown to a reader: under their titles, and as ratios where that is the custom."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core.phrases import distinct_numbers, number
+from diagnostics.data.formula.design import INTERCEPT
+from diagnostics.data.formula.titles import Titles
+from diagnostics.models.base import Model
+
+_ROUNDING = 1e-9  # standard errors: an estimate nearer to zero than this is zero
+
+
+def is_slope(coefficient: str) -> bool:
+    return coefficient.rpartition(" ~ ")[2] != INTERCEPT
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """Its methods take coefficients on the model's own scale, or rows of `Fit.summary`."""
+
+    titles: Titles
+    ratio: str  # such as "odds ratio"; "" for plain coefficients
+
+    @classmethod
+    def of(cls, model: Model) -> Presentation:
+        return cls(model.design.titles, model.description.ratio)
+
+    @property
+    def heading(self) -> str:
+        """Of a column or an axis of estimates."""
+        return self.ratio.capitalize() or "Estimate"
+
+    def title(self, coefficient: str) -> str:
+        if self.ratio and not is_slope(coefficient):  # its exponential is not a ratio
+            return f"Baseline {self.ratio.split()[0]}"
+        return self.titles(coefficient)
+
+    def subject(self, coefficient: str) -> str:
+        """Such as "the odds ratio for age", or "the age coefficient"."""
+        title = self.title(coefficient)
+        if not is_slope(coefficient) and " ~ " not in coefficient:
+            return f"the {title.lower()}"
+        return f"the {self.ratio} for {title}" if self.ratio else f"the {title} coefficient"
+
+    def scaled(self, coefficients: Any) -> Any:
+        """As they are shown."""
+        return np.exp(np.clip(coefficients, -700, 700)) if self.ratio else coefficients
+
+    def value(self, coefficient: float, se: float = 0.0, digits: int = 3) -> str:
+        """A ratio near 1 gets the digits that its distance from 1, or its standard error, calls for."""
+        coefficient = 0.0 if abs(coefficient) < _ROUNDING * se else coefficient
+        if self.ratio and 0 < (size := max(abs(coefficient), se)) < 0.1:
+            return f"{math.exp(coefficient):.{min(1 - math.floor(math.log10(size)), 8)}f}"
+        return number(self.scaled(coefficient), digits)
+
+    def estimate(self, row: pd.Series, digits: int = 3) -> str:
+        return self.value(row.coef, row.get("se", 0.0), digits)
+
+    def interval(self, row: pd.Series) -> str:
+        decimals = max(abs(row.coef), row.se) < 0.1 and self.ratio and "." in (text := self.estimate(row))
+        if decimals:  # the same as the estimate's
+            places = len(text.partition(".")[2])
+            return f"{math.exp(row.lower):.{places}f} to {math.exp(row.upper):.{places}f}"
+        return f"{number(self.scaled(row.lower))} to {number(self.scaled(row.upper))}"
+
+    def change(self, before: pd.Series, after: pd.Series) -> tuple[str, str]:
+        """Two estimates, with enough digits to tell them apart."""
+        first, second = self.estimate(before), self.estimate(after)
+        if first != second or abs(before.coef - after.coef) <= _ROUNDING * before.get("se", 0.0):
+            return first, second
+        return distinct_numbers(self.scaled(before.coef), self.scaled(after.coef))
