@@ -8,6 +8,7 @@ from typing import Any
 from diagnostics.core.references import Reference
 
 SEPARATION, NO_FIT, NOT_ESTIMABLE, ALIASED = "separation", "no-fit", "not-estimable", "aliased"
+APPROXIMATED = "approximated"  # by an engine that is known to be wrong for the model
 INVALID = "invalid"  # a value that the model cannot take
 
 

@@ -23,6 +23,7 @@ from diagnostics.models.numerics.columns import perfect_fit, triangularise
 
 _SEPARATED = 0.02  # information on a logit per standard deviation: a standard error of 7
 _EXACT = 1e11  # information on a mean, per case and standard deviation: no residual variance to speak of
+_NEARLY_EXACT = 2500  # the same, in a fit that has failed: a residual of 2% of the standard deviation
 _SINGULAR = 1e-8  # the least share of the complete information that the observed cells must keep
 _ADVICE = "Take a term out of the model, or merge levels."
 
@@ -144,12 +145,12 @@ def separated(chain: Chain, at: Derivatives) -> list[int]:
     return found
 
 
-def collapsed(chain: Chain, theta: Floats, at: Derivatives) -> list[int]:
+def collapsed(chain: Chain, theta: Floats, at: Derivatives, exact: float = _EXACT) -> list[int]:
     """The continuous regressions that are left with no residual variance."""
     found, n = [], len(chain.answered)
     for k, (factor, place) in enumerate(zip(chain.factors, chain.places, strict=True)):
         if isinstance(factor.law, Continuous):
-            found += [k] * bool(at.complete[place.start, place.start] > _EXACT * n)
+            found += [k] * bool(at.complete[place.start, place.start] > exact * n)
         elif not factor.discrete:
             y = chain.design.y[chain.answered]
             unit = y.var() * chain.design.prior.mean() if chain.family.name == "gaussian" else 1.0
@@ -162,33 +163,45 @@ def is_regular(at: Derivatives) -> bool:
     return bool(np.linalg.eigvalsh(at.observed * np.outer(scale, scale))[0] > _SINGULAR)
 
 
+def _leaves_the_range(chain: Chain, theta: Floats) -> bool:
+    """Whether the link allows impossible means, and the fit is within half a standard deviation of one."""
+    cases, beta = np.arange(len(chain.answered)), theta[chain.places[chain.model_factor]][: len(chain.kept)]
+    with np.errstate(all="ignore"):
+        eta = beta @ chain.basis(cases, chain.guessed) + chain.roles[1]
+        ends = np.array([np.nanmin(eta), np.nanmax(eta)]) + np.array([-0.5, 0.5]) * np.nanstd(eta)
+        return not (chain.family.variance(chain.family.means(ends)) > 0).all()
+
+
 def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> DiagnosticsError:
     """The error for a fit that did not reach a maximum."""
     design, names = chain.design, [chain.variables[factor.variable].name for factor in chain.factors]
+    out_of_range = ConvergenceError(
+        f"The fit of '{design.response}' ({chain.family.title}) did not converge: no coefficients were "
+        "found that keep every mean in its range. Try another link, or fewer terms."
+    )
     if not np.isfinite(at.observed).all():
-        return ConvergenceError(
-            f"The fit of '{design.response}' ({chain.family.title}) did not converge: no coefficients were "
-            "found that keep every mean in its range. Try another link, or fewer terms."
-        )
-    for k in collapsed(chain, theta, at):
+        return out_of_range
+    for k in collapsed(chain, theta, at, _NEARLY_EXACT):
         if k == chain.model_factor:
             return perfect_fit(design.response, "the predictors")
         together = int((~chain.missing[: chain.factors[k].variable + 1, keep]).all(axis=0).sum())
         return ConvergenceError(
-            f"The fit did not converge: '{names[k]}' is an exact function of the other variables in the "
+            f"The fit did not converge: '{names[k]}' is determined by the other variables in the "
             f"{counted(together, 'case')} in which they are observed together, so the likelihood has no "
             "maximum. Drop it, or drop the variable with the most missing values."
         )
     complete = keep & chain.answered & ~np.isnan(design.x[:, chain.kept]).any(axis=1)
     if complete.any() and (found := describe_separation(design.subset(complete), chain.kept, chain.family)):
         return ConvergenceError(found.reworded(f"{found} {_ADVICE}"))
+    if _leaves_the_range(chain, theta):
+        return out_of_range
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(at.complete)), 1e-300))
     flattest = linalg.eigh(at.observed * np.outer(scale, scale))[1][:, 0] ** 2
     involved = dict.fromkeys(
         name for name, place in zip(names, chain.places, strict=True) if flattest[place].sum() > 0.1
     )
     return ConvergenceError(
-        f"The fit did not converge to a single maximum: the observed values say too little about "
+        f"The fit did not converge to a single maximum: the observed values do not determine "
         f"the regression of {quoted(involved or names)}. "
         "Drop the variable with the most missing values, take a term out, or try another link."
     )

@@ -9,11 +9,14 @@ import numpy as np
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.models.likelihood import checks, newton
 from diagnostics.models.likelihood.chain import Chain
+from diagnostics.models.likelihood.following import ascend, drift
 from diagnostics.models.likelihood.nodes import Placer
 from diagnostics.models.likelihood.objective import Derivatives, Objective
 from diagnostics.models.likelihood.posterior import Posterior
+from diagnostics.models.likelihood.rules import FINEST
 
-MOST_DRIFT = 0.01  # of a final fit; see `Objective.drift`
+MOST_DRIFT = 0.01  # of a final fit; see `Objective.drifts`
+_ROUGHEST_DRIFT, _HELD_BACK = 0.5, 2.0  # beyond the last, it is the nodes that have stopped the climb
 _MOST_ROUNDS, _STEPS_A_ROUND = 40, 8
 
 
@@ -40,12 +43,6 @@ def objective_at(
     return Objective(chain.factors, blocks, np.bincount(cases, minlength=len(levels)).astype(float))
 
 
-def drift(objective: Objective, theta: Floats) -> float:
-    if not objective.continuous:
-        return 0.0  # sums over categories are exact at any parameters
-    return max(objective.each_block(lambda block: objective.drift(block, objective.evaluate(block, theta))))
-
-
 def climb(
     chain: Chain, theta: Floats, cases: Ints, levels: Ints, most_drift: float, exploring: bool = False
 ) -> Summit:
@@ -59,7 +56,8 @@ def climb(
         objective = objective_at(chain, theta, cases, levels, exploring)
         found = newton.newton(objective, theta, newton.ROUGH, _STEPS_A_ROUND, astray)
         # Integration error keeps a rough likelihood's maximum moving a little, so in the end that is allowed.
-        settled = found.converged and drift(objective, found.theta) < most_drift * 2 ** max(done - 3, 0)
+        moved = drift(objective, found.theta)
+        settled = found.converged and moved < min(most_drift * 2 ** max(done - 3, 0), _ROUGHEST_DRIFT)
         if settled and not exploring:
             steps += found.steps
             found = newton.newton(objective, found.theta, newton.PRECISE, 40, astray)
@@ -74,8 +72,12 @@ def climb(
             chain, theta = _penalised(chain, found.theta, helpers)
         elif settled and (exploring or (found.converged and checks.is_regular(found.at))) and not runaways:
             return summit
+        elif settled and not runaways and (finer := _finer_for_stiff_cases(summit)) is not None:
+            theta, levels = found.theta, finer
         elif runaways or settled or (exploring and done > 5):
             break
+        elif done and moved > _HELD_BACK:
+            theta = ascend(chain, objective, found.theta, levels, exploring)[1]
         else:
             theta = found.theta
     if (
@@ -85,6 +87,16 @@ def climb(
     ):
         return summit
     raise checks.no_maximum(summit.chain, found.theta, found.at, keep)
+
+
+def _finer_for_stiff_cases(summit: Summit) -> Ints | None:
+    """A case far out in the predictors has so much complete information that the error of its rule can exceed
+    all that the other cases hold, and make a maximum look like a saddle. None if no case is left to refine.
+    """
+    chain = summit.chain
+    leverage = np.square(chain.regressors.complete).sum(axis=0) / len(summit.levels)
+    stiff = (leverage > 0.5) & chain.missing.any(axis=0) & (summit.levels < FINEST)
+    return np.where(stiff, FINEST, summit.levels) if stiff.any() else None
 
 
 def _penalised(chain: Chain, theta: Floats, factors: list[int]) -> tuple[Chain, Floats]:

@@ -40,13 +40,9 @@ def delete_each(model: LikelihoodFit, method: str) -> Deletion:
         exact[largest(-result.sigma2, 0 if model.dispersion_known else count // 3)] = True
 
     def refit(case: int) -> None:
-        alone = np.array([case])
-        theta = (
-            None
-            if unsure[case]
-            else model.solution.quickly_without(model.cases[alone], model.theta - steps[case])
-        )
-        change = _refitted(model, case, result) if theta is None else model.change_at(theta, alone)
+        start = model.theta - steps[case]
+        near = None if unsure[case] else model.solution.quickly_without(model.cases[[case]], start)
+        change = model.change_at(*near) if near else _refitted(model, case, result)
         result.shift[case], result.sigma2[case], result.log_volume[case] = change
         result.method[case] = EXACT
 
@@ -99,12 +95,10 @@ class OnFixedNodes(Deleter):
         model, result = self.model, SetDeletion.undefined(len(sets), self.model.rank)
 
         def refit(row: int) -> None:
-            if (theta := model.solution.quickly_without(model.cases[sets[row]])) is None:
-                result.put(np.array([row]), Deleter.delete(self, sets[[row]]))
+            if near := model.solution.quickly_without(model.cases[sets[row]]):
+                result.shift[row], result.sigma2[row], result.log_volume[row] = model.change_at(*near)
             else:
-                result.shift[row], result.sigma2[row], result.log_volume[row] = model.change_at(
-                    theta, sets[row]
-                )
+                result.put(np.array([row]), Deleter.delete(self, sets[[row]]))
 
         _each(refit, np.arange(len(sets)), "Refitting without each set")
         return result

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.notes import Note
+from diagnostics.core.errors import ConvergenceError, DiagnosticsError
+from diagnostics.core.notes import APPROXIMATED, SEPARATION, Note, note_of
 from diagnostics.models.base import Model
 from diagnostics.models.engine import Engine, Feature, Task
 from diagnostics.models.likelihood.fitting import TooLarge
@@ -38,17 +38,27 @@ def _estimate(task: Task) -> Model:
         if design and (origin := _origin(whole, verdict)):
             return origin.refitted(task)
         model = fitted(task, start=None if design else verdict.start)
-    except TooLarge as error:
-        if not automatic or task.features & (Feature.AUXILIARY_VARIABLES | Feature.DISTRIBUTIONS):
+    except (TooLarge, ConvergenceError) as error:
+        chosen = not automatic or task.features & (Feature.AUXILIARY_VARIABLES | Feature.DISTRIBUTIONS)
+        if chosen or ((note := note_of(error)) and note.code == SEPARATION):
             raise
-        model = _handed_on(
-            task, "imputation" if task.features & NOT_LINEAR else "normal", "the table is very large"
-        )
-        model.notes.insert(
-            0, Note("too-large", f"These estimates may be biased, as {verdict.reason}. {error}")
-        )
-        return model
+        return _approximated(task, error)
     model.reason = verdict.reason
+    return model
+
+
+def _approximated(task: Task, error: DiagnosticsError) -> Model:
+    """By the normal model, which can fit some tables that this engine cannot."""
+    engine = "imputation" if task.features & NOT_LINEAR else "normal"
+    try:
+        model = _handed_on(task, engine, "the likelihood engine could not fit this model")
+    except ConvergenceError:
+        raise error from None
+    text = (
+        "These estimates may be biased: they treat the incomplete variables as jointly normal, because a "
+        f"model that suits them could not be fitted. {error}"
+    )
+    model.notes.insert(0, Note(APPROXIMATED, text))
     return model
 
 

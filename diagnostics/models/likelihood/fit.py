@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.arrays import Floats
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Convergence, Deletion, Description, Modelled
@@ -16,6 +16,7 @@ from diagnostics.models.capabilities import IncompleteLikelihood
 from diagnostics.models.glm.model import likelihood_residuals, overdispersion
 from diagnostics.models.glm.separation import hidden_separation
 from diagnostics.models.likelihood import description, expectations
+from diagnostics.models.likelihood.objective import Objective
 from diagnostics.models.likelihood.solution import Solution
 from diagnostics.models.numerics.tall import tall_qr
 
@@ -77,13 +78,10 @@ class LikelihoodFit(IncompleteLikelihood):
         start = self.chain.places[self.chain.model_factor].start
         return changes[..., start : start + self.rank] @ self.metric_root.T
 
-    def change_at(self, theta: Floats, deleted: Ints) -> tuple[Floats, float, float]:
-        """As `change_to`, for the fit without the `deleted` cases, whose parameters are these."""
-        counts = self.summit.objective.counts.copy()
-        counts[self.cases[deleted]] = 0
-        metric = expectations.metric(
-            self.chain, self.summit.objective.counting(counts), self.solution.predictive, theta
-        )
+    def change_at(self, objective: Objective, theta: Floats) -> tuple[Floats, float, float]:
+        """As `change_to`, for the maximum of a likelihood from which some cases are deleted."""
+        counts = objective.counts
+        metric = expectations.metric(self.chain, objective, self.solution.predictive, theta)
         log_volume = (
             np.linalg.slogdet(metric.rows.T @ metric.rows)[1]
             - 2 * np.log(np.abs(np.diag(self.metric_root))).sum()

@@ -26,6 +26,7 @@ SAMPLE = 4000  # cases on which the distributions of a larger table are chosen
 GOOD_ENOUGH = 0.01  # standard errors of integration error; above it the fit says so
 
 _AIM = 0.005
+_PATIENCE = 3  # refinements that may pass without the error falling
 _MANY_COMBINATIONS = 8
 _RARE = 15  # cases of a level that a sample must hold
 _CELLS_TO_REFINE, _MOST_CELLS = 2e7, 4e8  # nodes times columns, at 8 bytes each
@@ -65,7 +66,7 @@ def start(chain: Chain, held: Mapping[str, Distribution] | None = None) -> Start
 @progress.one_blas_thread()
 def solve(start: Start) -> Solution:
     chain, theta, levels = start
-    every = np.arange(len(levels))
+    every, earlier = np.arange(len(levels)), [np.inf] * _PATIENCE
     for done in range(2 * FINEST):
         progress.report("Maximising the likelihood", done / (done + 1))
         summit = climb(chain, theta, every, levels, MOST_DRIFT)
@@ -73,7 +74,9 @@ def solve(start: Start) -> Solution:
         errors = _errors(summit)
         # The cases' errors may cancel by luck, so their root sum of squares counts too.
         error = float(max(np.abs(errors.sum(axis=1)).max(), np.linalg.norm(errors, axis=1).max()))
-        if error < _AIM or (finer := _refined(summit, errors, error)) is None:
+        stalled = error > 0.8 * max(earlier[-_PATIENCE:])
+        earlier.append(error)
+        if error < _AIM or stalled or (finer := _refined(summit, errors, error)) is None:
             break
         levels = finer
     return Solution(summit, Predictive.of(summit), error)

@@ -245,7 +245,7 @@ class Objective:
         pull, complete = self.penalty @ theta, complete + self.penalty
         return Derivatives(value - float(theta @ pull) / 2, gradient - pull, complete - lost, complete)
 
-    def drift(self, block: Block, at: Evaluation) -> float:
-        """How far the weights have moved since the nodes were placed: the largest divergence of any case."""
+    def drifts(self, block: Block, at: Evaluation) -> Floats:
+        """(c,): how far each case's weights have moved since its nodes were placed, as a divergence."""
         gain = np.where(at.weights > 0, at.weights * (at.log_joint - block.placed), 0)
-        return float((block.sums(gain) - at.log_likelihood)[self.counts[block.cases] > 0].max(initial=0))
+        return np.where(self.counts[block.cases] > 0, block.sums(gain) - at.log_likelihood, 0)

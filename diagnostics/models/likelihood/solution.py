@@ -12,10 +12,12 @@ from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.models.likelihood import checks, newton
 from diagnostics.models.likelihood.chain import Chain
-from diagnostics.models.likelihood.climbing import MOST_DRIFT, Summit, climb, drift
+from diagnostics.models.likelihood.climbing import Summit
 from diagnostics.models.likelihood.expectations import Predictive
+from diagnostics.models.likelihood.following import HELD_DRIFT, ascend, drift, followed
+from diagnostics.models.likelihood.objective import Objective
 
-_HELD_DRIFT, _FAR_DRIFT = 0.1, 3.0  # beyond the first the nodes are placed again; beyond the second, all is
+_MOST_PLACINGS = 6
 _FEW = 100  # cases; the loss of more shows in the information
 _NEAR = 1e-11  # the tolerance for a refit; the last step then leaves about 1e-7 standard errors
 _FAR = 12.0  # a squared move of the parameters, in standard errors, after which nothing is taken on trust
@@ -47,41 +49,48 @@ class Solution:
         members, vital = self._groups
         return members[vital & (members.sum(axis=1) == 1)].any(axis=0)
 
-    def _continued(self, counts: Floats, start: Floats, tolerance: float) -> tuple[Floats, float] | None:
-        """The maximum on these nodes, and their drift there; None if the chain itself must change."""
+    def _continued(self, counts: Floats, start: Floats) -> tuple[Objective, Floats] | None:
+        """The maximum, and the nodes on which it was found; None if the chain itself must change."""
         if not (self._groups[0] @ (counts > 0)).all():
             return None
-        objective = self.summit.objective.counting(counts)
-        theta, _, converged = newton.continued(objective, start, self.inverse, tolerance)
-        return (theta, drift(objective, theta)) if converged else None
+        summit, objective, theta = self.summit, self.summit.objective.counting(counts), start
+        for placings in range(_MOST_PLACINGS):
+            theta, _, converged = newton.continued(objective, theta, self.inverse, _NEAR)
+            if not converged:
+                return None
+            if (moved := drift(objective, theta)) <= HELD_DRIFT:
+                return objective, theta
+            try:
+                if placings and moved > 1:
+                    objective, theta = ascend(summit.chain, objective, theta, summit.levels)
+                objective = followed(summit.chain, objective, theta, summit.levels)
+            except DiagnosticsError:
+                return None
+        return None
 
-    def quickly_without(self, cases: Ints, start: Floats | None = None) -> Floats | None:
-        """The parameters without these cases, if they are so near that `without` could find nothing wrong."""
-        summit, counts = self.summit, self.summit.objective.counts.copy()
+    def _is_near(self, theta: Floats) -> bool:
+        move = theta - self.summit.theta
+        return bool(move @ self.summit.at.observed @ move < _FAR)
+
+    def quickly_without(self, cases: Ints, start: Floats | None = None) -> tuple[Objective, Floats] | None:
+        """As `_continued`, if the maximum is so near that `without` could find nothing wrong."""
+        counts = self.summit.objective.counts.copy()
         counts[cases] = 0
-        found = self._continued(counts, summit.theta if start is None else start, _NEAR)
-        if found is None or found[1] > _HELD_DRIFT:
-            return None
-        move = found[0] - summit.theta
-        return found[0] if move @ summit.at.observed @ move < _FAR else None
+        found = self._continued(counts, self.summit.theta if start is None else start)
+        return found if found and self._is_near(found[1]) else None
 
     def without(self, keep: Bools) -> Solution | None:
         """None where only a fresh fit will do."""
-        summit, chain, counts = self.summit, self.summit.chain, keep.astype(float)
-        if (found := self._continued(counts, summit.theta, _NEAR)) is None or found[1] > _FAR_DRIFT:
+        chain = self.summit.chain
+        if (found := self._continued(keep.astype(float), self.summit.theta)) is None:
             return None
-        theta, moved = found
-        if moved > _HELD_DRIFT:
-            try:
-                summit = climb(chain, theta, np.flatnonzero(keep), summit.levels, MOST_DRIFT)
-            except DiagnosticsError:
-                return None
-            return Solution(summit, Predictive.of(summit), self.integration_error)
-        objective = summit.objective.counting(counts)
+        objective, theta = found
         at = objective.derivatives(theta)
         if not checks.is_regular(at) or checks.separated(chain, at) or checks.collapsed(chain, theta, at):
             return None
-        return replace(self, summit=replace(summit, objective=objective, theta=theta, at=at))
+        summit = replace(self.summit, objective=objective, theta=theta, at=at)
+        predictive = self.predictive if self._is_near(theta) else Predictive.of(summit)
+        return Solution(summit, predictive, self.integration_error)
 
 
 def _needed(chain: Chain) -> list[tuple[Bools, bool]]:
