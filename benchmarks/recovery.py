@@ -1,4 +1,4 @@
-"""The likelihood engine's bias and coverage on simulated tables.
+"""Bias and coverage on simulated tables, under the default engine and standard errors.
 
 ``python -m benchmarks.recovery [TABLES] [CASES] [SCENARIO ...]``
 """
@@ -16,7 +16,7 @@ import diagnostics as dx
 from benchmarks.scenarios import SCENARIOS
 
 HEAD = (
-    "| scenario | with nothing missing | likelihood engine | its Monte Carlo error | "
+    "| scenario | with nothing missing | Stalactite | its Monte Carlo error | "
     "complete cases | normal model | no fit |\n|---|---|---|---|---|---|---|"
 )
 
@@ -27,7 +27,7 @@ def one_table(name: str, cases: int, seed: int) -> dict[str, object]:
     normal = options | {"engine": "imputation" if options else "normal", "se": "observed"}
     fits = {
         "whole": (made.whole, options),
-        "ours": (made.table, made.options | {"engine": "likelihood", "se": "auto"}),
+        "ours": (made.table, made.options),
         "complete": (made.table.dropna(), options),
         "normal": (made.table, normal),
     }
