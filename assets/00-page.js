@@ -51,7 +51,18 @@ window.stalactite = (() => {
       button.tabIndex = button.dataset.tab === tab ? 0 : -1;
     }
     for (const content of page.all("[role=tabpanel]")) content.hidden = content.dataset.page !== tab;
+    if (document.body.dataset.open !== tab) document.querySelector("main").scrollTop = 0;
+    document.body.dataset.open = tab;
   }
+
+  // A tab that does not apply to the model is not offered. While a model is fitted, the tabs stay as they are.
+  page.watch(() => {
+    const absent = document.querySelector("[data-absent]")?.dataset.absent;
+    for (const button of absent ? page.all("[role=tab]") : []) {
+      button.hidden = JSON.parse(absent).includes(button.dataset.tab);
+      if (button.hidden && button.dataset.tab === document.body.dataset.open) page.store("tab", "overview");
+    }
+  });
 
   window.dash_clientside = window.dash_clientside || {};
   window.dash_clientside.stalactite = {
@@ -85,7 +96,8 @@ window.stalactite = (() => {
   page.on("click", "button[data-tab]", (button) => page.store("tab", button.dataset.tab));
   page.on("click", "button[data-view]", (button) => page.show(button.dataset.view));
   page.on("keydown", "[role=tab]", (button, event) => {
-    const next = { ArrowLeft: button.previousElementSibling, ArrowRight: button.nextElementSibling }[event.key];
+    const tabs = page.all("[role=tab]:not([hidden])");
+    const next = tabs[tabs.indexOf(button) + { ArrowLeft: -1, ArrowRight: 1 }[event.key]];
     next?.focus();
     next?.click();
   });
@@ -125,7 +137,7 @@ window.stalactite = (() => {
   new MutationObserver(page.refresh).observe(document.documentElement, {
     subtree: true,
     childList: true,
-    attributeFilter: ["data-value", "data-poll", "data-version", "data-rows", "row-id"],
+    attributeFilter: ["data-value", "data-poll", "data-version", "data-rows", "data-absent", "data-lines", "row-id"],
   });
   return page;
 })();

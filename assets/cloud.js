@@ -18,7 +18,7 @@
     if (!wanted(plot)) return null;
     if (!current(plot) || plot.fetched.error) {
       const fetched = (plot.fetched = { checksum: wanted(plot), analysis: page.analysis });
-      fetched.done = fetchInto(fetched, plot.closest(".dash-graph").id);
+      fetched.done = fetchInto(fetched, plot.closest("[data-figure]").dataset.figure);
     }
     return plot.fetched.done;
   };

@@ -55,7 +55,7 @@
       if (name.startsWith("open-")) {
         page.closeProblem();
         const fresh = name === "open-file" && !/\.stalactite$/i.test(argument.name);
-        page.store("tab", fresh ? "data" : "influence");
+        page.store("tab", fresh ? "data" : "overview");
         page.show("analysis");
         document.querySelector("main").scrollTop = 0;
       }
@@ -83,7 +83,7 @@
     const error = await page.actFrom(button, button.dataset.action, argumentOf(button), value);
     if (error) return;
     for (const field of fields) {
-      if (field.matches("[name=reason], [name=codes]")) field.value = "";
+      if (field.matches("[name=reason], [name=codes], [name=merged-name]")) field.value = "";
     }
   });
 

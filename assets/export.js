@@ -59,11 +59,11 @@
   );
 
   page.on("click", "[data-export]", (button) => {
-    const graph = button.closest(".card").querySelector(".dash-graph");
+    const graph = button.closest(".card").querySelector("[data-figure]");
     const layout = graph?.querySelector(".js-plotly-plot")?.layout;
     if (!layout) return;
     const zoom = (axis) => (layout[axis].fixedrange ? undefined : layout[axis].range);
-    const asked = { name: graph.id, kind: button.dataset.export, xaxis: zoom("xaxis"), yaxis: zoom("yaxis") };
+    const asked = { name: graph.dataset.figure, kind: button.dataset.export, xaxis: zoom("xaxis"), yaxis: zoom("yaxis") };
     make("figure", asked, layout.meta.title);
   });
 })(window.stalactite);

@@ -4,38 +4,38 @@ from dash import ClientsideFunction, Dash, Input, Output, State
 
 from callbacks import (
     cloud,  # noqa: F401  (it has only downloads)
-    findings,
-    model,
+    notices,
+    rail,
     selection,
 )
 from callbacks.grids import register_grid
 from callbacks.panels import register_region
 from callbacks.routes import register_routes
-from callbacks.tabs import data, groups, influence, outliers, report, sensitivity
+from callbacks.tabs import data, groups, influence, outliers, overview, report, sensitivity
 from diagnostics.questions.registry import QUESTIONS
 from layouts import page
 
 _QUESTION_TABS = {"influence": influence, "outliers": outliers, "groups": groups, "sensitivity": sensitivity}
 TABS = {
+    "overview": ("Overview", overview),
     "data": ("Data", data),
     **{question.name: (question.title, _QUESTION_TABS[question.name]) for question in QUESTIONS},
     "report": ("Report", report),
 }
-FIRST_TAB = "influence"
-SELECTION = (*selection.PANELS[:2], outliers.STANDING, groups.JOINT, *selection.PANELS[2:])
+FIRST_TAB = "overview"
 
 
 def register(app: Dash) -> None:
     app.layout = page.page(
-        rail=[panel.name for panel in model.PANELS],
-        findings=[panel.name for panel in findings.PANELS],
+        rail=[panel.name for panel in rail.PANELS],
+        notices=[panel.name for panel in notices.PANELS],
         tabs={tab: (title, [panel.name for panel in module.PANELS]) for tab, (title, module) in TABS.items()},
         first_tab=FIRST_TAB,
-        selection=[panel.name for panel in SELECTION],
+        selection=[panel.name for panel in selection.PANELS],
     )
-    register_region(app, "rail", model.PANELS, "analysis")
-    register_region(app, "findings", findings.PANELS, "analysis")
-    register_region(app, "selection", SELECTION, "analysis", "selection")
+    register_region(app, "rail", rail.PANELS, "analysis")
+    register_region(app, "notices", notices.PANELS, "analysis")
+    register_region(app, "selection", selection.PANELS, "analysis", "selection")
     outliers.register(app)
     for tab, (_, module) in TABS.items():
         app.clientside_callback(

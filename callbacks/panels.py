@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from callbacks.services.results import digest
 from callbacks.services.workspace import workspace
 from callbacks.session import Session
 from diagnostics.core.errors import DiagnosticsError
+from diagnostics.data.formula.titles import without_codes
 from diagnostics.study.analysis import Analysis
 from layouts.widgets import status
 
@@ -28,6 +30,8 @@ class Panel:
     render: Callable[[Session], Any]
     quiet: bool = False  # shows nothing while it waits or fails, as a panel above it says why
     later: bool = False  # the rest of its region does not wait for it
+    # What is drawn while it waits or fails, given the component that says which.
+    meanwhile: Callable[[Session, Any], Any] | None = None
 
 
 def register_region(app: Dash, region: str, panels: Sequence[Panel], *stores: str) -> None:
@@ -77,18 +81,25 @@ def _attempt(panel: Panel, session: Session) -> tuple[Any, bool]:
     """What a panel gives, or what stands in for it, and whether that is final."""
     try:
         return panel.render(session), True
-    except Pending as pending:
+    except Exception as error:
+        stand_in, final = _stand_in(panel, error)
+    with suppress(Pending, Cancelled):  # not even the table is there yet
+        stand_in = panel.meanwhile(session, stand_in) if panel.meanwhile else stand_in
+    return stand_in, final
+
+
+def _stand_in(panel: Panel, error: Exception) -> tuple[Any, bool]:
+    if isinstance(pending := error, Pending):
         stage = pending.stage
         if not workspace().compiled.is_set() and not pending.share:
             stage = f"{stage}: first compiling the numerical routines, as happens once after installation"
         return status.waiting(stage, pending.share, pending.key, panel.quiet), False
-    except Cancelled as cancelled:
-        return None if panel.quiet else status.cancelled(cancelled.key, cancelled.reason), False
-    except DiagnosticsError as error:
-        return None if panel.quiet else status.not_computed(str(error)), True
-    except Exception:
-        logging.getLogger(__name__).exception("The panel %s failed.", panel.name)
-        return status.not_computed(UNEXPECTED), False
+    if isinstance(error, Cancelled):
+        return None if panel.quiet else status.cancelled(error.key, error.reason), False
+    if isinstance(error, DiagnosticsError):
+        return None if panel.quiet else status.not_computed(without_codes(str(error))), True
+    logging.getLogger(__name__).error("The panel %s failed.", panel.name, exc_info=error)
+    return status.not_computed(UNEXPECTED), False
 
 
 @action("cancel")

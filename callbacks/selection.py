@@ -4,22 +4,27 @@ from typing import Any
 
 import pandas as pd
 
+from callbacks import result
 from callbacks.actions import action
 from callbacks.panels import Panel
 from callbacks.session import Session
-from callbacks.tabs import target
+from callbacks.tabs import groups, outliers, target
 from callbacks.tabs.data import cell_text
 from diagnostics.core.errors import DiagnosticsError, OptionError
 from diagnostics.core.phrases import listing, number
-from diagnostics.figures import scatter
+from diagnostics.data.formula.titles import display_names
+from diagnostics.figures import variables
+from diagnostics.figures.scatter import likeliest
+from diagnostics.questions import interest
 from diagnostics.questions import selection as view
 from diagnostics.questions.data import model_columns
-from diagnostics.questions.influence import deletion
+from diagnostics.questions.influence import deletion, scatterplots
 from diagnostics.questions.influence.findings import flag_reasons
 from diagnostics.study.analysis import Analysis
 from layouts import selection
 
 _MOST_DETAILED = 4
+_MOST_LINES = 40
 
 
 def render_heading(session: Session) -> Any:
@@ -65,7 +70,7 @@ def render_standing(session: Session) -> Any:
     measures = table.loc[used[0]]
     reasons = flag_reasons(measures, table.attrs["cutoffs"], signed)
     if measures.note:
-        lines.append(measures.note)
+        lines.append(session.titles.in_text(measures.note))
     elif not reasons:
         rank = int((table.cook > measures.cook).sum()) + 1
         place = f"Cook's distance {number(measures.cook)}, ranked {rank:,} of {len(table):,}"
@@ -76,8 +81,17 @@ def render_standing(session: Session) -> Any:
 def render_refit(session: Session) -> Any:
     if not len(used := session.selected_in_fit):
         return None
-    figure = view.figures(session, session.selection)["refit-plot"]
-    return selection.refit(view.refit(session, used.tolist()), view.fit_names(session, used), figure)
+    comparison, names = view.refit(session, used.tolist()), view.fit_names(session, used)
+    of_interest = interest.coefficients(session) if interest.term(session) else []
+    lines = {
+        f"{i},{j}": view.line_without(session, used, (i, j))
+        for i, j in scatterplots.pairs(session)[:_MOST_LINES]
+    }
+    return [
+        selection.lines({curve: line for curve, line in lines.items() if line}),
+        *selection.refit(comparison, session.presentation, of_interest, names),
+        selection.refit_plot(view.figures(session, session.selection)["refit-plot"]),
+    ]
 
 
 def render_values(session: Session) -> Any:
@@ -90,28 +104,35 @@ def render_values(session: Session) -> Any:
         for name in [*(model_columns(session) or list(table)[:12]), *roles]
     }
     missing = {name: table[name].iloc[rows].isna().tolist() for name in observed}
-    labels = session.labels[rows]
+    labels, names = session.labels[rows], display_names(table) | dict(session.analysis.specification.names)
+    observed = {names.get(name, name): texts for name, texts in observed.items()}
+    missing = {names.get(name, name): holes for name, holes in missing.items()}
     return selection.values(
         list(map(str, labels)), observed, missing, _filled(session, labels), len(session.selection)
     )
 
 
-def _filled(session: Session, labels: pd.Index) -> list[tuple[str, str, str]]:
-    """(case, variable, value) for each value that the fit fills in."""
+def _filled(session: Session, labels: pd.Index) -> list[tuple[str, str]]:
+    """A case, and a sentence, for each value that the fit fills in."""
     try:
         fit = session.fit
     except DiagnosticsError:
         return []
     places = fit.cases.get_indexer(labels)
     holed = (places >= 0) & fit._model.incomplete[places]
-    labels, places = labels[holed], places[holed]
-    variables = [*scatter.response_variables(fit), *scatter.predictor_variables(fit)] if len(labels) else []
-    return [
-        (str(label), variable.name, variable.describe(case).removesuffix(" (filled in)"))
-        for label, case in zip(labels, places, strict=True)
-        for variable in variables
-        if variable.sd is not None and variable.sd[case] > 0
-    ]
+    labels, places, found = labels[holed], places[holed], []
+    drawn = [*variables.responses(fit), *variables.predictors(fit)] if len(labels) else []
+    for label, case in zip(labels, places, strict=True):
+        for variable in (each for each in drawn if each.sd is not None and each.sd[case] > 0):
+            value = variable.describe(case).removesuffix(" (filled in)")
+            found.append((str(label), f"Filled in: {variable.name} = {value} (95% range)"))
+        for name, chances in fit._probabilities.items():
+            if label in chances.index:
+                words = (
+                    f"Probabilities of the missing {session.titles(name)}: {likeliest(chances.loc[label])}"
+                )
+                found.append((str(label), words))
+    return found
 
 
 def render_exclusion(session: Session) -> Any:
@@ -124,10 +145,14 @@ def render_exclusion(session: Session) -> Any:
 PANELS = (
     Panel("selection-heading", render_heading, quiet=True),
     Panel("selection-standing", render_standing, quiet=True),
+    outliers.STANDING,
     Panel("selection-cluster", render_cluster, quiet=True),
     target.SELECTED,
     Panel("selection-refit", render_refit),
+    groups.JOINT,
+    result.ESTIMATES,
     Panel("selection-values", render_values, quiet=True),
+    result.METHOD,
     Panel("selection-exclusion", render_exclusion, quiet=True),
 )
 

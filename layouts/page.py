@@ -29,7 +29,7 @@ INDEX = """<!DOCTYPE html>
 
 def page(
     rail: Sequence[str],
-    findings: Sequence[str],
+    notices: Sequence[str],
     tabs: Mapping[str, tuple[str, Sequence[str]]],
     first_tab: str,
     selection: Sequence[str],
@@ -49,18 +49,16 @@ def page(
         )
         for tab, (_, panels) in tabs.items()
     ]
-    drag = select("drag", _DRAG_MODES, "select", label="What dragging in a plot does")
     centre = [
         html.Section(
-            _region("findings", findings), className="findings", **aria(label="Findings", live="polite")
+            _region("notices", notices), className="notices", **aria(label="Notices", live="polite")
         ),
-        html.Div([html.Nav(tab_list, role="tablist"), drag], className="tab-bar"),
         *tab_pages,
     ]
     workbench = [
-        html.Aside([html.H2("Model"), _region("rail", rail)], className="rail", **aria(label="Model")),
+        html.Aside([html.H2(id="file-name"), _region("rail", rail)], className="rail", **aria(label="Model")),
         html.Main(centre),
-        html.Aside(_region("selection", selection), className="selection", **aria(label="Selection")),
+        html.Aside(_region("selection", selection), className="selection", **aria(label="Result")),
     ]
     return html.Div(
         [
@@ -76,7 +74,7 @@ def page(
                 className="preload",
                 **aria(hidden="true"),
             ),
-            _header(),
+            _header(tab_list),
             start.open_problem(),
             report.progress_bar(),
             start.start_page(),
@@ -86,13 +84,14 @@ def page(
     )
 
 
-def _header() -> Component:
+def _header(tabs: Sequence[Component]) -> Component:
     brand = html.Span([html.Img(src="assets/logo.svg", alt=""), "Stalactite"], className="brand")
     return html.Header(
         [
             brand,
-            html.Span(id="file-name"),
+            html.Nav(list(tabs), role="tablist", className="when-open"),
             html.Span(id="busy", role="status"),
+            select("drag", _DRAG_MODES, "select", label="What dragging in a plot does", style="when-open"),
             html.Button("Start page", className="when-open", **data(view="start")),
             html.Button("Back to the analysis", className="when-away", **data(view="analysis")),
             html.Button("Open a file", className="when-open", **data(browse="true")),

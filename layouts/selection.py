@@ -1,5 +1,7 @@
 """The selection panel."""
 
+import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,18 +10,16 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import counted, distinct_numbers, listing, number, shortened, term_title
+from diagnostics.core.arrays import Floats
+from diagnostics.core.phrases import counted, listing, number, shortened
 from diagnostics.results.comparison import Comparison
+from diagnostics.results.presentation import Presentation, is_slope
 from layouts.widgets import cards, controls
 
 
 def heading(labels: pd.Index) -> list[Any]:
     if labels.empty:
-        hints = [
-            html.P("Click a case in any plot or table to see the fit without it."),
-            html.P("Drag a box or hold Shift for several. Esc clears.", className="caption"),
-        ]
-        return [html.H2("Selection"), html.Div(hints, className="empty")]
+        return []
     title = f"Case {labels[0]}" if len(labels) == 1 else counted(len(labels), "case")
     clear = controls.case_button("Clear", [], style="quiet")
     return [
@@ -49,49 +49,65 @@ def whole_clusters(clusters: pd.DataFrame, names: Sequence[object]) -> Component
     return html.P([html.Strong(title), words], className="flag" if found.flagged else "")
 
 
-def refit(comparison: Comparison, names: tuple[str, str], figure: go.Figure) -> list[Any]:
-    reversals = comparison.reversals()
+def refit(
+    comparison: Comparison, shown: Presentation, of_interest: Sequence[str], names: tuple[str, str]
+) -> list[Any]:
+    reversals = {term: how for term, how in comparison.reversals().items() if is_slope(term)}
     callouts = [
-        html.P([html.Strong(term_title(term)), f" {how}."], className="reversal")
+        html.P([html.Strong(shown.title(term)), f" {how}."], className="reversal")
         for term, how in reversals.items()
     ]
     rows = [
         html.Tr(
             [
-                html.Th(term_title(term), scope="row"),
-                *_estimates(comparison.before.loc[term], comparison.after.loc[term]),
+                html.Th(shown.title(term), scope="row"),
+                *_estimates(shown, comparison.before.loc[term], comparison.after.loc[term]),
             ],
-            className="reversed" if term in reversals else "",
+            className="reversed" * (term in reversals) + " interest" * (term in of_interest),
         )
         for term in comparison.before.index
     ]
-    drawn = len(figure.data[0].x)
     return [
-        html.H3("Exact refit, with 95% intervals"),
+        html.H3(f"Exact refit: {shown.ratio or 'estimate'}s, with 95% intervals"),
         *(callouts or [html.P("No change of sign, or of significance at 5%.", className="caption")]),
         cards.plain_table([html.Tr([html.Th("Term"), *map(html.Th, names)])], rows, "refit"),
         *(html.P(note, className="caption") for note in comparison.notes),
-        cards.figure_card("refit-plot", figure, height=50 + 30 * drawn, title="Before and after")
-        if drawn
-        else None,
     ]
 
 
-def _estimates(before: pd.Series, after: pd.Series) -> list[Component]:
+def _estimates(shown: Presentation, before: pd.Series, after: pd.Series) -> list[Component]:
     """With enough digits to show the change, which is small in a large table."""
     return [
         html.Td("undefined", className="absent")
         if pd.isna(fitted.coef)
-        else html.Td([text, html.Small(f"{number(fitted.lower)} to {number(fitted.upper)}")])
-        for fitted, text in zip((before, after), distinct_numbers(before.coef, after.coef), strict=True)
+        else html.Td([text, html.Small(shown.interval(fitted))])
+        for fitted, text in zip((before, after), shown.change(before, after), strict=True)
     ]
+
+
+def refit_plot(figure: go.Figure) -> Component | None:
+    rows = len(figure.layout.yaxis.tickvals)
+    return (
+        cards.figure_card("refit-plot", figure, height=60 + 34 * rows, title="Before and after")
+        if rows
+        else None
+    )
+
+
+def lines(by_curve: Mapping[str, tuple[Floats, Floats]]) -> Component:
+    """For assets/lines.js, which draws them over the scatterplots."""
+    points = {
+        curve: [[x, y] if math.isfinite(x + y) else [None, None] for x, y in zip(*line, strict=True)]
+        for curve, line in by_curve.items()
+    }
+    return html.Div(hidden=True, **controls.data(lines=json.dumps(points)))
 
 
 def values(
     labels: Sequence[str],
     observed: Mapping[str, Sequence[str]],
     missing: Mapping[str, Sequence[bool]],
-    filled: Sequence[tuple[str, str, str]],
+    filled: Sequence[tuple[str, str]],
     selected: int,
 ) -> list[Any]:
     rows = [
@@ -108,11 +124,7 @@ def values(
     ]
     heads = [html.Th(shortened(label, 30 if len(labels) == 1 else 11), title=label) for label in labels]
     fills = [
-        html.P(
-            f"Filled in{f' for {label}' if selected > 1 else ''}: {name} = {value} (95% range)",
-            className="filled",
-        )
-        for label, name, value in filled
+        html.P(f"{f'Case {label}. ' * (selected > 1)}{words}", className="filled") for label, words in filled
     ]
     return [
         html.H3("Values" if selected == len(labels) else f"Values of the first {len(labels)}"),

@@ -25,7 +25,14 @@ def render(session: Session) -> Any:
     leaders = table.sort_values("cook", ascending=False, na_position="first", kind="stable").head(_LISTED)
     rows = [cases.rows[codes == place].tolist() for place in table.index.get_indexer(leaders.index)]
     exactness = deletion.exactness(table, "cluster")
-    return clusters.panel(figures, leaders, found.dfbetas, rows, exactness, fit._model.description)
+    return clusters.panel(
+        figures,
+        leaders,
+        found.dfbetas.rename(columns=session.titles),
+        rows,
+        exactness,
+        fit._model.description,
+    )
 
 
 PANEL = Panel("influence-clusters", render, quiet=True)

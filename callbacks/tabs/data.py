@@ -9,11 +9,13 @@ import pandas as pd
 
 from callbacks.actions import action
 from callbacks.grids import RowRequest
+from callbacks.marking import marked
 from callbacks.options import control
 from callbacks.panels import Panel
 from callbacks.services.results import digest
 from callbacks.session import Session
 from callbacks.start import read_options
+from callbacks.tabs import variables
 from diagnostics.api.opening import with_proposal
 from diagnostics.core.errors import OptionError
 from diagnostics.data.reading import Marks
@@ -34,7 +36,9 @@ def render_reading(session: Session) -> Any:
 
 def render_table(session: Session) -> Any:
     table, analysis = session.table, session.analysis
-    version = digest(replace(analysis.specifying(formula=""), options=()), ROWS.value(session))
+    version = digest(
+        analysis.data, analysis.marks, analysis.label, analysis.excluded_rows, ROWS.value(session)
+    )
     return data.table(table, analysis.marks, analysis.label, session.labels, control(session, ROWS), version)
 
 
@@ -72,20 +76,15 @@ def cell_text(session: Session, row: int, column: str, value: Any) -> str:
 PANELS = (
     Panel("data-reading", render_reading),
     Panel("data-table", render_table, quiet=True),
+    variables.PANEL,
     Panel("data-patterns", render_patterns, quiet=True),
 )
 GRIDS = {data.DATA_GRID: table_rows}
 
 
-def _marked(session: Session, marks: Marks) -> Analysis:
-    analysis = replace(session.analysis, marks=marks)
-    Session(analysis).table  # noqa: B018  (marks that do not fit the table are refused here, beside the control)
-    return analysis
-
-
 @action("marks")
 def set_marks(session: Session, marks: object, _: object) -> Analysis:
-    return _marked(session, Marks.from_dict(marks))
+    return marked(session, Marks.from_dict(marks))
 
 
 @action("add-codes")
@@ -96,12 +95,12 @@ def add_codes(session: Session, _: object, form: dict[str, str]) -> Analysis:
     codes = [code.strip() for code in re.split(separator, form["codes"]) if code.strip()]
     if not codes:
         raise OptionError("Type the code that stands for a missing value, such as -999.")
-    return _marked(session, marks.with_codes(column, [*marks.codes_for(column), *codes]))
+    return marked(session, marks.with_codes(column, [*marks.codes_for(column), *codes]))
 
 
 @action("set-kind")
 def set_kind(session: Session, _: object, form: dict[str, str]) -> Analysis:
-    return _marked(session, session.analysis.marks.with_kind(form["column"], form["kind"] or None))
+    return marked(session, session.analysis.marks.with_kind(form["column"], form["kind"] or None))
 
 
 @action("toggle-cell")
@@ -109,7 +108,7 @@ def toggle_cell(session: Session, _: object, cell: dict[str, Any] | None) -> Ana
     if not cell or not re.fullmatch(r"c\d+", cell["field"]):
         raise OptionError("First click the cell in the table.")
     column = session.table.columns[int(cell["field"][1:])]
-    return _marked(session, session.reading.toggled(session.analysis.marks, cell["row"], column))
+    return marked(session, session.reading.toggled(session.analysis.marks, cell["row"], column))
 
 
 @action("read-again")

@@ -12,21 +12,31 @@ from callbacks.session import Session
 from callbacks.tabs import clusters
 from callbacks.tabs.target import PANELS as TARGET_PANELS
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import number, term_title
+from diagnostics.core.phrases import number
 from diagnostics.models.capabilities import NormalErrors
-from diagnostics.questions.influence import deletion, target, view
+from diagnostics.questions import interest, summary
+from diagnostics.questions.influence import deletion, question, scatterplots, target, view
+from layouts.findings import sentences
 from layouts.tabs import influence
 from layouts.widgets import cards
 from layouts.widgets.explanations import explanations
 
 
+def render_findings(session: Session) -> Any:
+    caveats = list(filter(None, [summary.approximation(session)]))
+    return cards.verdict(sentences(question.findings(session), session.rows_of), caveats)
+
+
+def render_term(session: Session) -> Any:
+    return influence.term(view.term_plot(session)) if interest.term(session) else None
+
+
 def render_controls(session: Session) -> Any:
-    methods = {**(deletion.METHOD.choices or {}), "one-step": session.model.description.step}
     others = row(session, deletion.COOK_CUTOFF, deletion.RESIDUAL_CUTOFF, deletion.SCALE)
     # With several responses there is no choice, but one made for an earlier model must be undone.
     offered = session.model.response_count == 1 or session.option(target.ON.name) not in (None, "all")
     on = [control(session, target.ON, target.choices(session))] if offered else []
-    return cards.toolbar([*on, control(session, deletion.METHOD, methods), *others])
+    return cards.toolbar([*on, control(session, deletion.METHOD), *others])
 
 
 def render_distances(session: Session) -> Any:
@@ -54,33 +64,26 @@ def _on_target(session: Session) -> tuple[dict[str, pd.Series], dict[str, str]]:
 
 
 def render_scatterplots(session: Session) -> Any:
-    figures = list(view.scatterplots(session).values())
+    figures = list(scatterplots.figures(session).values())
     return cards.gallery(
-        "Scatterplots", "scatter", figures, len(view.pairs(session.fit)), "Choose any other below."
+        "Scatterplots", "scatter", figures, len(scatterplots.pairs(session)), "Choose any other below."
     )
 
 
 def render_pair(session: Session) -> Any:
-    figure, menus = view.any_pair(session)
+    figure, menus = scatterplots.any_pair(session)
     return influence.pair(figure, [control(session, option, choices) for option, choices in menus.items()])
 
 
-def render_tables(session: Session) -> Any:
-    fit, found = session.fit, deletion.diagnosis(session)
-    complete = view.against_complete_cases(session)
+def render_cases(session: Session) -> Any:
+    found = deletion.diagnosis(session)
     version = f"{session.fit_key}{deletion.settings(session)}{target.chosen(session)}"
-    model, (first, *others) = fit._model, deletion.measures(found.influence).items()
-    measures = dict([first, *_on_target(session)[1].items(), *others])
-    return [
-        influence.coefficients(
-            fit.summary(),
-            len(fit.cases),
-            complete,
-            view.coefficient_notes(session),
-            explanations(model.description, isinstance(model, NormalErrors))["coefficients"],
-        ),
-        influence.case_table(measures, list(map(term_title, found.dfbetas)), fit.cases, version),
-    ]
+    first, *others = deletion.measures(found.influence).items()
+    on_target = {name: f"{title}, for the choice" for name, title in _on_target(session)[1].items()}
+    measures = dict([first, *on_target.items(), *others])
+    return influence.case_table(
+        measures, list(map(session.titles, found.dfbetas)), session.fit.cases, version
+    )
 
 
 def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
@@ -92,6 +95,7 @@ def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any
     picked = request.pick(numbers | words, np.arange(len(table)))
     texts = {name: [number(value) for value in values.iloc[picked]] for name, values in numbers.items()}
     texts |= {name: [str(word) for word in np.asarray(values.take(picked))] for name, values in words.items()}
+    texts["note"] = list(map(session.titles.in_text, texts["note"]))
     labels = table.index[picked]
     places = fit.cases.get_indexer(labels)
     marks = {
@@ -104,12 +108,14 @@ def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any
 
 
 PANELS = (
+    Panel("findings", render_findings, quiet=True),
     Panel("influence-controls", render_controls, quiet=True),
     *TARGET_PANELS,
+    Panel("influence-term", render_term, quiet=True),
     clusters.PANEL,
     Panel("influence-distances", render_distances),
     Panel("influence-scatterplots", render_scatterplots, quiet=True),
     Panel("influence-pair", render_pair, quiet=True),
-    Panel("influence-tables", render_tables, quiet=True),
+    Panel("influence-cases", render_cases, quiet=True),
 )
 GRIDS = {influence.CASE_GRID: case_rows}

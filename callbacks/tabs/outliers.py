@@ -10,10 +10,9 @@ from callbacks.options import control, row
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.export.tables import to_csv
-from diagnostics.figures import scatter
 from diagnostics.questions import summary as findings
 from diagnostics.questions.outliers import view
-from diagnostics.questions.outliers.findings import search_summary
+from diagnostics.questions.outliers.findings import agreement, search_findings
 from layouts.tabs import outliers
 from layouts.widgets import cards
 
@@ -30,13 +29,14 @@ def render_controls(session: Session) -> Any:
 def _own(notes: list[str], session: Session) -> list[str]:
     """Less the fit's notes, which stand under the findings."""
     known = session.fit.notes
-    return [note for note in notes if note not in known]
+    return [session.titles.in_text(note) for note in notes if note not in known]
 
 
 def render_summary(session: Session) -> Any:
     search = view.shown_search(session)
     switch = control(session, view.WHICH) if view.best_search(session).rival else None
-    return outliers.summary(search_summary(search), _own(search.notes, session), switch, session.rows_of)
+    notes = [agreement(search), *_own(search.notes, session)]
+    return outliers.summary(search_findings(session, search), notes, switch, session.rows_of)
 
 
 def render_stalactite(session: Session) -> Any:
@@ -58,13 +58,13 @@ def render_paths(session: Session) -> Any:
     if "filled-plot" in figures:
         filled = figures["filled-plot"], control(session, view.FILLED, view.filled_terms(session))
     paths = figures["residual-paths"], figures["coefficient-paths"]
-    return outliers.paths(*paths, search.coefficients, session.fit.se, filled)
+    return outliers.paths(*paths, search.coefficients, session.fit.se, session.titles, filled)
 
 
 def render_scatterplots(session: Session) -> Any:
     view.best_search(session)  # its refusal comes first, even with no predictor to plot
     figures = view.search_figures(session)._family("outlier-scatter")
-    count = len(scatter.predictor_variables(session.fit))
+    count = len(session.model.design.variables)
     return cards.gallery("The outliers in the data", "outlier-scatter", figures, count)
 
 
@@ -85,7 +85,7 @@ def render_imputation(session: Session) -> Any:
 
 def render_standing(session: Session) -> Any:
     """What the search makes of the selected cases."""
-    if not session.selection or not findings.searching(session):
+    if not session.selection or not view.applies(session.fit) or not findings.searching(session):
         return None
     found = view.shown_search(session).cases
     chosen = found[

@@ -1,4 +1,4 @@
-"""The Sensitivity tab."""
+"""The Local influence tab."""
 
 from typing import Any
 
@@ -13,12 +13,13 @@ from layouts.tabs import sensitivity
 def render_controls(session: Session) -> Any:
     if not view.applies(session.fit):
         return None
-    errors, menus = view.ERRORS.value(session), view.menus(session)
-    shown = [control(session, view.SCHEME)]
+    linear, menus = view.is_linear(session), view.menus(session)
+    errors = view.ERRORS.value(session) if linear else "normal"
+    shown = [control(session, view.SCHEME, view.schemes(session))]
     shown += [
         control(session, o, menus[o]) for o in (view.VARIABLES, view.SCALE, view.PARAMETERS) if o in menus
     ]
-    shown.append(control(session, view.ERRORS))
+    shown += [control(session, view.ERRORS)] if linear else []
     if errors != "normal":
         shown.append(control(session, view.ERROR_DF if errors == "t" else view.SHAPE))
         if len(session.fit.incomplete):
@@ -28,8 +29,10 @@ def render_controls(session: Session) -> Any:
 
 def render_local(session: Session) -> Any:
     local = view.sensitivity(session).local
-    notes = [local.description, *local.notes]
-    return sensitivity.results(local_summary(local), notes, session.rows_of, view.figures(session))
+    notes = list(map(session.titles.in_text, [local.description, *local.notes]))
+    return sensitivity.results(
+        local_summary(local, view.has_yardstick(session)), notes, session.rows_of, view.figures(session)
+    )
 
 
 PANELS = (Panel("sensitivity-controls", render_controls, quiet=True), Panel("sensitivity", render_local))

@@ -16,7 +16,9 @@ from layouts.tabs import target
 def render_controls(session: Session) -> Any:
     kind = view.ON.value(session, view.choices(session))
     if kind == "terms":
-        return target.term_controls(view.terms(session), view.ticked(session))
+        return target.term_controls(
+            {term: session.titles(term) for term in view.terms(session)}, view.ticked(session)
+        )
     if kind == "contrast":
         return target.contrast_controls(view.contrast_text(session), session.model.design.symbols)
     return None
@@ -33,7 +35,15 @@ def render_plot(session: Session) -> Any:
     name, titles = view.measure(session, on, table)
     menu = control(session, view.MEASURE, titles) if len(titles) > 1 else None
     figure, found, description = view.plot(session, on), view.finding(session, on), session.model.description
-    return target.plot(figure, name, menu, found, table.attrs["notes"], description, session.rows_of)
+    return target.plot(
+        figure,
+        name,
+        menu,
+        found,
+        list(map(session.titles.in_text, table.attrs["notes"])),
+        description,
+        session.rows_of,
+    )
 
 
 def render_selected(session: Session) -> Any:

@@ -19,7 +19,7 @@ from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
 from diagnostics.export import saved
 from diagnostics.models.request import require_cells
 from diagnostics.study.analysis import Analysis
-from diagnostics.study.proposal import propose_formula, propose_label
+from diagnostics.study.proposal import proposed
 from diagnostics.study.study import FileStudy, Study
 
 READING = (*(field.name for field in fields(ReadOptions)), *DECLARATIONS)  # as `read_table` takes them
@@ -42,8 +42,7 @@ def open_study(
 
 
 def with_proposal(study: Study) -> Analysis:
-    label = propose_label(study.table)
-    return study.analysis.specifying(label=label, formula=propose_formula(study.table, label))
+    return proposed(study.analysis, study.table)
 
 
 def _refuse(reading: Mapping[str, Any], reason: str) -> None:

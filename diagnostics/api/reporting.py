@@ -19,7 +19,7 @@ from diagnostics.export.options import with_option
 from diagnostics.export.tables import WRITERS
 from diagnostics.models.request import Cases
 from diagnostics.models.specification import DECLARATIONS, DEFAULTS
-from diagnostics.questions import catalogue, tables
+from diagnostics.questions import catalogue, interest, tables
 from diagnostics.questions import summary as findings
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.report import as_html, as_text, composition, files
@@ -37,6 +37,7 @@ def analyse(
     label: str | None = None,
     exclude: Cases | Mapping[Hashable, str] = (),
     *,
+    term: str | None = None,
     options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> Report:
@@ -50,6 +51,8 @@ def analyse(
         As in `fit`.
     exclude : labels, or a dict of label -> reason
         Cases to leave out.
+    term : str, optional
+        The term of interest, such as the treatment, which the findings, the groups and the report follow.
     options : dict, optional
         The dashboard's options by name, such as ``{"coverage": 90, "cook-cutoff": "4/n"}``.
     **keywords
@@ -89,13 +92,15 @@ def analyse(
     labels = case_labels(study.table, analysis.label)[0]
     for cases, reason in reasons:
         analysis = analysis.excluding(positions_of(cases, labels).tolist(), str(reason or ""))
+    options = {**(options or {}), **({} if term is None else {interest.TERM.name: term})}
     seed = {outliers.SEED.name: keywords["seed"]} if "seed" in keywords else {}
-    for name, value in {**seed, **(options or {})}.items():
+    for name, value in (seed | options).items():
         analysis = with_option(analysis, name, value)
     study = study.under(analysis)
-    study.insisted = frozenset(options or ())
+    study.insisted = frozenset(options)
     if formula is not None:
         study.fit  # noqa: B018  (a mistake in the model is told now, and never saved)
+        interest.term(study)
     return Report(study, None if isinstance(data, pd.DataFrame) else Path(data), reopened)
 
 
@@ -169,7 +174,8 @@ class Report:
         """
         study, found = self._study, findings.findings(self._study)
         offers = map(notices.with_directions, notices.offers(study))
-        return [*notices.differences(study), *map(str, found.sentences), *found.caveats, *offers]
+        caveats = [*found.caveats, *found.directions]
+        return [*notices.differences(study), *map(str, found.sentences), *caveats, *offers]
 
     @property
     def figures(self) -> Mapping[str, go.Figure]:

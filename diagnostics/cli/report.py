@@ -72,7 +72,7 @@ def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
     model = {name: value for name in DECLARATIONS if (value := getattr(flags, name)) is not None}
     exclude, options = dict(flags.exclude), dict(flags.option)
     keywords = model | reading_keywords(flags)
-    report = analyse(flags.file, flags.formula, exclude=exclude, options=options, **keywords)
+    report = analyse(flags.file, flags.formula, exclude=exclude, term=flags.term, options=options, **keywords)
     for what in flags.update:
         report = report.updated(what)
     doubts = [doubt.message for doubt in report._study.reading.suggestions(report._study.analysis.marks)]
@@ -150,6 +150,7 @@ def _parser() -> Parser:
             help=declared.help,
             **(many if repeated else {}),
         )
+    add("--term", metavar="TERM", help="the term of interest, which the findings follow")
     add(
         "--option",
         metavar=("NAME", "VALUE"),

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from diagnostics.core.errors import OptionError
 
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 def listing(items: Iterable[object], most: int = 8, conjunction: str = "and") -> str:
     """``a, b and c``; past `most` items, ``a, b and 5 more``."""
@@ -79,7 +81,8 @@ def number(value: float, digits: int = 3) -> str:
         exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
         text = f"{value:,.{max(0, digits - 1 - exponent)}f}"
     else:
-        text = f"{value:.{digits - 1}e}"
+        mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
+        text = f"{mantissa}×10{str(int(power)).translate(SUPERSCRIPTS)}"
     return text.replace("-", "−")
 
 
@@ -97,7 +100,7 @@ def p_value(value: float) -> str:
 
 def require_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        offered = listing((repr(choice) for choice in choices), conjunction="or")
+        offered = listing((repr(choice) for choice in choices), most=30, conjunction="or")
         raise OptionError(f"{argument} must be {offered}, not {value!r}.")
 
 

@@ -42,3 +42,21 @@ LIPSITZ_IBRAHIM = Reference(
     "Lipsitz, S. R. & Ibrahim, J. G. (1996). A conditional model for incomplete covariates in parametric "
     "regression models. Biometrika 83, 916–922.",
 )
+
+COOK = Reference(
+    "Cook, 1977",
+    "Cook, R. D. (1977). Detection of influential observation in linear regression. Technometrics 19, 15–18.",
+)
+COOK_LOCAL = Reference(
+    "Cook, 1986",
+    "Cook, R. D. (1986). Assessment of local influence. Journal of the Royal Statistical Society B 48, "
+    "133–169.",
+)
+PREGIBON = Reference(
+    "Pregibon, 1981", "Pregibon, D. (1981). Logistic regression diagnostics. Annals of Statistics 9, 705–724."
+)
+PREISSER_QAQISH = Reference(
+    "Preisser & Qaqish, 1996",
+    "Preisser, J. S. & Qaqish, B. F. (1996). Deletion diagnostics for generalised estimating equations. "
+    "Biometrika 83, 551–562.",
+)

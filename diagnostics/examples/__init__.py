@@ -21,7 +21,8 @@ class Example:
     label: str | None = None
     table: str | None = None  # the file, if it is another example's
     options: Mapping[str, Any] = field(default_factory=dict)  # further keywords of `fit`
-    term: str | None = None  # the one whose influence the page opens on
+    names: Mapping[str, str] = field(default_factory=dict)  # for display
+    term: str | None = None  # of interest
 
     @property
     def path(self) -> Path:
@@ -31,6 +32,49 @@ class Example:
 EXAMPLES = {
     example.name: example
     for example in (
+        Example(
+            "pima",
+            "Diabetes in Pima women",
+            "A third of the women lack a measurement. Without them, pregnancies lose their significance.",
+            "Smith et al. (1988)",
+            "type ~ npreg + glu + bp + skin + bmi + ped + age",
+            options={"family": "binomial"},
+            names={
+                "type": "Diabetes",
+                "npreg": "Pregnancies",
+                "glu": "Glucose (mg/dL)",
+                "bp": "Diastolic BP (mm Hg)",
+                "skin": "Skinfold (mm)",
+                "bmi": "BMI (kg/m²)",
+                "ped": "Pedigree score",
+                "age": "Age (years)",
+            },
+            term="npreg",
+        ),
+        Example(
+            "pbc",
+            "Liver disease",
+            "Death in a trial and its registry, where a third of the patients lack some tests.",
+            "Mayo Clinic; Therneau & Grambsch (2000)",
+            "status ~ age + log(bili) + albumin + log(copper) + hepato",
+            "id",
+            options={"family": "binomial", "event": "2"},
+        ),
+        Example(
+            "lung",
+            "Survival with lung cancer",
+            "A Cox model that keeps the patients whose calories or weight loss were not recorded.",
+            "Loprinzi et al. (1994)",
+            "Surv(time, status) ~ age + C(sex) + ph.ecog + meal.cal + wt.loss",
+        ),
+        Example(
+            "two_outliers_incomplete",
+            "Outliers and missing values",
+            "Two outliers turn a slope around, and bend the values filled in for two other cases.",
+            "Atkinson & Cheng (2000)",
+            "y ~ x1 + x2",
+            "case",
+        ),
         Example(
             "creatinine",
             "Creatinine clearance",
@@ -127,8 +171,9 @@ def example(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "airquality", "ancova", "birthwt", "creatinine", "duncan", "hbk", "ohio", "ozone_and_sunlight",
-        "salinity", "stackloss" or "two_outliers".
+        With missing values: "airquality", "creatinine", "lung", "ozone_and_sunlight", "pbc", "pima" or
+        "two_outliers_incomplete". Complete: "ancova", "birthwt", "duncan", "hbk", "ohio", "salinity",
+        "stackloss" or "two_outliers".
 
     Returns
     -------
@@ -148,4 +193,6 @@ def example(name: str) -> pd.DataFrame:
     table.attrs.update(
         formula=chosen.formula, label=chosen.label, options=dict(chosen.options), credit=chosen.credit
     )
+    if chosen.names:
+        table.attrs["labels"] = dict(chosen.names)
     return table

@@ -43,7 +43,8 @@ def _set_axis(axes: Axes, along: str, spec: Spec, brush: Brush, room: float) -> 
         axis.grid(color=brush.colour(theme.GRID), linewidth=brush.points(1))
     axes.spines["bottom" if along == "x" else "left"].set_visible(spec.get("showline", True))
     length = brush.points(4) if spec.get("ticks") else 0
-    axis.set_tick_params(length=length, label1On=spec.get("showticklabels", True))
+    labelled, on_top = spec.get("showticklabels", True), spec.get("side") == "top"
+    axis.set_tick_params(length=length, label1On=labelled and not on_top, label2On=labelled and on_top)
 
 
 def part_ticks(figure: Figure, axes: Axes, size: float, may_crop: bool) -> str:

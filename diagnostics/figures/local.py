@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.core.phrases import counted, number, term_title
+from diagnostics.core.phrases import counted, number
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, selection_rings
 from diagnostics.figures.theme import Spec, plain
@@ -19,7 +19,7 @@ def cell_map(cases: Cases, cells: pd.DataFrame) -> go.Figure:
     filled = np.nan_to_num(all_values)
     shown = np.argsort(-filled.max(axis=1), kind="stable")[:MOST_CASES]
     columns = np.sort(np.argsort(-filled.max(axis=0), kind="stable")[:MOST_VARIABLES])
-    values, names = all_values[np.ix_(shown, columns)], [term_title(name) for name in cells.columns[columns]]
+    values, names = all_values[np.ix_(shown, columns)], list(cells.columns[columns])
     labels, worst = [plain(label, 14) for label in cases.labels[shown]], int(np.nanargmax(values[0]))
 
     def squares(missing: bool) -> Spec:

@@ -9,12 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.arrays import Floats, Ints
-from diagnostics.core.phrases import number, term_title
+from diagnostics.core.phrases import number
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, segments
 from diagnostics.figures.theme import Spec, plain
-from diagnostics.results.fit import Fit
 
 MOST_LEVELS = 30
 _Z95 = 1.959964
@@ -30,6 +29,8 @@ class Variable:
     values: Floats
     sd: Floats | None = None  # of filled-in values; 0 where observed
     levels: tuple[str, ...] | None = None
+    key: str = ""  # names it in menus and saved options, whatever its display name
+    probabilities: pd.DataFrame | None = None  # of each level, by the place of a case that lacks it
 
     @classmethod
     def of_column(cls, name: str, column: pd.Series | pd.Categorical) -> Variable:
@@ -41,6 +42,8 @@ class Variable:
 
     def describe(self, case: int) -> str:
         value = self.values[case]
+        if self.probabilities is not None and case in self.probabilities.index:
+            return f"missing; {likeliest(self.probabilities.loc[case])}"
         if np.isnan(value):
             return "missing"
         if self.levels is not None:
@@ -50,43 +53,42 @@ class Variable:
         return f"{value:.10g}" if abs(value) >= 1e4 else number(value, 4)
 
 
-def response_variables(fit: Fit) -> list[Variable]:
-    filled, sd = fit.filled_responses, fit.filled_responses_sd
-    return [Variable(term_title(name), filled[name].to_numpy(), sd[name].to_numpy()) for name in filled]
-
-
-def fit_variables(fit: Fit) -> list[Variable]:
-    """Each response's fitted values and residuals."""
-    names, measures = fit._design.responses, {"Fitted value": fit.fitted, "Residual": fit.residuals}
-    return [
-        Variable(title if len(names) == 1 else f"{title}, {name}", pd.DataFrame(values).iloc[:, j].to_numpy())
-        for j, name in enumerate(names)
-        for title, values in measures.items()
+def likeliest(probabilities: pd.Series, most: int = 4) -> str:
+    """Such as "no 72%, yes 28%"."""
+    ranked = probabilities.sort_values(ascending=False, kind="stable")
+    shares = [
+        f"{level} {'<1%' if share < 0.005 else '>99%' if share > 0.995 else f'{share:.0%}'}"
+        for level, share in ranked.head(most).items()
     ]
+    return ", ".join(shares + ["…"] * (len(ranked) > most))
 
 
-def predictor_variables(fit: Fit) -> list[Variable]:
-    """The model's predictors on the model's scale, with their filled-in values."""
-    design, filled, sd = fit._design, fit.filled, fit.filled_sd
-    variables = []
-    for name, values in design.variables.items():
-        if isinstance(values, pd.Categorical):
-            variables.append(Variable.of_column(term_title(name), values))
-        elif name in design.term_columns:  # a polynomial is shown by its first, linear column
-            column = design.names[design.term_columns[name][0]]
-            variables.append(Variable(term_title(column), filled[column].to_numpy(), sd[column].to_numpy()))
-        else:
-            variables.append(Variable(term_title(name), values if values.ndim == 1 else values[:, 0]))
-    return variables
+def fit_line(line: tuple[Floats, Floats], name: str, refit: bool = False) -> Spec:
+    style = {"color": theme.FLAGGED, "dash": "dash"} if refit else {"color": theme.INK}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": plain(name, 30),
+        "x": line[0],
+        "y": line[1],
+        "line": style | {"width": 1.6},
+        "hoverinfo": "skip",
+    }
 
 
 def scatter_plot(
-    cases: Cases, across: Variable, up: Variable, width: int = theme.HALF, caption: str = ""
+    cases: Cases,
+    across: Variable,
+    up: Variable,
+    width: int = theme.HALF,
+    caption: str = "",
+    line: tuple[Floats, Floats] | None = None,
 ) -> go.Figure:
+    """`line` is the fit along the variable `across`."""
     x, y = _Layout.of(across, "x", cases.rows), _Layout.of(up, "y", cases.rows)
 
     def hover(i: int) -> str:
-        return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 60)}" for v in (across, up))
+        return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 80)}" for v in (across, up))
 
     points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
     bars, captions = [], [caption, "Tied values are spread out." if x.jittered or y.jittered else ""]
@@ -102,7 +104,7 @@ def scatter_plot(
         ends_y = np.r_[at_y, at_y - dy], np.r_[at_y, at_y + dy]
         bars.append(segments(ends_x, ends_y, "Filled-in value, 95% range"))
     return theme.figure(
-        bars + points.traces,
+        [*bars, *points.traces, *([fit_line(line, "Fit")] if line else [])],
         f"{up.name} against {across.name}",
         " ".join(filter(None, captions)),
         xaxis=x.axis,

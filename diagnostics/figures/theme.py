@@ -19,7 +19,7 @@ CASE = "#3b74a3"
 FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
-WIDE, HALF = 660, 270  # pixels of a plot on a laptop, alone in its row and beside another
+WIDE, HALF = 660, 290  # pixels of a plot on a laptop, alone in its row and beside another
 _CLEARANCE = 12  # pixels: a point and some of its label
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
@@ -53,7 +53,7 @@ def axis(title: str = "", room: int = 40, **settings: Any) -> Spec:
         "ticklen": 3,
         "tickcolor": FAINT,
         "automargin": True,
-        "exponentformat": "e",
+        "exponentformat": "power",
         "minexponent": 7,
         **settings,
     }

@@ -16,7 +16,7 @@ from diagnostics.models.families import Family
 
 CORRELATIONS = {"exchangeable": "exchangeable", "independence": "independence", "ar1": "AR(1)"}
 STANDARD_ERRORS = {
-    "auto": "corrected for sample size",
+    "auto": "the usual ones",
     "observed": "observed information",
     "little": "Little's approximation",
 }

@@ -1,10 +1,11 @@
 """Every figure of a study, by name, and those that the user has chosen to export."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import plotly.graph_objects as go
 
-from diagnostics.figures.figure_set import FigureSet
+from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.questions import data, selection
 from diagnostics.questions import summary as findings
 from diagnostics.questions.registry import QUESTIONS
@@ -25,8 +26,11 @@ def by_tab(study: Study, selected: Sequence[int] = ()) -> dict[str, FigureSet]:
 
 
 def figures(study: Study, selected: Sequence[int] = ()) -> FigureSet:
-    tabs = by_tab(study, selected).values()
-    return FigureSet({name: plot for tab in tabs for name, plot in tab._plots.items()})
+    def build(plot: Plot) -> go.Figure:
+        return selection.with_refit(study, plot.build(), selected)
+
+    plots = {name: plot for tab in by_tab(study, selected).values() for name, plot in tab._plots.items()}
+    return FigureSet({name: Plot(plot.title, partial(build, plot)) for name, plot in plots.items()})
 
 
 def figure(study: Study, name: str, selected: Sequence[int] = ()) -> go.Figure:
@@ -38,11 +42,11 @@ def wanted(study: Study) -> list[str]:
     """The user's choice, or the usual one. The present model may lack some of them."""
     if isinstance(stored := study.option(CHOSEN.name), str):
         return stored.split()
-    names = ["target-plot", "cook-plot", "cluster-plot", "leverage-plot", "refit-plot"]
+    names = ["target-plot", "term-plot", "cook-plot", "cluster-plot", "leverage-plot", "refit-plot"]
     if study.table[data.model_columns(study)].isna().any(axis=None):
         names.append("pattern-plot")
     if findings.searching(study):
-        names += ["stalactite-plot", "distance-plot", "direction-plot"]
+        names += ["stalactite-plot", "distance-plot"]
     return names
 
 

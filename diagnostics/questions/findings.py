@@ -8,10 +8,14 @@ from enum import IntEnum, auto
 
 import pandas as pd
 
-from diagnostics.core.phrases import distinct_numbers, listing, term_title
-from diagnostics.data.formula.design import INTERCEPT
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import listing, number
+from diagnostics.questions import interest, selection
 from diagnostics.results.comparison import LEVEL, Comparison
+from diagnostics.results.presentation import Presentation
+from diagnostics.study.study import Study
 
+NOTABLE = 0.5  # standard errors: a smaller move never leads the findings
 _MOST_NAMED = 5
 
 
@@ -42,7 +46,7 @@ class Rank(IntEnum):
     FLAGGED = auto()
     HIDDEN = auto()
     SENSITIVE = auto()
-    CALM = auto()  # said only if nothing above it is
+    CALM = auto()  # a check has found nothing to attend to
     FRAGILE = auto()
     LEADER = auto()
     REMARK = auto()
@@ -60,6 +64,10 @@ class Finding:
         return "".join(map(str, self.parts))
 
     @property
+    def needs_attention(self) -> bool:
+        return self.rank < Rank.CALM or self.rank == Rank.FRAGILE
+
+    @property
     def cases(self) -> set[Hashable]:
         return {case for part in self.parts if isinstance(part, CaseLink) for case in part.cases}
 
@@ -72,9 +80,12 @@ class Effect:
     reversal: str = ""
     refitted: tuple[Hashable, ...] = ()
     overturned: tuple[str, ...] = ()
+    size: float = 0.0  # of that move, in standard errors
+    change: str = ""  # the move alone: "the age coefficient moves from ..."
+    changes: str = ""  # the changed conclusions alone: "age is no longer significant ..."
 
-    def after(self, *parts: Part, rank: Rank) -> Finding:
-        return Finding((*parts, f"{self.move}.{self.reversal}"), rank, self.refitted, self.overturned)
+    def after(self, *parts: Part, rank: Rank, then: str = "") -> Finding:
+        return Finding((*parts, f"{self.move}.{self.reversal}{then}"), rank, self.refitted, self.overturned)
 
 
 def finding(*parts: Part, rank: Rank = Rank.REMARK, only_names: bool = False) -> Finding:
@@ -97,23 +108,62 @@ def case_links(cases: Sequence[Hashable] | pd.Index) -> list[Part]:
     return parts
 
 
-def effect_in_words(comparison: Comparison, cases: Sequence[Hashable], pronoun: str) -> Effect:
-    """The largest move that deleting the cases causes, and any conclusions that it changes."""
-    moved = comparison.moved.abs().dropna()
+def joined(findings: Sequence[Finding]) -> Finding:
+    """Several findings as one, of the first one's rank."""
+    parts = [part for each in findings for part in (*each.parts, " ")]
+    return Finding(tuple(parts[:-1]), findings[0].rank)
+
+
+def in_errors(move: float) -> str:
+    return "under 0.01 standard errors" if abs(move) < 0.01 else f"{number(abs(move), 2)} standard errors"
+
+
+def largest_move(shown: Presentation, comparison: Comparison, among: Sequence[str]) -> tuple[str, str, float]:
+    """Which of these estimates moves furthest, "from 1.2 to 0.8 (2.1 standard errors)", and how far."""
+    moved = comparison.moved.reindex(among).abs().dropna()
     if moved.empty:
-        return Effect()
-    slopes = moved[[term.rpartition(" ~ ")[2] != INTERCEPT for term in moved.index]]
-    term = (slopes if len(slopes) else moved).idxmax()
-    before, after = distinct_numbers(comparison.before.coef[term], comparison.after.coef[term])
+        return "", "", 0.0
+    term = moved.idxmax()
+    before, after = shown.change(comparison.before.loc[term], comparison.after.loc[term])
+    return shown.subject(term), f"from {before} to {after} ({in_errors(moved[term])})", float(moved[term])
+
+
+def changed_conclusions(shown: Presentation, comparison: Comparison, among: Sequence[str]) -> list[str]:
     # The sign of a coefficient that is significant in neither fit was never a conclusion.
-    telling = slopes.index[((comparison.before.p < LEVEL) | (comparison.after.p < LEVEL))[slopes.index]]
-    changes = [f"{term_title(name)} {how}" for name, how in comparison.reversals().items() if name in telling]
+    telling = (comparison.before.p < LEVEL) | (comparison.after.p < LEVEL)
+    return [
+        f"{shown.title(name)} {how}"
+        for name, how in comparison.reversals().items()
+        if name in among and telling[name]
+    ]
+
+
+def effect_of(
+    shown: Presentation, comparison: Comparison, among: Sequence[str], cases: Sequence[Hashable], pronoun: str
+) -> Effect:
+    """The largest move that deleting the cases causes among some estimates, and any conclusion it changes."""
+    subject, change, size = largest_move(shown, comparison, among)
+    if not subject:
+        return Effect()
+    changes = listing(changed_conclusions(shown, comparison, among), most=2)
     return Effect(
-        f": without {pronoun} the {term_title(term)} coefficient moves from {before} to {after}",
-        f" Without {pronoun}, {listing(changes, most=2)}." if changes else "",
+        f": without {pronoun} {subject} moves {change}",
+        f" Without {pronoun}, {changes}." if changes else "",
         tuple(cases),
-        tuple(slopes.index[comparison.significance_changed[slopes.index]]),
+        tuple(term for term in among if comparison.significance_changed[term]),
+        size,
+        f"{subject} moves {change}",
+        changes,
     )
+
+
+def effect_in_words(study: Study, cases: Sequence[Hashable], pronoun: str) -> Effect:
+    """On the term of interest, or on any slope. Nothing is claimed where there is no fit without them."""
+    try:
+        comparison = selection.refit(study, list(cases))
+    except DiagnosticsError:
+        return Effect()
+    return effect_of(study.presentation, comparison, interest.coefficients(study), cases, pronoun)
 
 
 def largest_first(values: pd.Series) -> pd.Series:

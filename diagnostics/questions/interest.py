@@ -1,5 +1,7 @@
 """The term of interest, such as the treatment or the exposure. The findings and the report follow it."""
 
+from diagnostics.core.errors import FormulaError
+from diagnostics.data.formula.syntax import columns_in, parse
 from diagnostics.results.presentation import is_slope
 from diagnostics.study.options import Choice
 from diagnostics.study.study import Study
@@ -17,7 +19,21 @@ def choices(study: Study) -> dict[str, str]:
 def term(study: Study) -> str | None:
     if not study.option(TERM.name):
         return None
-    return TERM.value(study, choices(study)) or None
+    offered, asked = choices(study), str(study.option(TERM.name))
+    # The term outlasts a change of its transform or its reference level, and a column's name will do for it.
+    if (
+        asked not in offered
+        and len(alike := [t for t in offered if t and _columns(t) == _columns(asked)]) == 1
+    ):
+        return alike[0]
+    return TERM.value(study, offered) or None
+
+
+def _columns(term: str) -> set[str]:
+    try:
+        return set(columns_in(parse(f"y ~ {term}")[1]))
+    except FormulaError:  # a column whose name would need backticks
+        return {term}
 
 
 def coefficients(study: Study) -> list[str]:

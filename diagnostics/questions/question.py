@@ -21,6 +21,7 @@ class Question:
     # The sentence of that line. Its rank is below CALM if there is something to attend to.
     answer: Callable[[Study], Finding] | None = None
     applies: Callable[[Study], bool] = lambda _: True  # if not, it has no tab, line or section
+    slow: bool = False  # in a large table it is answered only on request
     options: tuple[Choice | Quantity, ...]
     figures: Callable[[Study], FigureSet]  # none, if it does not apply to the model
     findings: Callable[[Study, list[Finding]], list[Finding]]  # given those of the questions before it

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import counted, inflected, listing, shortened
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.refit import refit_plot
+from diagnostics.figures.scatter import fit_line
+from diagnostics.questions import curves
 from diagnostics.results.comparison import Comparison, compare
 from diagnostics.results.description import reference_notes
 from diagnostics.results.fit import Fit
@@ -37,6 +40,22 @@ def refit(study: Study, cases: list[Hashable]) -> Comparison:
 def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
     without = shortened(str(cases[0]), 18) if len(cases) == 1 else counted(len(cases), "case")
     return f"All {len(study.fit.cases):,}", f"Without {without}"
+
+
+def line_without(study: Study, cases: pd.Index, pair: Sequence[int]) -> curves.Line | None:
+    """A scatterplot's line for the fit without these cases."""
+    try:
+        return curves.line(study, pair[0], pair[1], refit(study, cases.tolist()).after.coef)
+    except DiagnosticsError:
+        return None
+
+
+def with_refit(study: Study, figure: go.Figure, rows: Sequence[int]) -> go.Figure:
+    """If the figure draws the fit, add the fit without the selected rows."""
+    pair = figure.layout.meta.get("curve")
+    if pair and len(cases := used(study, rows)) and (line := line_without(study, cases, pair)):
+        figure.add_trace(fit_line(line, fit_names(study, cases)[1], refit=True))
+    return figure
 
 
 def figures(study: Study, rows: Sequence[int]) -> FigureSet:

@@ -1,19 +1,19 @@
-"""A study's findings: deletion, the forward search, groups and local influence, in one list."""
+"""A study's findings: those of every question that applies, in one list."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import listing
+from diagnostics.questions import exclusions
 from diagnostics.questions.findings import Finding
 from diagnostics.questions.influence import deletion
+from diagnostics.questions.question import Question
 from diagnostics.questions.ranking import ranked
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.study.options import Choice
 from diagnostics.study.study import Study
 
 SEARCH_ANYWAY = Choice("search-anyway", "", {"no": "", "yes": ""})
-ON_REQUEST = (
-    "Hidden outliers, groups and local influence are slow here, so the findings add them only on request."
-)
 _MOST_WORK = 400_000  # cases times squared coefficients: beyond it the searches take several seconds
 
 
@@ -21,21 +21,24 @@ _MOST_WORK = 400_000  # cases times squared coefficients: beyond it the searches
 class Findings:
     sentences: list[Finding]
     approximation: str = ""
-    refused: dict[str, str] = field(default_factory=dict)  # why a check was not run, by its tab
-    on_request: bool = False
-
-    @property
-    def unchecked(self) -> list[str]:
-        return [question.topic for question in QUESTIONS if question.name in self.refused]
+    refused: dict[str, str] = field(default_factory=dict)  # why a check failed, by its topic
+    on_request: list[str] = field(default_factory=list)  # the topics that were left out, as they are slow
 
     @property
     def caveats(self) -> list[str]:
-        refusals = [
-            f"Not searched for {topic}. {why}"
-            for topic, why in zip(self.unchecked, self.refused.values(), strict=True)
-        ]
-        request = f"{ON_REQUEST} Set the option {SEARCH_ANYWAY.name} to yes." if self.on_request else ""
-        return list(filter(None, [self.approximation, *refusals, request]))
+        refusals = [f"Not checked for {topic}. {why}" for topic, why in self.refused.items()]
+        waiting = listing(self.on_request, conjunction="or")
+        request = f"Not checked for {waiting}, as the search is slow for this model and was not asked for."
+        return list(filter(None, [self.approximation, *refusals, request if waiting else ""]))
+
+    @property
+    def directions(self) -> list[str]:
+        """For Python and the terminal, which have no button."""
+        return [f"To search, set the option {SEARCH_ANYWAY.name} to yes."] if self.on_request else []
+
+
+def applicable(study: Study) -> list[Question]:
+    return [question for question in QUESTIONS if question.applies(study)]
 
 
 def searching(study: Study) -> bool:
@@ -44,29 +47,23 @@ def searching(study: Study) -> bool:
     return quick or SEARCH_ANYWAY.value(study) == "yes"
 
 
-def first_findings(study: Study) -> Findings:
-    """What is known before the searches end."""
-    return _findings(study, searches=False)
+def waits_for_request(study: Study, question: Question) -> bool:
+    return question.slow and not searching(study)
+
+
+def approximation(study: Study) -> str:
+    exactness = deletion.exactness(deletion.diagnosis(study).influence)
+    return "" if exactness == "exact" else f"The effects of single cases are {exactness}."
 
 
 def findings(study: Study) -> Findings:
-    return (
-        _findings(study, searches=True)
-        if searching(study)
-        else replace(first_findings(study), on_request=True)
-    )
-
-
-def _findings(study: Study, searches: bool) -> Findings:
-    first, *others = QUESTIONS
-    found, checks, refused = first.findings(study, []), [first.check], {}
-    for question in others if searches else ():
+    found, refused, on_request = exclusions.findings(study), {}, []
+    for question in applicable(study):
+        if waits_for_request(study, question):
+            on_request.append(question.topic)
+            continue
         try:
-            found += question.findings(study, found)
-            checks.append(question.check)
+            found += question.findings(study, found) or ([question.answer(study)] if question.answer else [])
         except DiagnosticsError as error:
-            refused[question.name] = str(error)
-    exactness = deletion.exactness(deletion.diagnosis(study).influence)
-    return Findings(
-        ranked(found, checks), "" if exactness == "exact" else f"Distances are {exactness}.", refused
-    )
+            refused[question.topic] = str(error)
+    return Findings(ranked(found), approximation(study), refused, on_request)

@@ -1,7 +1,7 @@
 """A study's results as tables of numbers, for files and for Python."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -9,14 +9,13 @@ from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import require_choice
 from diagnostics.data.formula.design import INTERCEPT
 from diagnostics.measures.search.result import ForwardSearch
+from diagnostics.questions import exclusions
 from diagnostics.questions import summary as findings
 from diagnostics.questions.groups import view as groups
 from diagnostics.questions.influence import deletion
 from diagnostics.questions.influence import view as influence
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.results.description import describe
-from diagnostics.results.fit import Fit
-from diagnostics.study.analysis import Analysis
 from diagnostics.study.study import Study
 
 
@@ -29,17 +28,14 @@ class Estimates:
 
 def _search(study: Study) -> tuple[ForwardSearch | None, list[str]]:
     """The forward search, or why there is none."""
+    if not outliers.applies(study.fit):
+        return None, []
     if not findings.searching(study):
-        return None, [f"There is no robust fit. {findings.ON_REQUEST}"]
+        return None, ["There is no robust fit, as the search is slow for this model and was not asked for."]
     try:
         return outliers.best_search(study), []
     except DiagnosticsError as error:
         return None, [f"There is no robust fit. {error}"]
-
-
-def run_unexcluded(fit: Fit, analysis: Analysis) -> Estimates:
-    whole = analysis.fit(fit._request.table)
-    return Estimates("All cases", len(whole.cases), whole.summary())
 
 
 def fits(study: Study) -> tuple[list[Estimates], list[str]]:
@@ -47,11 +43,11 @@ def fits(study: Study) -> tuple[list[Estimates], list[str]]:
     fit, found, notes = study.fit, [], []
     if study.analysis.exclusions:
         try:
-            unexcluded = replace(study.analysis, exclusions=(), options=())
-            found.append(study.result("Fitting the excluded cases too", run_unexcluded, unexcluded))
+            whole = exclusions.unexcluded(study)
+            found.append(Estimates("All cases", whole.cases, whole.comparison.before))
         except DiagnosticsError as error:
             notes.append(f"There is no fit that includes the excluded cases. {error}")
-        notes.append("The complete-case and robust fits leave out the excluded cases too.")
+        notes.append("Only the fit to all the cases includes the excluded ones.")
     title = "After exclusions" if study.analysis.exclusions else "All cases"
     found.append(Estimates(title, len(fit.cases), fit.summary()))
     complete = influence.against_complete_cases(study)
@@ -72,7 +68,12 @@ def fits(study: Study) -> tuple[list[Estimates], list[str]]:
 def _coefficients(study: Study) -> pd.DataFrame:
     found, notes = fits(study)
     parts = {each.title.lower(): each.summary.assign(cases=each.cases) for each in found}
-    return _noted(study, pd.concat(parts, names=["fit", "term"]), notes)
+    table, shown = pd.concat(parts, names=["fit", "term"]), study.presentation
+    if shown.ratio:
+        ratios = {"coef": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"}
+        table = table.join(shown.scaled(table[list(ratios)]).rename(columns=ratios))
+        notes = [f"The column ratio holds the {shown.ratio}s.", *notes]
+    return _noted(study, table, notes)
 
 
 def _cases(study: Study) -> pd.DataFrame:
@@ -113,6 +114,8 @@ def _filled(study: Study) -> pd.DataFrame:
     values = pd.concat([fit.filled_responses, fit.filled.drop(columns=INTERCEPT, errors="ignore")], axis=1)
     sd = pd.concat([fit.filled_responses_sd, fit.filled_sd], axis=1)
     table = pd.concat([values, sd.loc[:, (sd > 0).any()].add_prefix("sd: ")], axis=1)
+    for name, chances in fit.probabilities.items():
+        table = table.join(chances.add_prefix(f"probability: {name} = "))
     note = (
         "Columns are on the model's scale. A missing value is replaced by its expected value, and its sd "
         "is above 0. Fitting this table as if it were complete would overstate the precision."

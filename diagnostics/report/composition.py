@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import pandas as pd
-
 from diagnostics.core.document import (
     Block,
     Bullets,
@@ -17,20 +15,20 @@ from diagnostics.core.document import (
     small_print,
 )
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import counted, listing, number, p_value, term_title
+from diagnostics.core.phrases import counted
 from diagnostics.core.version import __version__
 from diagnostics.data.reading import editions
 from diagnostics.export import saved
 from diagnostics.export.pictures import chosen_pictures, full_caption
 from diagnostics.export.style import SIZES, Style
-from diagnostics.questions import data, tables
+from diagnostics.questions import data
 from diagnostics.questions import summary as findings
 from diagnostics.questions.influence import target
-from diagnostics.questions.influence import view as influence
 from diagnostics.questions.influence.question import leading_cases
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.report import methods
-from diagnostics.report.script import MOST_LISTED, script
+from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions
+from diagnostics.report.script import script
 from diagnostics.results.description import describe
 from diagnostics.study import notices
 from diagnostics.study.record import Record
@@ -45,9 +43,9 @@ def compose(study: Study, picture_format: str, selected: Sequence[int], saved_as
         *map(Paragraph, notices.differences(study)),
         *_findings(record),
         *small_print(notices.offers(study)),
+        *coefficients(record),
+        *exclusions(record),
         *_missing_data(record),
-        *_coefficients(record),
-        *_exclusions(record),
     ]
     figures = _figures(record, picture_format, selected)  # these may run further checks
     blocks += [*(block for question in QUESTIONS for block in question.section(record)), *figures]
@@ -67,10 +65,11 @@ def overview(study: Study) -> list[Block]:
         *_model(study),
         *map(Paragraph, notices.differences(study)),
         *_findings(study),
+        *small_print(findings.findings(study).directions),
         *(Paragraph(notices.with_directions(offer)) for offer in notices.offers(study)),
-        _coefficient_table(study),
+        coefficient_table(study),
         leading_cases(study),
-        *small_print(study.fit.notes),
+        *small_print(list(map(study.titles.in_text, study.fit.notes))),
     ]
 
 
@@ -121,64 +120,18 @@ def _missing_data(study: Study) -> list[Block]:
         patterns = counted(len(holes[holes.any(axis=1)].drop_duplicates()), "pattern")
         caption = f"Missing values: {incomplete:,} of {len(holes):,} rows lack at least one, in {patterns}."
         rows = [
-            [name, f"{holes[name].sum():,}", f"{holes[name].mean():.1%}", f"{used[name].sum():,}"]
+            [
+                study.titles.column(name),
+                f"{holes[name].sum():,}",
+                f"{holes[name].mean():.1%}",
+                f"{used[name].sum():,}",
+            ]
             for name in names
         ]
         blocks.append(
             Table(caption, ["Column", "Missing", "Share", f"In the {len(used):,} cases used"], rows)
         )
-    return blocks + small_print([" ".join(study.table.attrs["notes"]), *fit.notes])
-
-
-def _coefficient_table(study: Study) -> Table:
-    rows = [
-        [term_title(term), "aliased", "", "", ""]
-        if pd.isna(row.coef)
-        else [term_title(term), number(row.coef, 4), number(row.se), _interval(row), p_value(row.p)]
-        for term, row in study.fit.summary().iterrows()
-    ]
-    after = ", after exclusions" if study.analysis.exclusions else ""
-    caption = f"The fit to {counted(len(study.fit.cases), 'case')}{after}."
-    return Table(caption, ["Term", "Estimate", "SE", "95% interval", "p"], rows)
-
-
-def _interval(row: pd.Series) -> str:
-    return f"{number(row.lower)} to {number(row.upper)}"
-
-
-def _coefficients(study: Study) -> list[Block]:
-    fits, notes = tables.fits(study)
-    remarks = " ".join(influence.coefficient_notes(study))
-    blocks: list[Block] = [Heading("Coefficients"), _coefficient_table(study), *small_print([remarks])]
-    if len(fits) > 1:
-        terms = dict.fromkeys(term for each in fits for term in each.summary.index)
-        rows = [[term_title(term), *(_estimate(each.summary, term) for each in fits)] for term in terms]
-        head = ["Term", *(f"{each.title}\nn = {each.cases:,}" for each in fits)]
-        blocks.append(Table("The fits compared: estimate (standard error), and p.", head, rows))
-    return blocks + small_print([" ".join(notes)])
-
-
-def _estimate(summary: pd.DataFrame, term: str) -> str:
-    if term not in summary.index or pd.isna(summary.coef[term]):
-        return "undefined"
-    row = summary.loc[term]
-    if "se" not in row:
-        return number(row.coef, 4)
-    p = p_value(row.p)
-    return f"{number(row.coef, 4)} ({number(row.se)})\np {p.replace('<', '< ') if '<' in p else f'= {p}'}"
-
-
-def _exclusions(study: Study) -> list[Block]:
-    by_reason: dict[str, list[int]] = {}
-    for row, reason in sorted(study.analysis.exclusions):
-        by_reason.setdefault(reason or "No reason was given.", []).append(row)
-    if not by_reason:
-        return [Heading("Exclusions"), Paragraph("No case was excluded.")]
-    rows = [[listing(study.labels[rows], most=MOST_LISTED), reason] for reason, rows in by_reason.items()]
-    caption = f"{counted(len(study.analysis.exclusions), 'case')} excluded by the analyst."
-    if max(map(len, by_reason.values())) > MOST_LISTED:
-        caption += " The table of cases, a file of its own, lists them all."
-    return [Heading("Exclusions"), Table(caption, ["Cases", "Reason"], rows, words=2)]
+    return blocks + small_print([" ".join(study.table.attrs["notes"]), *map(study.titles.in_text, fit.notes)])
 
 
 def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:

@@ -11,8 +11,8 @@ from diagnostics.data.reading.declarations import declarations
 from diagnostics.examples import EXAMPLES, example
 from diagnostics.export import saved
 from diagnostics.export.tables import plain_value
-from diagnostics.questions import selection, tables
-from diagnostics.questions import summary as findings
+from diagnostics.questions import exclusions, selection
+from diagnostics.questions.influence.question import findings as influence_findings
 from diagnostics.questions.influence.view import compared_complete_cases
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.questions.script import Name, call
@@ -64,7 +64,7 @@ def _fitting(record: Record) -> Iterator[str]:
     model = analysis.specification.arguments
     if record.model.description.imputations:
         model |= {"seed": analysis.specification.seed, "imputations": analysis.specification.imputations}
-    if record.runs(tables.run_unexcluded):
+    if record.runs(exclusions.run_unexcluded):
         yield call("before_exclusions = dx.fit", table, analysis.formula, **model)
     if len(analysis.exclusions) > MOST_LISTED:
         yield call("aside = dx.analyse", saved.file_name(analysis), end=").fit.set_aside")
@@ -81,20 +81,21 @@ def _labels(cases: Any) -> list[object]:
 
 
 def _results(record: Record) -> Iterator[str]:
-    yield "print(fit.summary())"
-    if record.runs(tables.run_unexcluded):
-        yield "print(before_exclusions.summary())"
+    summary = f"summary({'exponentiate=True' * bool(record.presentation.ratio)})"
+    yield f"print(fit.{summary})"
+    if record.runs(exclusions.run_unexcluded):
+        yield f"print(before_exclusions.{summary})"
     if compared_complete_cases(record):
-        yield "print(fit.complete_cases().summary())"
+        yield f"print(fit.complete_cases().{summary})"
     for cases in _refitted(record):
-        yield call("print(fit.without", _labels(cases), end=").summary())")
+        yield call("print(fit.without", _labels(cases), end=f").{summary})")
     for question in QUESTIONS:
         yield from question.script(record)
 
 
 def _refitted(record: Record) -> list[tuple[Any, ...]]:
     """The cases without which a finding or a figure gives the coefficients."""
-    sets = [each.refitted for each in findings.first_findings(record).sentences if each.refitted]
+    sets = [each.refitted for each in influence_findings(record) if each.refitted]
     return list(
         dict.fromkeys([*sets, *(tuple(run.arguments[0]) for run in record.runs(selection.run_refit))])
     )

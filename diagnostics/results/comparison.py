@@ -29,6 +29,11 @@ class Comparison:
         return (self.after.coef - self.before.coef) / self.before.se.where(self.before.se > 0)
 
     @property
+    def lost(self) -> pd.Series:
+        """Whether each term has an estimate in the first fit alone."""
+        return self.before.coef.notna() & self.after.coef.isna()
+
+    @property
     def sign_changed(self) -> pd.Series:
         # A coefficient that is zero but for rounding has no sign.
         return (self.before.coef * self.after.coef < 0) & (self.moved.abs() > 1e-8)

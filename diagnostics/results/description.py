@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from diagnostics.core.notes import Note
-from diagnostics.core.phrases import counted, named_cases, term_title
+from diagnostics.core.notes import TWO_VALUED, Note
+from diagnostics.core.phrases import counted, named_cases
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Model
+from diagnostics.models.specification import Specification
 
 
 def describe(model: Model) -> str:
@@ -31,7 +32,7 @@ def describe(model: Model) -> str:
 
 
 def reference_notes(design: Design) -> list[str]:
-    return [f"{term_title(name)} is compared with {level}." for name, level in design.references.items()]
+    return [f"{design.titles(name)} is compared with {level}." for name, level in design.references.items()]
 
 
 def set_aside_sentences(set_aside: pd.Series) -> list[Note]:
@@ -45,6 +46,20 @@ def set_aside_sentences(set_aside: pd.Series) -> list[Note]:
 def stand_in_note(work: str) -> Note:
     return Note(
         "normal-stand-in",
-        f"{work} uses the normal model for the missing values, and not the distributions of the fit, "
-        "so its ordinary coefficients differ from the fit's, and it may misjudge an incomplete case.",
+        f"{work} treats the incomplete variables as jointly normal, which the fit does not. So its ordinary "
+        "coefficients differ from the fit's, and it may misjudge an incomplete case.",
     )
+
+
+def two_valued_note(model: Model, specification: Specification) -> list[Note]:
+    design = model.design
+    if not specification.family_and_link.linear or design.y.ndim > 1 or design.events is not None:
+        return []
+    if pd.Series(design.y[:100]).nunique() > 2 or pd.Series(design.y).nunique() != 2:
+        return []
+    text = (
+        f"'{design.response}' takes only two values, and is fitted by a linear model, in which every case "
+        "with the rarer value may look like an outlier. "
+        "A logistic model (the binomial family) suits it better."
+    )
+    return [Note(TWO_VALUED, text, [design.response])]

@@ -26,7 +26,7 @@ from diagnostics.models.capabilities import (
 )
 from diagnostics.models.numerics.inference import coefficient_table
 from diagnostics.models.request import Cases, Request
-from diagnostics.results.description import describe, set_aside_sentences
+from diagnostics.results.description import describe, set_aside_sentences, two_valued_note
 
 
 class Estimate(Displayed):
@@ -70,7 +70,7 @@ class Estimate(Displayed):
         if self.engine == "complete":
             return "No case is incomplete, so no engine for missing values is needed."
         asked = self._request.specification.engine != "auto"
-        reason = "it was asked for" if asked else self._model.reason or "it is the default for this model"
+        reason = "it was asked for" if asked else self._model.reason or "it is the one that takes this model"
         return f"The {self.engine} engine is used, because {reason}."
 
     @property
@@ -90,14 +90,18 @@ class Estimate(Displayed):
     def probabilities(self) -> dict[str, pd.DataFrame]:
         """For each incomplete variable with few values, the probability of each, for the cases that lack it.
 
-        Only the likelihood engine gives these.
+        The normal model, which treats a category as a number, gives none.
 
         >>> table = dx.example("duncan").set_index("occupation")
         >>> table.loc["pilot", "type"] = None
-        >>> fit = dx.fit(table, "prestige ~ type + income", engine="likelihood")
+        >>> fit = dx.fit(table, "prestige ~ type + income")
         >>> fit.probabilities["type"].idxmax(axis=1).to_dict()
         {'pilot': 'prof'}
         """
+        return {name: table.copy() for name, table in self._probabilities.items()}
+
+    @cached_property
+    def _probabilities(self) -> dict[str, pd.DataFrame]:
         return self._model.probabilities()
 
     @cached_property
@@ -266,6 +270,7 @@ class Estimate(Displayed):
         request, model = self._request, self._model
         why = [Note("engine", self.engine_reason)] if self.engine == "likelihood" and model.reason else []
         notes = [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
+        notes += two_valued_note(model, request.specification)
         return sorted(notes, key=lambda note: note in self._design.not_normal)  # approximations come last
 
     @property
@@ -528,7 +533,7 @@ class Estimate(Displayed):
         in_fit = np.isin(positions, used)
         unused = f"The fit does not use {named_cases(labels[positions[~in_fit]])}"
         if not in_fit.any():
-            raise OptionError(f"{unused}, so there is nothing to delete; see set_aside.")
+            raise OptionError(f"{unused}, so there is nothing to delete.")
         notes = [] if in_fit.all() else [f"{unused}, so the set is measured on the rest."]
         return np.searchsorted(used, positions[in_fit]), notes
 

@@ -1,14 +1,20 @@
 """A first model for a table that has just been opened."""
 
+import hashlib
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.errors import DataError, DiagnosticsError
 from diagnostics.data.formula.pickers import Pick, Picks
 from diagnostics.data.reading import stray_texts
+from diagnostics.models.specification import Specification
 from diagnostics.results.fit import fit
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.editing import suited_to_response
+from diagnostics.study.study import Study
 
 _MOST_PREDICTORS = 5
 _MOST_LEVELS = 6
@@ -33,6 +39,49 @@ _CALENDAR = {"day", "month", "year", "date"}
 _RESPONSES = {"y", "outcome", "response", "target"}
 
 
+_OUTCOMES = {"status", "event", "death", "dead", "died", "censored", "delta"}
+_TIMES = {"time", "futime", "days", "months", "years", "weeks", "duration", "survival", "followup"}
+_TRAITS = {"sex", "gender", "male", "female", "group", "arm", "trt", "treatment"}  # never the outcome
+_CLUSTERS = re.compile(r"sch(ool)?|site|cent(er|re)|clinic|hospital|inst(itution)?|cluster|household|litter")
+_FEWEST_CLUSTERS = 10
+_GUESS = "guessed-model"  # an option: the digest of the model that was proposed
+
+
+def proposed(analysis: Analysis, table: pd.DataFrame) -> Analysis:
+    """With a first model, which is marked as a guess until it is accepted or changed."""
+    label = propose_label(table)
+    analysis = replace(analysis, specification=Specification(propose_formula(table, label), label))
+    analysis = suited_to_response(analysis, table)
+    return analysis.with_option(_GUESS, _digest(analysis)) if analysis.formula else analysis
+
+
+def is_guess(study: Study) -> bool:
+    return study.option(_GUESS) == _digest(study.analysis)
+
+
+def accepted(analysis: Analysis) -> Analysis:
+    return analysis.with_option(_GUESS, None)
+
+
+def _digest(analysis: Analysis) -> str:
+    return hashlib.sha256(repr(replace(analysis.specification, names=(), label=None)).encode()).hexdigest()[
+        :16
+    ]
+
+
+def propose_survival(table: pd.DataFrame, response: str | None) -> tuple[str, str]:
+    """A column of times, and one that says whether each ended in the event."""
+    few = [name for name in table if 2 <= table[name].nunique() <= 3]
+    times = [name for name in table if table[name].dtype.kind in "if" and name not in few]
+    times = [name for name in times if not is_identifier(table[name])]
+    if not few or not times:
+        raise DataError(
+            "A survival model needs a column of times, and one that tells events from censorings."
+        )
+    time = max(times, key=lambda name: (not _TIMES.isdisjoint(_words(name)), name == response))
+    return time, max(few, key=lambda name: (not _OUTCOMES.isdisjoint(_words(name)), name == response))
+
+
 def propose_label(table: pd.DataFrame) -> str | None:
     """The first column that names each case once, if any does."""
     for name, column in table.items():
@@ -49,10 +98,11 @@ def propose_formula(table: pd.DataFrame, label: str | None, response: str | None
     """A model that can be fitted, with no identifier in it; "" if no column could be a response."""
     sample = table.iloc[:: 1 + len(table) // _TRIAL_ROWS]
     varied = [name for name in table if name != label and sample[name].nunique() > 1]
-    usable = [name for name in varied if not is_identifier(table[name])]
+    usable = [name for name in varied if not (is_identifier(table[name]) or _names_clusters(table[name]))]
     usable = [name for name in usable if not _CALENDAR.issuperset(_words(name) or ["x"])] or usable
     usable = [name for name in usable if sample[name].notna().mean() >= 0.5] or usable
     numeric = [name for name in usable if sample[name].dtype.kind in "if"]
+    response = response or _binary_outcome(sample[usable])
     if response is None and not numeric:
         return ""
     response = response or _likely_response(sample[numeric])
@@ -62,6 +112,8 @@ def propose_formula(table: pd.DataFrame, label: str | None, response: str | None
         if sample[name].dtype.kind in "Ob" and sample[name].nunique() <= min(_MOST_LEVELS, len(sample) / 5)
     ]
     chosen: list[str] = []
+    if sample[response].dtype.kind not in "if":  # a trial fit is linear
+        sample = sample.assign(**{response: pd.Series(pd.factorize(sample[response])[0], sample.index)})
     for name in [name for name in [*numeric, *factors] if name != response][: 3 * _MOST_PREDICTORS]:
         if len(chosen) < _MOST_PREDICTORS and _fits(sample, _formula(response, [*chosen, name])):
             chosen.append(name)
@@ -81,6 +133,27 @@ def is_identifier(column: pd.Series) -> bool:
         return False
     steps = np.diff(values.to_numpy())
     return bool((steps >= 1).all() and (steps == 1).mean() > 0.9)
+
+
+def _names_clusters(column: pd.Series) -> bool:
+    """Whether a column holds the codes of schools, say: by its name, or by counting up in runs of rows."""
+    values = column.dropna()
+    if column.dtype.kind not in "if" or (values % 1 != 0).any() or values.nunique() < _FEWEST_CLUSTERS:
+        return False
+    words = _words(str(column.name))
+    in_runs = (
+        values.is_monotonic_increasing and values.iloc[0] in (0, 1) and len(values) >= 2 * values.nunique()
+    )
+    return in_runs or (len(words) == 1 and bool(_CLUSTERS.fullmatch(words[0])))
+
+
+def _binary_outcome(table: pd.DataFrame) -> str | None:
+    """A column of two values that is named as an outcome, or that comes last and is not named as a trait."""
+    if any(name.lower() in _RESPONSES and table[name].nunique() > 2 for name in table):
+        return None
+    pairs = [name for name in table if table[name].nunique() == 2 and _TRAITS.isdisjoint(_words(name))]
+    named = [name for name in pairs if not (_OUTCOMES | _RESPONSES).isdisjoint(_words(name))]
+    return next(iter(named), pairs[-1] if pairs and pairs[-1] == table.columns[-1] else None)
 
 
 def _words(name: str) -> list[str]:

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import number, term_title
+from diagnostics.core.phrases import number
 from diagnostics.models.base import Description
 from layouts.widgets import cards, controls
 from layouts.widgets.explanations import cluster_explanation
@@ -24,9 +24,9 @@ def panel(
     description: Description,
 ) -> list[Component]:
     """`rows` holds the table's rows for each of `leaders`."""
-    measures = {name: title for name, title in _MEASURES.items() if name in leaders}
+    measures = {name: title for name, title in _MEASURES.items() if name in leaders and leaders[name].any()}
     groups = [html.Th(colSpan=2 + len(measures)), html.Th("DFBETAS", colSpan=dfbetas.shape[1])]
-    titles = ["Cluster", "Cases", *measures.values(), *map(term_title, dfbetas)]
+    titles = ["Cluster", "Cases", *measures.values(), *dfbetas]
     body = []
     for (name, found), members in zip(leaders.iterrows(), rows, strict=True):
         values = [*found[list(measures)], *dfbetas.loc[name]]

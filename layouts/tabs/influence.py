@@ -8,8 +8,6 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import counted, number, p_value, term_title
-from diagnostics.results.comparison import Comparison
 from layouts.widgets import cards
 from layouts.widgets.cards import Explanation
 
@@ -34,47 +32,17 @@ def distances(
     )
 
 
+def term(figure: go.Figure) -> Component:
+    explanation = Explanation(
+        f"{figure.layout.meta['context']} A move of less than half a standard error seldom matters.",
+        "(β₍ᵢ₎ − β) / SE(β)",
+        "β₍ᵢ₎ is the estimate without case i; for a ratio, β is its logarithm.",
+    )
+    return cards.figure_card("term-plot", figure, explanation, height=210)
+
+
 def pair(figure: go.Figure, menus: Sequence[Component]) -> Component:
     return cards.figure_card("pair-plot", figure, controls=menus, title="Any pair")
-
-
-def coefficients(
-    summary: pd.DataFrame,
-    n: int,
-    complete: tuple[Comparison, int] | str | None,
-    remarks: Sequence[str],
-    explanation: Explanation,
-) -> Component:
-    """`complete` is the complete-case fit and its size, why there is none, or None if it is this fit."""
-    titles, groups = (
-        ["Estimate", "SE", "95% interval", "p"],
-        [html.Th(f"All {counted(n, 'case')}", colSpan=4)],
-    )
-    notes = list(remarks)
-    if isinstance(complete, tuple):
-        titles += ["Estimate", "SE", "p"]
-        groups.append(html.Th(f"{counted(complete[1], 'complete case')} only", colSpan=3))
-        notes += complete[0].notes
-    elif complete:
-        notes.append(f"There is nothing to compare with: {complete}")
-    rows = []
-    for term, fitted in summary.iterrows():
-        if pd.isna(fitted.coef):
-            cells = [html.Td("aliased: see the notes above", colSpan=len(titles), className="absent")]
-        else:
-            interval = f"{number(fitted.lower)} to {number(fitted.upper)}"
-            texts = [number(fitted.coef, 4), number(fitted.se), interval, p_value(fitted.p)]
-            if isinstance(complete, tuple):
-                other = complete[0].after.loc[term]
-                texts += [number(other.coef, 4), number(other.se), p_value(other.p)]
-            cells = [html.Td(text, className="apart" if j == 4 else "") for j, text in enumerate(texts)]
-        rows.append(html.Tr([html.Th(term_title(term), scope="row"), *cells]))
-    head = [
-        html.Tr([html.Th(), *groups], className="groups"),
-        html.Tr([html.Th("Term"), *map(html.Th, titles)]),
-    ]
-    body = [cards.plain_table(head, rows), html.P(" ".join(notes), className="caption") if notes else None]
-    return cards.card("Coefficients", body, explanation, style="coefficients")
 
 
 def case_table(

@@ -9,8 +9,9 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from diagnostics.core.phrases import named_cases, number, p_value
+from diagnostics.data.formula.titles import Titles
 from diagnostics.questions.findings import Finding
-from layouts.findings import RowsOf, linked
+from layouts.findings import RowsOf, sentences
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
 
@@ -36,8 +37,10 @@ _POOLED = Explanation(
 )
 
 
-def summary(found: Finding, notes: Sequence[str], switch: Component | None, rows_of: RowsOf) -> Component:
-    return cards.verdict(linked(found.parts, rows_of), notes, controls.form([switch]) if switch else None)
+def summary(
+    found: Sequence[Finding], notes: Sequence[str], switch: Component | None, rows_of: RowsOf
+) -> Component:
+    return cards.verdict(sentences(found, rows_of), notes, controls.form([switch]) if switch else None)
 
 
 def stalactite(figure: go.Figure) -> Component:
@@ -60,10 +63,10 @@ def slider(sizes: Sequence[int], step: int | None) -> Component:
         allow_direct_input=False,
     )
     return html.Div(
-        [html.Span("Subset size"), handle],
+        [html.Span("Cases in the fit"), handle],
         className="slider",
         role="group",
-        **controls.aria(label="Subset size"),
+        **controls.aria(label="Cases in the fit"),
     )
 
 
@@ -83,6 +86,7 @@ def paths(
     coefficients: go.Figure,
     table: pd.DataFrame,
     se: pd.Series,
+    titles: Titles,
     filled: tuple[go.Figure, Component] | None,
 ) -> Component:
     texts = pd.DataFrame(
@@ -96,7 +100,7 @@ def paths(
         [
             cards.figure_card("residual-paths", residuals),
             cards.figure_card("coefficient-paths", coefficients, height=_with_legend(coefficients)),
-            cards.card("Robust against ordinary", cards.term_table(texts), style="robust"),
+            cards.card("Robust against ordinary", cards.term_table(texts, titles), style="robust"),
             cards.figure_card("filled-plot", filled[0], controls=[filled[1]]) if filled else None,
         ],
         className="cards",

@@ -1,4 +1,4 @@
-"""The Sensitivity tab."""
+"""The Local influence tab."""
 
 from collections.abc import Mapping, Sequence
 

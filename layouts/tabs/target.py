@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import listing, number, term_title
+from diagnostics.core.phrases import listing, number
 from diagnostics.models.base import Description
 from diagnostics.questions.findings import Finding
 from layouts.findings import RowsOf, linked
@@ -16,17 +16,15 @@ from layouts.widgets import cards, controls
 from layouts.widgets.explanations import contrast_explanation
 
 _MEASURES = (
-    "D is Cook's distance for this question alone. W and C measure the same change against the variance "
-    "without the cases. SMED is how far they raise the residual variance."
+    "Cook's distance is for this question alone. The other two distances measure the same change against "
+    "the variance without the cases. The added variance is how far they raise the residual variance."
 )
 
 
-def term_controls(terms: Sequence[str], ticked: Sequence[str]) -> Component:
+def term_controls(terms: Mapping[str, str], ticked: Sequence[str]) -> Component:
     buttons = [
-        controls.button(
-            term_title(term), "tick-term", term, **controls.aria(pressed=str(term in ticked).lower())
-        )
-        for term in terms
+        controls.button(title, "tick-term", term, **controls.aria(pressed=str(term in ticked).lower()))
+        for term, title in terms.items()
     ]
     hint = None if ticked else html.P("Choose the terms to measure together.", className="caption")
     return controls.form([*buttons, hint])
@@ -55,7 +53,7 @@ def plot(
 
 def selected(title: str, found: pd.Series, measures: Mapping[str, str]) -> list[Any]:
     figures = [
-        html.Div([html.Small(name.removesuffix(" distance")), number(found[column])])
+        html.Div([html.Small(name), number(found[column])])
         for column, name in measures.items()
         if not pd.isna(found[column])
     ]

@@ -1,7 +1,7 @@
 """Cards for figures and tables, each with its explanation at hand."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,13 +28,16 @@ ROW_HEIGHT = 28
 @dataclass(frozen=True)
 class Explanation:
     plain: str  # for a reader who knows regression, but not the papers
-    formula: str
-    source: str
+    formula: str = ""
+    source: str = ""
 
 
 def explain(explanation: Explanation) -> Component:
     detail = [html.Summary("Formula and source"), html.Code(explanation.formula), html.P(explanation.source)]
-    body = html.Div([html.P(explanation.plain), html.Details(detail)], className="popover")
+    body = html.Div(
+        [html.P(explanation.plain), html.Details(detail) if explanation.formula else None],
+        className="popover",
+    )
     return inert(html.Details([html.Summary("?", **aria(label="Explain")), body], className="explain"))
 
 
@@ -54,8 +57,9 @@ def figure_card(
     height: int = 240,
     style: str = "",
     title: str | None = None,
+    place: str = "",
 ) -> Component:
-    """`name` is the figure's in the catalogue, and the graph's id. The title and caption are its own."""
+    """`name` is the figure's in the catalogue, and the graph's id unless it is in a second `place` too."""
     cloud.hand_over(figure)
     axes = {name: figure.layout[name] for name in ("xaxis", "yaxis")}
     ranges = {name: axis.range for name, axis in axes.items() if axis.range and not axis.fixedrange}
@@ -65,7 +69,7 @@ def figure_card(
         for kind in ("svg", "pdf", "png")
     ]
     graph = dcc.Graph(
-        id=name,
+        id=f"{place}-{name}" if place else name,
         figure=figure,
         config=_GRAPH,
         responsive=True,
@@ -73,7 +77,7 @@ def figure_card(
     )
     body = [
         html.Div(list(controls), className="row card-controls") if controls else None,
-        html.Div(graph, role="img", **aria(label=meta["title"])),
+        html.Div(graph, role="img", **aria(label=meta["title"]), **data(figure=name)),
         html.P(meta["caption"], className="caption") if meta["caption"] else None,
     ]
     return card(title or meta["title"], body, explanation, [inert(html.Div(downloads))], f"figure {style}")
@@ -127,11 +131,10 @@ def plain_table(head: Sequence[Any], rows: Sequence[Any], style: str = "") -> Co
     return inert(html.Div(table, className="scrolls"))
 
 
-def term_table(texts: pd.DataFrame) -> Component:
+def term_table(texts: pd.DataFrame, title: Callable[[str], str] = term_title) -> Component:
     """A row per term, of values that are already text."""
     rows = [
-        html.Tr([html.Th(term_title(term), scope="row"), *map(html.Td, row)])
-        for term, row in texts.iterrows()
+        html.Tr([html.Th(title(term), scope="row"), *map(html.Td, row)]) for term, row in texts.iterrows()
     ]
     return plain_table([html.Tr([html.Th("Term"), *map(html.Th, texts.columns)])], rows)
 

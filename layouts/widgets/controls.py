@@ -62,6 +62,20 @@ def select(
     return inert(menu)
 
 
+def offer(name: str, prompt: str, choices: Mapping[str, str], action: str | None = None) -> Component | None:
+    """A menu that adds something, and then goes back to its prompt; None if there is nothing to add."""
+    return (
+        select(name, {"": prompt, **choices}, "", action or name, label=prompt, style="offer")
+        if choices
+        else None
+    )
+
+
+def removable(text: str, action: str, argument: object) -> Component:
+    remove = button("×", action, argument, "quiet", f"Remove {text}")
+    return html.Div([html.Span(text, className="name"), remove], className="pick")
+
+
 def text_field(
     name: str,
     value: str = "",
@@ -95,6 +109,10 @@ def form(children: Sequence[Any], style: str = "row") -> Component:
 
 def error_place() -> Component:
     return html.P(className="error", role="alert")
+
+
+def tab_link(text: str, tab: str, style: str = "link") -> Component:
+    return html.Button(text, className=style, type="button", **data(tab=tab))
 
 
 def case_button(text: Any, rows: Sequence[int], style: str = "case") -> Component:

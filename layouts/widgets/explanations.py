@@ -62,11 +62,10 @@ EXPLANATIONS = {
         f"{_METRIC} {_BELSLEY}",
     ),
     "coefficients": Explanation(
-        "The fit that keeps the incomplete cases, beside the one that drops them. Keeping them assumes that "
-        "values are missing at random, and that incomplete predictors are roughly normal.",
+        "The change in the response for one unit more of a predictor, with the others held fixed. Keeping "
+        "incomplete cases assumes that values are missing at random, and that their predictors are normal.",
         "β = (X̂′X̂ + Ĉ)⁻¹X̂′y",
-        f"X̂ holds the filled-in predictors, and Ĉ their uncertainty. {_SHIH}, (2.6). "
-        "Intervals and p use t on n − r degrees of freedom.",
+        f"X̂ holds the filled-in predictors, and Ĉ their uncertainty. {_SHIH}, (2.6).",
     ),
 }
 
@@ -129,10 +128,11 @@ def explanations(description: Description, plain: bool) -> dict[str, Explanation
         for name, (formula, symbols) in formulas.items()
     }
     cook = "How far all the coefficients move when a case is left out, relative to their uncertainty. "
-    fitted = f"{description.method}. {description.errors} {description.scale}"
+    scale = f"For no effect, the {description.ratio} is 1." if description.ratio else description.scale
+    fitted = f"{description.method}. {description.errors} {scale}"
     return found | {
         "cook": replace(found["cook"], plain=f"{cook}The cut-off is a convention, not a test."),
-        "completeness": replace(found["completeness"], source="In the normal model that imputes."),
+        "completeness": replace(found["completeness"], source="From the model for the missing values."),
         "pearson": Explanation(
             "The residual, over the standard deviation that the model gives it at a dispersion of 1.",
             "(y − μ) √(w / V(μ))",
@@ -148,5 +148,5 @@ def explanations(description: Description, plain: bool) -> dict[str, Explanation
             "sd(Δₖ′GΔₖ / (r s²))",
             f"Δₖ is the change in the coefficients of completed table k. {description.metric}",
         ),
-        "coefficients": Explanation(fitted, "Σ D′V⁻¹(y − μ) = 0", f"D = ∂μ/∂β. {description.tests}"),
+        "coefficients": Explanation(f"{fitted} {description.tests}"),
     }

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from diagnostics.data.formula.syntax import Call, Name, Node, quote
-from diagnostics.data.formula.terms import display_name, parse_formula
+from diagnostics.core.errors import FormulaError
+from diagnostics.data.formula.expressions import level_name
+from diagnostics.data.formula.syntax import Call, Chain, Name, Node, Number, Text, quote
+from diagnostics.data.formula.terms import Formula, parse_formula
 
 # A transform's name in a formula, and in words.
 TRANSFORMS = {
@@ -21,19 +24,40 @@ TRANSFORMS = {
 }
 
 
+def quoted_text(text: str) -> str:
+    """As a formula spells it."""
+    if '"' in text and "'" in text:
+        raise FormulaError(
+            f"A formula cannot name {text}, as it holds both kinds of quote. Rename the level."
+        )
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
 @dataclass(frozen=True)
 class Pick:
     title: str  # what is transformed: a column's name, or an expression as typed
     inner: str  # the same, as a formula spells it
     transform: str | None = ""  # None for an interaction, which takes none
     arithmetic: bool = False  # needs I() when it stands alone
+    reference: str | None = None  # the level that a factor's others are compared with, if it is chosen
+    factors: tuple[Pick, ...] = ()  # of an interaction
 
     @classmethod
     def of_column(cls, name: str, transform: str | None = "") -> Pick:
         return cls(name, quote(name), transform)
 
     @classmethod
+    def of_product(cls, factors: Sequence[Pick]) -> Pick:
+        titles = (pick.title if pick.transform in ("", "C") else pick.text for pick in factors)
+        return cls(" × ".join(titles), ":".join(pick.text for pick in factors), None, factors=tuple(factors))
+
+    @classmethod
     def of_node(cls, node: Node) -> Pick:
+        match node:
+            case Call(
+                function="C", arguments=(Name() as name,), keywords=(("ref", Text() | Number() as ref),)
+            ):
+                return cls(name.name, name.text, "C", reference=level_name(ref.value))
         transform = ""
         plain = isinstance(node, Call) and len(node.arguments) == 1 and not node.keywords
         if plain and isinstance(node, Call) and node.function in (*TRANSFORMS, "I"):
@@ -43,6 +67,8 @@ class Pick:
 
     @property
     def text(self) -> str:
+        if self.transform == "C" and self.reference is not None:
+            return f"C({self.inner}, ref={quoted_text(self.reference)})"
         function = self.transform or ("I" if self.arithmetic else "")
         return f"{function}({self.inner})" if function else self.inner
 
@@ -52,23 +78,88 @@ class Picks:
     responses: tuple[Pick, ...]
     predictors: tuple[Pick, ...]
     intercept: bool = True
-    structure: tuple[str, ...] = ()  # the strata and the random terms, as a formula spells them
+    strata: tuple[str, ...] = ()  # as a formula spells them
+    random: tuple[str, ...] = ()
 
     @classmethod
     def of_formula(cls, text: str, dot: Mapping[str, bool]) -> Picks:
         formula = parse_formula(text, dot)
         predictors = tuple(
-            Pick.of_node(term[0])
-            if len(term) == 1
-            else Pick(" × ".join(map(display_name, term)), ":".join(node.text for node in term), None)
+            Pick.of_node(term[0]) if len(term) == 1 else Pick.of_product(list(map(Pick.of_node, term)))
             for term in formula.terms
         )
-        structure = (*(node.text for node in formula.strata), *(f"({node.text})" for node in formula.random))
-        return cls(tuple(map(Pick.of_node, formula.responses)), predictors, formula.intercept, structure)
+        strata, random = (n.text for n in formula.strata), (f"({n.text})" for n in formula.random)
+        responses = tuple(map(Pick.of_node, formula.responses))
+        return cls(responses, predictors, formula.intercept, tuple(strata), tuple(random))
+
+    def changing(self, text: str, **changes: Any) -> Picks:
+        """With the variable that is spelled `text` changed, in the interactions too."""
+
+        def changed(pick: Pick) -> Pick:
+            if pick.factors:
+                return Pick.of_product(list(map(changed, pick.factors)))
+            return replace(pick, **changes) if pick.text == text else pick
+
+        responses, predictors = (tuple(map(changed, picks)) for picks in (self.responses, self.predictors))
+        return replace(self, responses=responses, predictors=predictors)
+
+    def without(self, unwanted: Callable[[Pick], bool]) -> Picks:
+        """Without these predictors, or any interaction that holds one."""
+        kept = (pick for pick in self.predictors if not any(map(unwanted, (pick, *pick.factors))))
+        return replace(self, predictors=tuple(kept))
 
     @property
     def formula(self) -> str:
         fixed = [*([] if self.intercept else ["0"]), *(pick.text for pick in self.predictors)]
-        terms = [*(fixed if self.predictors else ["1"]), *self.structure]
+        terms = [*(fixed if self.predictors else ["1"]), *self.strata, *self.random]
         left = " + ".join(pick.text for pick in self.responses)
         return f"{left} ~ {' + '.join(terms)}"
+
+
+@dataclass(frozen=True)
+class SurvivalPick:
+    """``Surv(time, status == 2)``. With no `event` value, the status is read by R's rules."""
+
+    time: str
+    status: str
+    event: str = ""  # as a formula spells it
+
+    @classmethod
+    def of_formula(cls, formula: Formula) -> SurvivalPick | None:
+        """None if the response is not of so simple a form."""
+        match formula.response:
+            case Call(function="Surv", arguments=(Name() as time, Name() as status), keywords=()):
+                return cls(time.name, status.name)
+            case Call(
+                function="Surv", arguments=(Name() as time, Chain(operators=("==",)) as test), keywords=()
+            ):
+                if isinstance(column := test.operands[0], Name) and isinstance(
+                    test.operands[1], Number | Text
+                ):
+                    return cls(time.name, column.name, test.operands[1].text)
+        return None
+
+    @property
+    def pick(self) -> Pick:
+        text = f"Surv({quote(self.time)}, {quote(self.status)}{f' == {self.event}' * bool(self.event)})"
+        return Pick(text, text)
+
+
+@dataclass(frozen=True)
+class RandomPick:
+    """``(1 + time | id)``."""
+
+    group: str
+    slopes: tuple[str, ...] = ()  # as a formula spells them
+
+    @classmethod
+    def of_formula(cls, formula: Formula) -> RandomPick | None:
+        match formula.random:
+            case (Chain(operands=(left, Name() as group)),):
+                parts = left.operands if isinstance(left, Chain) and "+" in left.operators else (left,)
+                return cls(group.name, tuple(part.text for part in parts if not isinstance(part, Number)))
+        return None
+
+    @property
+    def text(self) -> str:
+        return f"({' + '.join(['1', *self.slopes])} | {quote(self.group)})"

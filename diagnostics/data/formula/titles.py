@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from diagnostics.core.phrases import shortened, term_title
+from diagnostics.core.phrases import SUPERSCRIPTS, shortened, term_title
 from diagnostics.data.formula.expressions import FACTORS, Values, level_name
 from diagnostics.data.formula.source import Source
 from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, Number, Text, parts_of
 
 _LONGEST = 70  # characters: a file's label may be a whole question
+_QUOTED = re.compile(r"(?<!\w)'(.+?)'(?!\w)")
 _DEGREES = ("linear", "quadratic", "cubic")
-_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "*": "×", "-": "−"}
 # Functions that only code a variable, and so take its own name.
 _CODINGS = ("I", "poly", "ns", "bs", "cut", "relevel", "as.numeric", "as.integer", *FACTORS)
@@ -29,6 +29,11 @@ def display_names(table: pd.DataFrame) -> dict[str, str]:
     }
     uses = Counter(labels.get(str(name)) or str(name) for name in table.columns)
     return {name: label for name, label in labels.items() if label and uses[label] == 1}
+
+
+def without_codes(message: str) -> str:
+    """For a message about a model that has no design, and so no titles: 'sex[T.m]' becomes 'sex: m'."""
+    return _QUOTED.sub(lambda found: f"'{term_title(found[1])}'", message)
 
 
 def expression_title(node: Node, names: Mapping[str, str], inner: bool = False) -> str:
@@ -55,7 +60,7 @@ def _arithmetic(node: Chain, names: Mapping[str, str], inner: bool) -> str:
     first, *others = (expression_title(operand, names, True) for operand in node.operands)
     if node.operators == ("^",):
         whole = isinstance(node.operands[1], Number) and others[0].isdecimal()
-        return first + (others[0].translate(_SUPERSCRIPTS) if whole else f"^{others[0]}")
+        return first + (others[0].translate(SUPERSCRIPTS) if whole else f"^{others[0]}")
     signs = (_SIGNS.get(operator, operator) for operator in node.operators)
     text = first + "".join(f" {sign} {other}" for sign, other in zip(signs, others, strict=True))
     return f"({text})" if inner else text
@@ -101,7 +106,7 @@ class Titles:
 
     def in_text(self, text: str) -> str:
         """A note or a message, with a title for each name that it quotes."""
-        return re.sub(r"(?<!\w)'(.+?)'(?!\w)", lambda found: f"'{self(found[1])}'", text)
+        return _QUOTED.sub(lambda found: f"'{self(found[1])}'", text)
 
     def _part(self, name: str, code: int) -> str:
         title, values, node = self._variables[name], self._values[name], self._nodes[name]

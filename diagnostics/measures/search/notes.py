@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from diagnostics.core.arrays import Bools, Floats
-from diagnostics.core.phrases import counted, listing, named_cases, number, quoted, term_title
+from diagnostics.core.phrases import counted, listing, named_cases, number, quoted
 from diagnostics.measures.search.distances import Distances
 from diagnostics.measures.search.kernels import COMPLETENESS, RESIDUAL, Problem
 from diagnostics.measures.search.path import Path
@@ -33,7 +33,7 @@ def on_fit(
     elif mostly_exact:
         yield (
             "More than half of the cases lie exactly on one line or plane, but fewer than the coverage "
-            "asks for. Try coverage=0.5 to see that fit."
+            "asks for. Set the coverage to half (50%) to see that fit."
         )
     if incomplete.any() and not problem.likelihood:
         yield (
@@ -43,18 +43,18 @@ def on_fit(
         residuals = np.abs(final.trimmed.measures[RESIDUAL, ~incomplete])
         scale = final.trimmed.scale(calibration, problem.h)
         if len(residuals) < 5:
-            yield 'Too few cases are complete to tell whether it has collapsed. Use criterion="likelihood".'
+            yield "Too few cases are complete to tell whether it has collapsed. Use the likelihood criterion."
         elif scale < _COLLAPSED * np.median(residuals) / special.ndtri(0.75):
             yield (
                 "Warning: the published criterion has collapsed. Its residual variance is far below that of "
-                'the complete cases, so clean cases are flagged. Use criterion="likelihood".'
+                "the complete cases, so clean cases are flagged. Use the likelihood criterion."
             )
     if final.variance and final.trimmed.measures[COMPLETENESS].sum() < _MIN_CASES_PER_COEFFICIENT * len(
         final.coef
     ):
         yield (
             "The table holds few complete cases per coefficient, so clean cases pass the cut-off more often "
-            "than the usual 1.2%. Doubt a flag whose t is near it."
+            "than usual. Doubt an outlier that is only just beyond it."
         )
     if np.all(incomplete, where=final.inside):
         yield (
@@ -68,9 +68,8 @@ def on_fit(
         )
     if n > SMALL:
         yield (
-            f"With more than {SMALL} cases, searches grow in batches, on subsamples if the table is large; "
-            "one counts as reaching the fit if it has the same far outliers. The residuals are calibrated "
-            "by the asymptotic factor, and the path, kept on a grid, starts from the best-fitted cases."
+            f"With more than {SMALL} cases, each search adds cases in batches, and in a large table it "
+            "starts on a subsample. The plots show a selection of the subset sizes."
         )
 
 
@@ -91,8 +90,8 @@ def on_distances(distances: Distances, names: list[str], intercept: bool, robust
     if not distances.count:
         yield "No predictor is continuous, so there are no distances and no leverage points."
     elif unused:
-        left_out = quoted(map(term_title, unused))
-        yield f"Distances leave out {left_out}: two values only, or most cases share one."
+        left_out = quoted(unused)
+        yield f"The distance of the predictors leaves out {left_out}, as most cases share a value."
     if not robust:
         yield (
             "The central cases' predictors are collinear, so distances are measured from all the cases "

@@ -131,7 +131,7 @@ def no_maximum(problem: Problem, inside: Bools) -> ConvergenceError:
     if _on_a_plane(problem, inside):
         return ConvergenceError(
             "Apart from the outliers, the complete cases lie exactly on one line or plane, so the "
-            "likelihood has no maximum. Search the complete cases alone: fit.complete_cases()."
+            "likelihood has no maximum. Search the complete cases alone."
         )
     return ConvergenceError(
         "Without the outliers EM finds no maximum: the remaining cases have too few observed values of the "

@@ -47,8 +47,9 @@ def modelled(summit: Summit) -> list[Modelled]:
 
 def _shapes(summit: Summit) -> str:
     by_kind: dict[str, list[str]] = {}
+    titles = summit.chain.design.titles
     for each in modelled(summit):
-        by_kind.setdefault(DISTRIBUTIONS[each.distribution], []).append(each.scale or each.column)
+        by_kind.setdefault(DISTRIBUTIONS[each.distribution], []).append(titles(each.scale or each.column))
     return "; ".join(f"{kind} for {listing(names, most=40)}" for kind, names in by_kind.items())
 
 
@@ -92,7 +93,7 @@ def description(summit: Summit) -> Description:
         else " Shapes were chosen by BIC."
     )
     auxiliary = [variable.column for variable in chain.variables if variable.auxiliary]
-    names = listing(auxiliary, most=40)
+    names = listing(map(chain.design.titles, auxiliary), most=40)
     helped = f"The auxiliary variables ({names}) were regressed on the response and the predictors."
     return Description(
         method=f"{'Weighted linear' if weighted else 'Linear'} model by maximum likelihood"

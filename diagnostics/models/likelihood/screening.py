@@ -9,7 +9,7 @@ import numpy as np
 
 from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import number, quoted, term_title
+from diagnostics.core.phrases import number, quoted
 from diagnostics.data.formula.design import Design
 from diagnostics.models.engine import Feature, Task
 from diagnostics.models.likelihood import fitting
@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 def screen(task: Task) -> Verdict:
     if task.features & NOT_LINEAR:
-        return Verdict(False, "the normal model serves only a linear model with no weights or offset")
+        return Verdict(False, "the simpler normal model suits only unweighted linear regression")
     if Feature.AUXILIARY_VARIABLES in task.features:
         return Verdict(False, "auxiliary variables are given")
     if Feature.DISTRIBUTIONS in task.features:
@@ -129,8 +129,8 @@ def _compared(task: Task, n: int) -> Verdict:
     # In the whole table a bias is more standard errors than in the sample, but the sample's noise is not.
     if (move := moves.max()) < _MOVE * max(np.sqrt(count / n), 0.5):
         return Verdict(True, f"{_SUITS}no other shape moves a coefficient by a quarter of its standard error")
-    term = term_title(task.design.names[normal.kept[moves.argmax()]])
+    term = task.design.names[normal.kept[moves.argmax()]]
     size = f"{number(move, 2)} standard errors{f' in a sample of {count:,} cases' * (count < n)}"
     verb = "is" if len(other) == 1 else "are"
-    reason = f"{quoted(other)} {verb} not normal, which moves the {term} coefficient by {size}"
+    reason = f"{quoted(other)} {verb} not normal, which moves the coefficient of '{term}' by {size}"
     return Verdict(False, reason, start if count == n else None)

@@ -8,8 +8,8 @@ import pandas as pd
 from diagnostics.core.phrases import number, term_title
 from diagnostics.data.formula.design import INTERCEPT
 from diagnostics.questions.findings import CaseLink, Finding, Rank, case_links, effect_in_words, finding
-from diagnostics.results.comparison import Comparison
 from diagnostics.results.fragility import Fragility
+from diagnostics.study.study import Study
 
 # Clean normal tables seldom pass this: see tests/report/test_ranking.py.
 _PAIR_CUTOFFS = 4  # two cases at the cut-off that pull the same way would give this many
@@ -50,7 +50,7 @@ def acts_together(pair: pd.Series, cutoff: float) -> bool:
     return pair.verdict == "more" and pair.cook > _PAIR_CUTOFFS * cutoff
 
 
-def pair_finding(pair: pd.Series, comparison: Comparison) -> Finding:
+def pair_finding(study: Study, pair: pd.Series) -> Finding:
     sizes = f"{number(pair.cook)} where their own add up to {number(pair.cook_sum)}"
     start = "Cases ", *case_links(pair.cases), f" act together, with a Cook's distance of {sizes}"
-    return effect_in_words(comparison, pair.cases, "them").after(*start, rank=Rank.PAIR)
+    return effect_in_words(study, pair.cases, "them").after(*start, rank=Rank.PAIR)

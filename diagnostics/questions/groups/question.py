@@ -11,7 +11,6 @@ from diagnostics.core.phrases import (
     term_title,
 )
 from diagnostics.core.references import ATKINSON_CHENG
-from diagnostics.questions import selection
 from diagnostics.questions.findings import (
     Finding,
     Rank,
@@ -42,7 +41,7 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
         pair = list(pairs.cases.iloc[0])
         together = view.joint(study, pair).iloc[0]
         if acts_together(together, deletion.diagnosis(study).cutoffs.cook):
-            found.append(pair_finding(together, selection.refit(study, pair)))
+            found.append(pair_finding(study, together))
     terms = weakest_terms(study.fit.summary(), view.fragility_arguments(study)["alpha"])
     checks = [view.fragility(study, term, "significance") for term in terms]
     return found + fragile_findings(checks, len(study.fit.cases), before + found)

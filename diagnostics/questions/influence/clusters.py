@@ -11,7 +11,7 @@ from diagnostics.questions.influence import deletion, target
 from diagnostics.study.study import Study
 
 
-def _distances(study: Study) -> go.Figure:
+def distances(study: Study, width: int = WIDE) -> go.Figure:
     found = deletion.cluster_diagnosis(study)
     return cluster_plot(
         found.influence,
@@ -21,7 +21,7 @@ def _distances(study: Study) -> go.Figure:
         study.model.design.cluster_codes,
         rules=(deletion.cook_rule(found.cutoffs),),
         scale=deletion.SCALE.value(study),
-        width=WIDE,
+        width=width,
     )
 
 
@@ -42,7 +42,7 @@ def _on_target(study: Study, on: target.Target, title: str) -> go.Figure:
 def figures(study: Study) -> FigureSet:
     if not deletion.clustered(study):
         return FigureSet({})
-    plots = {"cluster-plot": Plot("Cook's distance by cluster", partial(_distances, study))}
+    plots = {"cluster-plot": Plot("Cook's distance by cluster", partial(distances, study))}
     if on := target.chosen(study):
         title = f"Influence on {on.title}, by cluster"
         plots["cluster-target-plot"] = Plot(title, partial(_on_target, study, on, title))

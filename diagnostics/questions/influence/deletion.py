@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from diagnostics.core.phrases import number
+from diagnostics.core.phrases import counted, number
 from diagnostics.data.labels import among
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.influence import SCALES
@@ -17,7 +17,12 @@ from diagnostics.study.study import Study
 METHOD = Choice(
     "method",
     "Deletion",
-    {"auto": "automatic", "exact": "exact", "newton": "Newton step", "one-step": "one EM step"},
+    {
+        "auto": "automatic",
+        "exact": "exact",
+        "newton": "close approximation",
+        "one-step": "rough approximation",
+    },
 )
 MEASURES = {
     "cook": "Cook's distance",
@@ -32,6 +37,7 @@ MEASURES = {
     "covratio": "COVRATIO",
     "completeness": "Completeness",
 }
+_ROUNDING = 1e-10  # DFBETAS below this are zero
 SCALE = Choice("cook-axis", "Axis", SCALES)
 COOK_CUTOFF = Quantity("cook-cutoff", "Cook's cut-off", "size-adjusted", words=("4/n",))
 RESIDUAL_CUTOFF = Quantity("residual-cutoff", "Residual cut-off", "Bonferroni")
@@ -52,15 +58,18 @@ class ClusterDiagnosis:
     cutoffs: Cutoffs
 
 
+def _without_noise(dfbetas: pd.DataFrame) -> pd.DataFrame:
+    return dfbetas.mask(dfbetas.abs() < _ROUNDING, 0.0)
+
+
 def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> Diagnosis:
     """For the cases in the fit: one of weight zero has no place in a plot."""
     influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
     used = among(influence.index, fit.cases)
     influence = influence[used]
-    influence.attrs["step"] = fit._model.description.step
     return Diagnosis(
         influence,
-        fit.dfbeta(method, scaled=True)[used],
+        _without_noise(fit.dfbeta(method, scaled=True)[used]),
         cutoffs(fit._model, cook, residual),
         Cases.of(fit, influence.flagged, influence.cook),
     )
@@ -68,9 +77,8 @@ def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | 
 
 def diagnose_clusters(fit: Fit, method: str, cook: float | str | None) -> ClusterDiagnosis:
     influence = fit.influence(method, "cluster", cook_cutoff=cook)
-    influence.attrs["step"] = fit._model.description.step
     limits = cutoffs(fit._model, cook, level="cluster")
-    return ClusterDiagnosis(influence, fit.dfbeta(method, "cluster", scaled=True), limits)
+    return ClusterDiagnosis(influence, _without_noise(fit.dfbeta(method, "cluster", scaled=True)), limits)
 
 
 def settings(study: Study) -> tuple[str, float | str | None, float | None]:
@@ -119,11 +127,7 @@ def exactness(influence: pd.DataFrame, unit: str = "case") -> str:
     exact = int(counts.pop("exact")) if "exact" in counts else 0
     if counts.empty:
         return "exact"
-    approximation = (
-        "one Newton step" if counts.index[0] == "newton" else influence.attrs.get("step", "one step")
-    )
-    return (
-        f"exact for {exact:,} {unit}s and from {approximation} for the rest"
-        if exact
-        else f"from {approximation}"
-    )
+    approximation = f"approximated by {'a Newton step' if counts.index[0] == 'newton' else 'a single step'}"
+    if not exact:
+        return approximation
+    return f"exact for {counted(exact, unit)} and {approximation} for the rest"

@@ -1,7 +1,7 @@
 """What deleting each case or cluster shows, in sentences."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.notes import SEPARATION
 from diagnostics.core.phrases import counted, distinct_numbers, inflected, number, quoted
 from diagnostics.data.labels import among
+from diagnostics.questions import interest
 from diagnostics.questions.findings import (
+    NOTABLE,
     CaseLink,
     Effect,
     Finding,
@@ -18,11 +20,14 @@ from diagnostics.questions.findings import (
     Rank,
     case_link,
     case_links,
-    effect_in_words,
+    effect_of,
     finding,
+    in_errors,
 )
 from diagnostics.results.comparison import compare
 from diagnostics.results.fit import Fit
+from diagnostics.results.presentation import Presentation
+from diagnostics.study.study import Study
 
 
 def by_distance(influence: pd.DataFrame) -> pd.DataFrame:
@@ -30,74 +35,131 @@ def by_distance(influence: pd.DataFrame) -> pd.DataFrame:
     return influence.sort_values("cook", ascending=False, kind="stable")
 
 
-def deletion_findings(fit: Fit, influence: pd.DataFrame, method: str = "auto") -> list[Finding]:
+@dataclass(frozen=True)
+class Focus:
+    """The coefficients that the findings are about, and the title of their term if it is one of interest."""
+
+    coefficients: tuple[str, ...]
+    title: str = ""
+
+    @classmethod
+    def of(cls, study: Study) -> "Focus":
+        term = interest.term(study)
+        return cls(tuple(interest.coefficients(study)), study.titles(term) if term else "")
+
+
+def moves(fit: Fit, coefficients: Sequence[str], method: str, level: str = "case") -> pd.DataFrame:
+    """How far deleting each case or cluster moves each estimate, in the fit's standard errors."""
+    se = fit.summary().se[list(coefficients)]
+    return -fit.dfbeta(method, level)[se.index] / se.where(se > 0)
+
+
+def deletion_findings(fit: Fit, influence: pd.DataFrame, focus: Focus, method: str = "auto") -> list[Finding]:
     """The findings of single-case deletion, most important first."""
     influence = influence[among(influence.index, fit.cases)]
+    findings, separating = _separation(fit, method)
+    influence = influence.drop(separating) if len(separating) else influence
     ranked = by_distance(influence.dropna(subset="cook"))
-    notes = {
-        case: note
-        for case, note in sorted(fit._model.deletion(method).notes.items())
-        if note.code == SEPARATION
-    }
-    separating = fit.cases[list(notes)]
-    if ranked.empty and separating.empty:
-        return [finding(f"Influence is undefined. {influence.note.iloc[0]}", rank=Rank.NO_ESTIMATE)]
-    findings = []
-    if len(separating):  # separation outranks any finite distance
-        terms = next(iter(notes.values())).terms
-        verb = "predicts" if len(terms) == 1 else "together predict"
-        cause = f"{quoted(terms)} {verb} '{fit._design.response}'"
-        which = ("case ", "it") if len(separating) == 1 else ("each of cases ", "the first")
-        findings.append(
-            finding(
-                f"The fit hangs on {which[0]}",
-                *case_links(separating),
-                f": without {which[1]} there is separation" + (f", as {cause} perfectly." if terms else "."),
-                rank=Rank.NO_ESTIMATE,
-            )
-        )
-        influence, ranked = influence.drop(separating), ranked.drop(separating, errors="ignore")
-        if ranked.empty:
-            return findings
-    lead = _leader(fit, ranked, influence.attrs["cutoffs"], "Of the rest, case " if findings else "Case ")
-    if not findings and not ranked.flagged.any():
-        findings.append(finding("No case stands out.", rank=Rank.CALM))
-    findings.append(lead)
-    others = ranked.iloc[1:]
-    if len(flagged := others.index[others.flagged]):
-        start = "Also flagged" if ranked.flagged.iloc[0] else "Flagged for a large residual"
-        links = f"{start}: {inflected(len(flagged), 'case')} ", *case_links(flagged), "."
-        findings.append(finding(*links, rank=min(lead.rank, Rank.FLAGGED), only_names=True))
-    if len(others) and others.index[0] in fit.incomplete and ranked.flagged.iloc[0]:
-        findings.append(
-            finding(
-                "Second is case ",
-                case_link(others.index[0]),
-                f" (distance {number(others.cook.iloc[0])}), an incomplete case that a complete-case "
-                "analysis would not show.",
-                rank=lead.rank,
-            )
-        )
-    undefined = influence.index[influence.cook.isna()]
-    if len(undefined) == 1:
-        note = influence.note[undefined[0]]
-        findings.append(finding("Case ", case_link(undefined[0]), f" has no distance. {note}"))
-    elif len(undefined):
-        findings.append(
-            finding(
-                f"{counted(len(undefined), 'case')} have no distance: ",
-                *case_links(undefined),
-                f". For the first: {influence.note[undefined[0]]}",
-            )
-        )
-    return findings
+    if ranked.empty:
+        return findings or [
+            finding(f"Influence is undefined. {influence.note.iloc[0]}", rank=Rank.NO_ESTIMATE)
+        ]
+    case = _leader(fit, ranked, focus, method, "case")
+    findings += _about_the_leader(fit, ranked, case, focus, of_the_rest=bool(findings))
+    lead = findings[bool(len(separating))]
+    findings += _other_flags(fit, ranked, case, lead)
+    second = ranked.index[1] if len(ranked) > 1 and case == ranked.index[0] else None
+    if lead.needs_attention and not focus.title and second in fit.incomplete:
+        rest = f" (Cook's distance {number(ranked.cook.iloc[1])}), which a complete-case analysis would drop."
+        findings.append(finding("Second is case ", case_link(second), rest, rank=lead.rank))
+    return findings + _undefined(fit, influence)
 
 
-def cluster_findings(fit: Fit, clusters: pd.DataFrame, method: str = "auto") -> list[Finding]:
+def _separation(fit: Fit, method: str) -> tuple[list[Finding], pd.Index]:
+    """The cases without which there is separation. That outranks any finite distance."""
+    every = sorted(fit._model.deletion(method).notes.items())
+    notes = {case: note for case, note in every if note.code == SEPARATION}
+    cases = fit.cases[list(notes)]
+    if not notes:
+        return [], cases
+    terms, titles = next(iter(notes.values())).terms, fit._design.titles
+    verb = "predicts" if len(terms) == 1 else "together predict"
+    cause = f", as {quoted(map(titles, terms))} {verb} '{titles(fit._design.response)}' perfectly"
+    start, pronoun = ("case ", "it") if len(cases) == 1 else ("each of cases ", "the first")
+    end = f": without {pronoun} there is no finite estimate{cause if terms else ''}."
+    return [finding(f"The fit hangs on {start}", *case_links(cases), end, rank=Rank.NO_ESTIMATE)], cases
+
+
+def _leader(fit: Fit, ranked: pd.DataFrame, focus: Focus, method: str, level: str) -> Hashable:
+    """The one with the largest distance if that is flagged and matters; else the one that moves most."""
+    sizes = moves(fit, focus.coefficients, method, level).abs().max(axis=1).reindex(ranked.index).fillna(0)
+    by_distance_alone = not focus.title and ranked.flagged.iloc[0] and sizes.iloc[0] >= NOTABLE
+    return ranked.index[0] if by_distance_alone else sizes.idxmax()
+
+
+def _about_the_leader(
+    fit: Fit, ranked: pd.DataFrame, case: Hashable, focus: Focus, of_the_rest: bool
+) -> list[Finding]:
+    effect, measures = _effect(fit, [case], focus), ranked.loc[case]
+    if effect.size < NOTABLE and effect.move:
+        return _small_effect(
+            fit, "other case" if of_the_rest else "single case", [case_link(case)], effect, focus
+        )
+    start = "Of the rest, case " if of_the_rest else "Case "
+    incomplete = ", which is incomplete," if case in fit.incomplete else ""
+    role = f"has the most influence on {focus.title}" if focus.title else "is the most influential"
+    if not measures.flagged:
+        distance, cutoff = distinct_numbers(measures.cook, ranked.attrs["cutoffs"]["cook"])
+        within = f" It is not flagged: its Cook's distance, {distance}, is below the cut-off of {cutoff}."
+        rank = Rank.FRAGILE if effect.reversal else Rank.CALM
+        return [effect.after(start, case_link(case), f"{incomplete} {role}", rank=rank, then=within)]
+    rivals = ranked.cook.drop(case).max() if len(ranked) > 1 else 0
+    if not focus.title and measures.cook > max(ranked.attrs["cutoffs"]["cook"], 0.5, 3 * rivals):
+        return [effect.after(start, case_link(case), f"{incomplete} dominates the fit", rank=Rank.DOMINANT)]
+    return [effect.after(start, case_link(case), f"{incomplete} {role}", rank=Rank.FLAGGED)]
+
+
+def _small_effect(fit: Fit, unit: str, leader: list[Part], effect: Effect, focus: Focus) -> list[Finding]:
+    what = f"an estimate for {focus.title}" if focus.title else "an estimate"
+    if focus.title and len(focus.coefficients) == 1:
+        what = Presentation.of(fit._model).subject(focus.coefficients[0])
+    noun, bound = unit.split()[-1], in_errors(max(effect.size, 0.01))
+    start = f"No {unit} moves {what} by more than {bound}; {noun} "
+    calm = Finding((start, *leader, " comes nearest."), Rank.CALM, effect.refitted)
+    if not effect.reversal:
+        return [calm]
+    parts = f"Yet without {noun} ", *leader, f", {effect.changes}."
+    return [calm, Finding(parts, Rank.FRAGILE, effect.refitted, effect.overturned)]
+
+
+def _other_flags(fit: Fit, ranked: pd.DataFrame, leader: Hashable, lead: Finding) -> list[Finding]:
+    flagged = ranked.index[ranked.flagged]
+    if lead.needs_attention and leader in flagged:
+        if not len(others := flagged.drop(leader)):
+            return []
+        start = f"Also flagged: {inflected(len(others), 'case')} "
+        return [finding(start, *case_links(others), ".", rank=Rank.FLAGGED, only_names=True)]
+    if not len(flagged):
+        return []
+    start = f"{counted(len(flagged), 'case is', 'cases are')} flagged as unusual: "
+    return [finding(start, *case_links(flagged), ".", rank=Rank.LEADER)]
+
+
+def _undefined(fit: Fit, influence: pd.DataFrame) -> list[Finding]:
+    if not len(cases := influence.index[influence.cook.isna()]):
+        return []
+    why = fit._design.titles.in_text(influence.note[cases[0]])
+    if len(cases) == 1:
+        return [finding("Case ", case_link(cases[0]), f" has no distance. {why}")]
+    start = f"{counted(len(cases), 'case')} have no distance: "
+    return [finding(start, *case_links(cases), f". For the first: {why}")]
+
+
+def cluster_findings(fit: Fit, clusters: pd.DataFrame, focus: Focus, method: str = "auto") -> list[Finding]:
     """The leading cluster, the others that are flagged, and those that the model needs."""
-    membership = fit.clusters
+    membership, ranked, findings = fit.clusters, by_distance(clusters.dropna(subset="cook")), []
 
-    def links(names: pd.Index) -> list[Part]:
+    def links(names: pd.Index | list[Hashable]) -> list[Part]:
         return [
             CaseLink(part.text, tuple(membership.index[membership.isin(part.cases)]))
             if isinstance(part, CaseLink)
@@ -105,18 +167,22 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame, method: str = "auto") -> 
             for part in case_links(names)
         ]
 
-    ranked = by_distance(clusters.dropna(subset="cook"))
-    findings = []
-    if len(ranked) and ranked.flagged.iloc[0]:
-        members = membership.index[membership == ranked.index[0]].tolist()
-        lead = "Cluster ", *links(ranked.index[:1]), " is the most influential"
-        findings.append(_effect(fit, members).after(*lead, rank=Rank.FLAGGED))
-        if len(others := ranked.index[ranked.flagged][1:]):
-            findings.append(finding("Other flagged clusters: ", *links(others), ".", rank=Rank.FLAGGED))
-    elif len(ranked):
-        cook, cutoff = number(ranked.cook.iloc[0]), number(clusters.attrs["cutoffs"]["cook"])
-        tail = f" leads, with {cook} against a cut-off of {cutoff}."
-        findings.append(finding("No cluster passes its cut-off: cluster ", *links(ranked.index[:1]), tail))
+    if len(ranked):
+        leader, flagged = _leader(fit, ranked, focus, method, "cluster"), ranked.index[ranked.flagged]
+        effect, others = _effect(fit, membership.index[membership == leader].tolist(), focus), "Flagged"
+        if effect.size < NOTABLE and effect.move:
+            findings += _small_effect(fit, "single cluster", links([leader]), effect, focus)
+        else:
+            role = f" has the most influence on {focus.title}" if focus.title else " is the most influential"
+            rank = Rank.FLAGGED if leader in flagged else Rank.FRAGILE if effect.reversal else Rank.CALM
+            findings.append(effect.after("Cluster ", *links([leader]), role, rank=rank))
+            flagged, others = (
+                flagged.drop(leader, errors="ignore"),
+                "Also flagged" if leader in flagged else others,
+            )
+        if len(flagged):
+            start = f"{others}: {inflected(len(flagged), 'cluster')} "
+            findings.append(finding(start, *links(flagged), ".", rank=Rank.LEADER))
     needed = clusters.index[sorted(fit._model.deletion(method, "cluster").notes)]
     if len(needed):
         start = "cluster " if len(needed) == 1 else "any one of clusters "
@@ -124,26 +190,12 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame, method: str = "auto") -> 
     return findings
 
 
-def _leader(fit: Fit, ranked: pd.DataFrame, cutoffs: dict[str, float], opening: str) -> Finding:
-    case, cook = ranked.index[0], ranked.cook.iloc[0]
-    incomplete = ", which is incomplete," if case in fit.incomplete else ""
-    effect, start = _effect(fit, [case]), (opening, case_link(case))
-    if ranked.flagged.iloc[0]:
-        if cook > max(cutoffs["cook"], 0.5) and (len(ranked) == 1 or cook > 3 * ranked.cook.iloc[1]):
-            return effect.after(*start, f"{incomplete} dominates the fit", rank=Rank.DOMINANT)
-        return effect.after(*start, f"{incomplete} is the most influential", rank=Rank.FLAGGED)
-    distance, cutoff = distinct_numbers(cook, cutoffs["cook"])
-    largest = f"{incomplete} has the largest Cook's distance, {distance}, against a cut-off of {cutoff}"
-    if effect.reversal:
-        return replace(effect, move="").after(*start, largest, rank=Rank.FRAGILE)
-    return finding(*start, f"{largest}.", rank=Rank.LEADER, only_names=True)
-
-
-def _effect(fit: Fit, cases: list[Hashable]) -> Effect:
+def _effect(fit: Fit, cases: list[Hashable], focus: Focus) -> Effect:
     try:
-        return effect_in_words(compare(fit, fit.without(cases)), cases, "it")
+        comparison = compare(fit, fit.without(cases))
     except DiagnosticsError:
         return Effect()
+    return effect_of(Presentation.of(fit._model), comparison, focus.coefficients, cases, "it")
 
 
 def flag_reasons(measures: pd.Series, cutoffs: dict[str, float], signed: bool = True) -> list[str]:
@@ -175,7 +227,7 @@ def contrast_finding(table: pd.DataFrame, title: str, variance: float | None = N
         before, after = distinct_numbers(estimate, estimate - leader[f"bias: {name}"])
         effect = f": without it, the estimate goes from {before} to {about}{after}"
     else:
-        effect = f", with a D of {about}{number(leader.d)}"
+        effect = f", with a Cook's distance for it of {about}{number(leader.d)}"
     parts: list[Part] = ["Case ", case_link(case), f" moves {title} most{effect}."]
     if len(lost := table.index[sizes.isna()]) == 1:
         parts += [" Case ", case_link(lost[0]), f" has no value. {table.note[lost[0]]}"]

@@ -1,21 +1,23 @@
 """Single deletion: its findings, and its part of a report."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import pandas as pd
 
 from diagnostics.core.document import MOST_ROWS, Block, Heading, Table
-from diagnostics.core.notes import citing
+from diagnostics.core.notes import Note, citing
 from diagnostics.core.phrases import (
     counted,
     number,
 )
-from diagnostics.core.references import MUNOZ_PICHARDO
+from diagnostics.core.references import COOK, MUNOZ_PICHARDO
 from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.models.capabilities import Clusters
-from diagnostics.questions.findings import Finding
-from diagnostics.questions.influence import deletion, target, view
-from diagnostics.questions.influence.findings import by_distance, cluster_findings, deletion_findings
+from diagnostics.questions import interest
+from diagnostics.questions.findings import Finding, joined
+from diagnostics.questions.influence import deletion, scatterplots, target, view
+from diagnostics.questions.influence.findings import Focus, by_distance, cluster_findings, deletion_findings
 from diagnostics.questions.question import Question
 from diagnostics.questions.script import call, changed
 from diagnostics.results.fit import Fit
@@ -24,6 +26,7 @@ from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
 _LEADERS = 10
+_ROOM = 230  # characters: two lines of the overview
 _CUTOFFS = {
     "size-adjusted": "a cut-off adjusted for the size of the sample",
     "chosen": "chosen by the analyst",
@@ -31,16 +34,27 @@ _CUTOFFS = {
 }
 
 
-def _of_deletion(fit: Fit, method: str, cook: float | str | None, residual: float | None) -> list[Finding]:
-    found = deletion_findings(fit, fit.influence(method, cook_cutoff=cook, residual_cutoff=residual), method)
+def _of_deletion(
+    fit: Fit, focus: Focus, method: str, cook: float | str | None, residual: float | None
+) -> list[Finding]:
+    influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
+    found = deletion_findings(fit, influence, focus, method)
     if isinstance(fit._model, Clusters):
-        found += cluster_findings(fit, fit.influence(method, "cluster", cook_cutoff=cook), method)
-    return found
+        found[:0] = cluster_findings(fit, fit.influence(method, "cluster", cook_cutoff=cook), focus, method)
+    return sorted(found, key=lambda each: each.rank)
 
 
-def _findings(study: Study, _: list[Finding]) -> list[Finding]:
+def findings(study: Study) -> list[Finding]:
     deletion.diagnosis(study)  # the longer work comes first, under its own name
-    return list(study.result("Refitting without the leading case", _of_deletion, *deletion.settings(study)))
+    arguments = Focus.of(study), *deletion.settings(study)
+    return list(study.result("Refitting without the leading case", _of_deletion, *arguments))
+
+
+def _answer(study: Study) -> Finding:
+    """The leading finding, and those after it that there is room for."""
+    first, *others = findings(study)
+    lengths = accumulate((len(str(each)) for each in others), initial=len(str(first)))
+    return joined([first, *others][: max(1, sum(length <= _ROOM for length in lengths))])
 
 
 def _section(record: Record) -> list[Block]:
@@ -70,11 +84,15 @@ def leading_cases(study: Study) -> Table:
 def _methods(record: Record) -> Iterator[str]:
     description, found = record.model.description, deletion.diagnosis(record)
     limits = found.cutoffs
-    yield citing(
-        f"The influence of each case was measured by Cook's distance{description.deletion}; distances are "
+    how = citing(description.deletion, *description.deletion_source)
+    yield Note(
+        "method",
+        f"The influence of each case was measured by Cook's distance ({COOK.citation}){how}; distances are "
         f"{deletion.exactness(found.influence)}.",
-        *description.deletion_source,
+        references=[COOK, *how.references],
     )
+    if term := interest.term(record):
+        yield f"The term of interest was {record.titles(term)}."
     if description.imputations:
         yield "A case's influence is its effect on the pooled estimate, with the imputations held fixed."
     yield (
@@ -97,6 +115,12 @@ def _script(record: Record) -> Iterator[str]:
     chosen = changed(Fit.influence, {"method": method, "cook_cutoff": cook, "residual_cutoff": residual})
     yield call("cases = fit.influence", **chosen)
     yield "print(cases.nlargest(10, 'cook')[['cook', 'studentized', 'leverage', 'flagged']])"
+    if interest.term(record):
+        yield call(
+            "print(fit.dfbeta",
+            **changed(Fit.dfbeta, {"method": method}),
+            end=f")[{interest.coefficients(record)!r}])",
+        )
     if deletion.clustered(record):
         chosen.pop("residual_cutoff", None)
         yield call("print(fit.influence", level="cluster", **chosen, end=").cook.nlargest(10))")
@@ -111,9 +135,11 @@ QUESTION = Question(
     title="Influence",
     topic="influential cases",
     check="single deletion",
-    options=options_in(deletion, target, view),
+    asks="Which cases move the result?",
+    answer=_answer,
+    options=options_in(deletion, scatterplots, target, view),
     figures=view.figures,
-    findings=_findings,
+    findings=lambda study, _: findings(study),
     section=_section,
     methods=_methods,
     script=_script,

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.errors import OptionError
-from diagnostics.core.phrases import listing, term_title
+from diagnostics.core.phrases import listing
 from diagnostics.figures.influence import index_plot
 from diagnostics.figures.theme import WIDE
 from diagnostics.measures.contrasts import NO_SMED
@@ -25,7 +25,12 @@ ON = Choice("influence-on", "Influence on")
 MEASURE = Choice("target-measure", "Measure")
 TERMS = Choice("influence-terms", "Terms")  # a line for each, in JSON
 CONTRAST = Choice("influence-contrast", "Contrast")
-MEASURES = {"d": "D distance", "w": "W distance", "c": "C distance", "smed": "SMED"}
+MEASURES = {
+    "d": "Cook's distance",
+    "w": "Welsch distance",
+    "c": "Modified distance",
+    "smed": "Added variance",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ def terms(study: Study) -> list[str]:
 
 
 def choices(study: Study) -> dict[str, str]:
-    single = {f"term:{term}": term_title(term) for term in terms(study)}
+    single = {f"term:{term}": study.titles(term) for term in terms(study)}
     others = {"terms": "several terms…", "contrast": "a contrast…", "variance": "the residual variance"}
     return {"all": "all coefficients"} | single | others
 
@@ -73,7 +78,7 @@ def chosen(study: Study) -> Target | None:
         text = contrast_text(study)
         return Target(text, (text,)) if text else None
     picked = ticked(study) if kind == "terms" else [term] * (kind == "term")
-    return Target(listing(map(term_title, picked), most=4), tuple(picked)) if picked else None
+    return Target(listing(map(study.titles, picked), most=4), tuple(picked)) if picked else None
 
 
 def run_contrast(
@@ -97,7 +102,7 @@ def measure(study: Study, on: Target, table: pd.DataFrame) -> tuple[str, dict[st
     """The column to plot, and the titles of those on offer."""
     titles = {name: title for name, title in on.measures.items() if name != "smed" or not on.of}
     if on.of:
-        titles |= {name: f"Bias of {term_title(name[6:])}" for name in table if name.startswith("bias: ")}
+        titles |= {name: f"Change in {study.titles(name[6:])}" for name in table if name.startswith("bias: ")}
     return MEASURE.value(study, titles), titles
 
 

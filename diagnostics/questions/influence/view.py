@@ -8,15 +8,15 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import number, term_title
-from diagnostics.figures import scatter
+from diagnostics.core.phrases import number
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot, leverage_plot
-from diagnostics.figures.scatter import Variable
 from diagnostics.figures.theme import WIDE, explained
 from diagnostics.models.capabilities import Linear
-from diagnostics.questions.influence import clusters, deletion, target
+from diagnostics.questions import interest
+from diagnostics.questions.influence import clusters, deletion, scatterplots, target
 from diagnostics.questions.influence.deletion import Diagnosis
+from diagnostics.questions.influence.findings import Focus, moves
 from diagnostics.results.comparison import Comparison, compare
 from diagnostics.results.description import reference_notes
 from diagnostics.results.fit import Fit
@@ -25,8 +25,6 @@ from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
 MEASURE = Choice("measure", "Measure")
-ACROSS, UP = Choice("pair-x", "Across"), Choice("pair-y", "Up")
-_MOST_SCATTERPLOTS = 12
 
 
 def _defined(study: Study) -> tuple[Diagnosis, dict[str, Any]]:
@@ -37,7 +35,7 @@ def _defined(study: Study) -> tuple[Diagnosis, dict[str, Any]]:
     return found, {"exactness": deletion.exactness(found.influence), "notes": found.influence.note}
 
 
-def cook_plot(study: Study) -> go.Figure:
+def cook_plot(study: Study, width: int = WIDE) -> go.Figure:
     (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study)
     table = found.influence
     imputed = deletion.imputed(table)
@@ -49,9 +47,37 @@ def cook_plot(study: Study) -> go.Figure:
         imputed_range=(table.cook_min, table.cook_max) if imputed else None,
         rules=[deletion.cook_rule(found.cutoffs)],
         scale=deletion.SCALE.value(study),
-        width=WIDE,
+        width=width,
         **shared,
     )
+
+
+def term_plot(study: Study, width: int = WIDE) -> go.Figure:
+    """For a term of several coefficients, each case shows the one that it moves most."""
+    (found, shared), focus = _defined(study), Focus.of(study)
+    values = study.result("Measuring each case's effect", run_moves, focus, deletion.METHOD.value(study))
+    subject = f"the estimates for {focus.title} (the largest)"
+    if len(focus.coefficients) == 1:
+        subject = study.presentation.subject(focus.coefficients[0])
+    figure = index_plot(
+        found.cases.naming(np.abs(values.to_numpy()), 3),
+        values,
+        "Change, in standard errors",
+        notes=shared["notes"],
+        width=width,
+        title=_term_plot_title(focus),
+    )
+    return explained(figure, f"Each point is the change in {subject} when that case is left out.")
+
+
+def _term_plot_title(focus: Focus) -> str:
+    return f"Effect of each case on {focus.title}"
+
+
+def run_moves(fit: Fit, focus: Focus, method: str) -> pd.Series:
+    table = moves(fit, focus.coefficients, method).reindex(fit.cases).to_numpy()
+    largest = np.nan_to_num(np.abs(table)).argmax(axis=1)
+    return pd.Series(table[np.arange(len(table)), largest], fit.cases)
 
 
 def residual_plot(study: Study) -> go.Figure:
@@ -68,7 +94,7 @@ def measure_choices(study: Study) -> dict[str, str]:
     titles = {name: title for name, title in deletion.measures(found.influence).items() if name != "cook"}
     if study.option(MEASURE.name) == "cook_sd" and "cook_sd" in found.influence:
         titles["cook_sd"] = deletion.MEASURES["cook_sd"]
-    return titles | {f"dfbetas:{term}": f"DFBETAS, {term_title(term)}" for term in found.dfbetas}
+    return titles | {f"dfbetas:{term}": f"DFBETAS, {study.titles(term)}" for term in found.dfbetas}
 
 
 def measure_plot(study: Study) -> go.Figure:
@@ -85,56 +111,18 @@ def measure_plot(study: Study) -> go.Figure:
     return index_plot(cases, values(found), titles[name], one_step=stepped, **shared)
 
 
-def pairs(fit: Fit) -> list[tuple[Variable, Variable]]:
-    return [(x, y) for y in scatter.response_variables(fit) for x in scatter.predictor_variables(fit)]
-
-
-def scatterplots(study: Study) -> FigureSet:
-    def draw(across: Variable, up: Variable) -> go.Figure:
-        return scatter.scatter_plot(deletion.diagnosis(study).cases, across, up)
-
-    return FigureSet(
-        {
-            f"scatter-{j}": Plot(f"{y.name} against {x.name}", partial(draw, x, y))
-            for j, (x, y) in enumerate(pairs(study.fit)[:_MOST_SCATTERPLOTS])
-        }
-    )
-
-
-def any_pair(study: Study) -> tuple[go.Figure, dict[Choice, dict[str, str]]]:
-    """The plot of the two variables chosen, and what each axis offers."""
-    cases, fit = deletion.diagnosis(study).cases, study.fit
-    responses, predictors = scatter.response_variables(fit), scatter.predictor_variables(fit)
-    derived = scatter.fit_variables(fit)
-    variables = {variable.name: variable for variable in [*predictors, *responses, *derived]}
-    columns = [
-        name
-        for name, column in study.table.items()
-        if column.dtype.kind in "if" or (column.dtype.kind != "M" and column.nunique() <= scatter.MOST_LEVELS)
-    ]
-    names = list(dict.fromkeys([*variables, *columns]))
-    first, second = names[:2] if len(predictors) > 1 else [variable.name for variable in derived[:2]]
-    menus = {
-        option: {name: name for name in [usual, *names]} for option, usual in ((UP, second), (ACROSS, first))
-    }
-
-    def picked(option: Choice) -> Variable:
-        name = option.value(study, menus[option])
-        return variables.get(name) or Variable.of_column(name, study.table[name].iloc[cases.rows])
-
-    return scatter.scatter_plot(cases, picked(ACROSS), picked(UP), WIDE), menus
-
-
 def figures(study: Study) -> FigureSet:
     on = target.chosen(study)
     plots = {"target-plot": Plot(f"Influence on {on.title}", partial(target.plot, study, on))} if on else {}
+    if interest.term(study):
+        plots["term-plot"] = Plot(_term_plot_title(Focus.of(study)), partial(term_plot, study))
     plots |= {
         "cook-plot": Plot("Cook's distance by case", partial(cook_plot, study)),
         "leverage-plot": Plot("Residual against leverage", partial(residual_plot, study)),
         "measure-plot": Plot("The chosen measure by case", partial(measure_plot, study)),
     }
-    pair = {"pair-plot": Plot("Any pair of variables", lambda: any_pair(study)[0])}
-    return FigureSet(plots | clusters.figures(study)._plots | scatterplots(study)._plots | pair)
+    pair = {"pair-plot": Plot("Any pair of variables", lambda: scatterplots.any_pair(study)[0])}
+    return FigureSet(plots | clusters.figures(study)._plots | scatterplots.figures(study)._plots | pair)
 
 
 def run_complete_cases(fit: Fit) -> tuple[Comparison, int] | str:
@@ -168,4 +156,5 @@ def coefficient_notes(study: Study) -> list[str]:
         "Dispersion": fit.dispersion * (not model.dispersion_known),
     }
     notes += [f"{name}: {number(value)}." for name, value in estimates.items() if value]
-    return [note for note in (description.scale, description.errors, description.tests, *notes) if note]
+    scale = "" if description.ratio else description.scale
+    return [note for note in (scale, description.errors, description.tests, *notes) if note]

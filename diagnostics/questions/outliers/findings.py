@@ -1,80 +1,89 @@
-"""What the forward search finds, in sentences."""
-
-from collections.abc import Callable, Hashable
+"""What the forward search finds, in sentences. There is one count: the cases beyond its cut-off."""
 
 import pandas as pd
 from scipy import special
 
-from diagnostics.core.phrases import counted, distinct_numbers, inflected, named_cases, number, term_title
-from diagnostics.data.formula.design import INTERCEPT
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import counted, inflected, number
 from diagnostics.data.labels import among
-from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.measures.search.result import ForwardSearch
-from diagnostics.questions.findings import Finding, Rank, case_links, finding, largest_first
+from diagnostics.questions import interest, selection
+from diagnostics.questions.findings import (
+    NOTABLE,
+    Finding,
+    Rank,
+    case_links,
+    effect_in_words,
+    finding,
+    largest_first,
+)
+from diagnostics.questions.influence import deletion
+from diagnostics.study.study import Study
 
-_TOO_MANY = 0.001  # strict, for the residuals of one robust fit are not independent
-_WORTH_SAYING = 5  # outliers that chance would give
+_BEYOND_CHANCE = 0.051  # a single case beyond Bonferroni's limit just passes
 
 
-def beyond_chance(search: ForwardSearch) -> pd.Index:
-    """All the outliers if there are too many for clean data, else those too far out for it."""
-    cases, n = search.cases, len(search.cases)
-    df = max(int(cases.used.sum()) - int(search.coef.notna().sum()), 1)
-    rate = 2 * special.stdtr(df, -search.cutoffs["t"])
-    count = int(cases.outlier.sum())
-    too_many = count > 0 and special.bdtrc(count - 1, n, rate) < _TOO_MANY
-    far = cases.t.abs() > -special.stdtrit(df, RESIDUAL_LEVEL / (2 * n))
-    return largest_first(cases.t[cases.outlier & (far | too_many)]).index
+def _rate(search: ForwardSearch) -> float:
+    """The share of clean cases that pass the cut-off."""
+    df = max(len(search.cases) - int(search.coef.notna().sum()), 1)
+    return float(2 * special.stdtr(df, -search.cutoffs["t"]))
 
 
-def search_summary(search: ForwardSearch) -> Finding:
+def beyond_chance(search: ForwardSearch) -> bool:
+    count = len(search.outliers)
+    return count > 0 and special.bdtrc(count - 1, len(search.cases), _rate(search)) < _BEYOND_CHANCE
+
+
+def count_in_words(search: ForwardSearch) -> str:
+    expected = len(search.cases) * _rate(search)
+    chance = "seldom give one" if expected < 0.5 else f"give about {expected:,.0f}"
+    return f"The search finds {counted(len(search.outliers), 'outlier')}, where chance would {chance}"
+
+
+def search_findings(study: Study, search: ForwardSearch) -> list[Finding]:
+    """The outliers, what deleting them does, and whether single deletion sees them."""
     outliers = largest_first(search.cases.t[search.outliers]).index
-    reached = f"{search.reached:,} of {counted(len(search.searches), 'search', 'searches')} reached this fit."
     if outliers.empty:
-        return finding(f"The search finds no outliers. {reached}")
-    expected = len(search.cases) * 2 * special.ndtr(-search.cutoffs["t"])
-    chance, clear = "", len(beyond_chance(search))
-    if not clear:
-        chance = f" Clean data could give that: about {number(expected, 2)} on average."
-    elif expected >= _WORTH_SAYING:
-        chance = f" Clean data would give about {expected:,.0f}"
-        chance += f", but seldom any as far out as the first {clear:,}." if clear < len(outliers) else "."
-    return finding(
-        f"The search finds {counted(len(outliers), 'outlier')}: ",
-        *case_links(outliers),
-        f".{chance} {reached}",
-    )
-
-
-def search_findings(
-    search: ForwardSearch,
-    influence: pd.DataFrame,
-    se: pd.Series,
-    without: Callable[[list[Hashable]], pd.Series],
-) -> list[Finding]:
-    """What the search sees that single deletion misses. `without` gives the coefficients of a refit."""
-    suspects, flagged = beyond_chance(search), influence.index[influence.flagged]
-    missed, shared = suspects[~among(suspects, flagged)], flagged[among(flagged, search.outliers)]
-    if missed.empty:
-        return []
-    # The effect of the outliers that deletion flags too is not news.
-    usual = without(list(shared)) if len(shared) else search.coefficients.ordinary
-    moved = ((search.coef - usual) / se).abs().drop(INTERCEPT, errors="ignore").dropna()
-    effect = ""
-    if len(moved) and moved.max() > 1:
-        term = moved.idxmax()
-        ordinary, robust = distinct_numbers(usual[term], search.coef[term])
-        known = named_cases(shared) if len(shared) <= 3 else f"the {len(shared):,} that are flagged"
-        end = f" by deleting only {known}" if len(shared) else ""
-        effect = f" The robust {term_title(term)} coefficient is {robust}, against {ordinary}{end}."
-    rival = " A rival fit with other outliers is nearly as good." if search.rival else ""
-    # The search's own list may be longer, by cases that chance could explain.
-    count = counted(len(missed), "clear outlier" if len(suspects) < len(search.outliers) else "outlier")
-    start, rank = f"The forward search finds {count} that single deletion misses: ", Rank.HIDDEN_EFFECT
-    found = [finding(start, *case_links(missed), f".{effect}{rival}", rank=rank if effect else Rank.HIDDEN)]
-    if effect and len(flagged) and shared.empty:
-        one = len(flagged) == 1
-        end = f" instead, but {'it agrees' if one else 'they agree'} with the robust fit."
+        limit = f"{number(search.cutoffs['t'], 2)} standard deviations"
+        return [
+            finding(f"The search finds no outliers: no case is {limit} from the robust fit.", rank=Rank.CALM)
+        ]
+    influence = deletion.diagnosis(study).influence
+    flagged = influence.index[influence.flagged]
+    seen, pronoun = outliers[among(outliers, flagged)], "it" if len(outliers) == 1 else "them"
+    effect = effect_in_words(study, outliers.tolist(), pronoun)
+    rank = Rank.REMARK
+    if len(seen) < len(outliers) and beyond_chance(search) and effect.size >= NOTABLE:
+        rank = Rank.HIDDEN_EFFECT if _further_move(study, seen, outliers) > 1 else Rank.HIDDEN
+    sentences = [".", f" Without {pronoun} {effect.change}." if effect.change else ""]
+    sentences.append(f" Then {effect.changes}." if effect.changes else "")
+    sentences.append(f" Single deletion {_share_missed(len(seen), len(outliers), pronoun)}.")
+    sentences.append(" A rival fit with other outliers is nearly as good." if search.rival else "")
+    parts = f"{count_in_words(search)}: ", *case_links(outliers), "".join(sentences)
+    found = [Finding(parts, rank, effect.refitted, effect.overturned)]
+    if rank == Rank.HIDDEN_EFFECT and len(flagged) and seen.empty:
         start = f"Single deletion flags {inflected(len(flagged), 'case')} "
+        end = f" instead, which {'agrees' if len(flagged) == 1 else 'agree'} with the robust fit."
         found.append(finding(start, *case_links(flagged), end, rank=rank))
     return found
+
+
+def _share_missed(seen: int, count: int, pronoun: str) -> str:
+    if seen == count:
+        return f"flags {pronoun} too"
+    return f"misses {pronoun}" if not seen else f"flags {'most' if 2 * seen > count else 'only some'} of them"
+
+
+def _further_move(study: Study, seen: pd.Index, outliers: pd.Index) -> float:
+    """In standard errors. The effect of the outliers that single deletion flags too is not news."""
+    try:
+        moved = selection.refit(study, outliers.tolist()).moved
+        known = selection.refit(study, seen.tolist()).moved if len(seen) else 0
+    except DiagnosticsError:
+        return 0.0
+    return float((moved - known)[interest.coefficients(study)].abs().max())
+
+
+def agreement(search: ForwardSearch) -> str:
+    starts = counted(len(search.searches), "random start")
+    return f"Of the search's {starts}, {search.reached:,} reached this fit."

@@ -1,21 +1,16 @@
 """The forward search: its findings, and its part of a report."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
-import pandas as pd
-
-from diagnostics.core.document import MOST_ROWS, Block, Paragraph, small_print
-from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.document import MOST_ROWS, Block, Heading, Paragraph, small_print
 from diagnostics.core.notes import citing
 from diagnostics.core.phrases import counted, listing, number
 from diagnostics.core.references import ATKINSON_CHENG
-from diagnostics.questions import selection
 from diagnostics.questions.findings import (
     Finding,
 )
-from diagnostics.questions.influence import deletion
 from diagnostics.questions.outliers import view
-from diagnostics.questions.outliers.findings import beyond_chance, search_findings
+from diagnostics.questions.outliers.findings import agreement, count_in_words, search_findings
 from diagnostics.questions.question import Question
 from diagnostics.questions.script import call
 from diagnostics.study.options import options_in
@@ -24,14 +19,7 @@ from diagnostics.study.study import Study
 
 
 def _findings(study: Study, _: list[Finding]) -> list[Finding]:
-    def without(cases: list[Hashable]) -> pd.Series:
-        try:
-            return selection.refit(study, cases).after.coef
-        except DiagnosticsError:
-            return pd.Series(dtype=float)  # then no effect is claimed
-
-    search, influence = view.best_search(study), deletion.diagnosis(study).influence
-    return search_findings(search, influence, study.fit.summary().se, without)
+    return search_findings(study, view.best_search(study))
 
 
 def _section(record: Record) -> list[Block]:
@@ -40,25 +28,29 @@ def _section(record: Record) -> list[Block]:
     for run in record.runs(view.run_search):
         search, fit = run.result, record.fit
         marked = [f"{case} ({number(search.cases.t[case])})" for case in search.outliers]
-        listed = f"The forward search's outliers, with their robust residuals: {listing(marked, MOST_ROWS)}."
-        chance = "" if len(beyond_chance(search)) else " Clean data could give as many."
-        blocks.append(Paragraph(listed + chance if marked else "The forward search finds no outliers."))
-        blocks += small_print([note for note in search.notes if note not in fit.notes])
+        listed = f"{count_in_words(search)}. With their robust residuals: {listing(marked, MOST_ROWS)}."
+        blocks += [
+            Heading("Hidden outliers"),
+            Paragraph(listed if marked else "The search finds no outliers."),
+        ]
+        notes = [record.titles.in_text(note) for note in search.notes if note not in fit.notes]
+        blocks += small_print([" ".join([agreement(search), *notes])])
     return blocks
 
 
 def _methods(record: Record) -> Iterator[str]:
     for run in record.runs(view.run_search):
         search, options = run.result, run.result.options
+        rule = "chosen by the analyst" if view.CUTOFF.value(record) else "Bonferroni's limit at 5%"
         yield citing(
             "Outliers that mask each other were sought by least trimmed squares in a forward search "
             f"({{}}), from {counted(options['searches'], 'random start')} and covering "
             f"{search.covered:,} cases, followed by one reweighting; a robust residual beyond "
-            f"±{options['cutoff']:g} marked an outlier.",
+            f"±{options['cutoff']:g} ({rule}) marked an outlier.",
             ATKINSON_CHENG,
         )
         if len(record.fit.incomplete):
-            holes = "EM" if options["imputation"] == "em" else f"{options['m']} imputations"
+            holes = "the EM algorithm" if options["imputation"] == "em" else f"{options['m']} imputations"
             judged = (
                 "by its residual given the observed predictors, not by the published criterion"
                 if options["criterion"] == "likelihood"
@@ -91,6 +83,10 @@ QUESTION = Question(
     title="Hidden outliers",
     topic="hidden outliers",
     check="the forward search",
+    asks="Are outliers hiding each other?",
+    answer=lambda study: _findings(study, [])[0],
+    applies=lambda study: view.applies(study.fit),
+    slow=True,
     options=options_in(view),
     figures=view.figures,
     findings=_findings,

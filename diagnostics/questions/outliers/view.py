@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy import special
 
-from diagnostics.core.phrases import term_title
-from diagnostics.figures import scatter
+from diagnostics.figures import scatter, variables
 from diagnostics.figures import search as plots
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot
+from diagnostics.figures.stalactites import stalactite_plot
 from diagnostics.figures.theme import WIDE
+from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.measures.search.result import ForwardSearch
 from diagnostics.models.capabilities import Imputes, Linear
 from diagnostics.questions.influence import deletion
@@ -27,7 +29,7 @@ COVERAGE = Quantity("coverage", "Coverage, %", 100 * _default("coverage"), least
 CRITERION = Choice("criterion", "Criterion", {"likelihood": "likelihood", "published": "published"})
 IMPUTATION = Choice("search-imputation", "Missing values", {"em": "EM", "mi": "imputation"})
 SEARCHES = Quantity("searches", "Searches", _default("searches"), most=5000, whole=True)
-CUTOFF = Quantity("search-cutoff", "Cut-off", _default("cutoff"))
+CUTOFF = Quantity("search-cutoff", "Cut-off", "size-adjusted")
 SEED = Quantity("seed", "Seed", _default("seed"), least=-1, most=2**32, whole=True)
 WHICH = Choice("search-fit", "Show", {"best": "the best fit", "rival": "the rival fit"})
 STEP = Quantity("search-step", "Step", "", least=-1, whole=True)
@@ -52,8 +54,14 @@ def search_arguments(study: Study) -> dict[str, object]:
         "criterion": CRITERION.value(study),
         "imputation": IMPUTATION.value(study),
         "seed": SEED.value(study),
-        "cutoff": CUTOFF.value(study),
+        "cutoff": CUTOFF.value(study) or _size_adjusted_cutoff(study),
     }
+
+
+def _size_adjusted_cutoff(study: Study) -> float:
+    """Bonferroni's, so that a clean table of any size seldom has an outlier."""
+    n, rank = study.model.n, study.model.rank
+    return float(np.ceil(-100 * special.stdtrit(max(n - rank, 1), RESIDUAL_LEVEL / (2 * n))) / 100)
 
 
 def run_search(fit: Fit, arguments: dict) -> ForwardSearch:
@@ -73,7 +81,7 @@ def filled_terms(study: Study) -> dict[str, str]:
     """The columns with filled-in values, those that the outliers change most first."""
     cells = shown_search(study).filled_cells
     bent = (cells.robust - cells.ordinary).abs().groupby("term").max() / study.fit.filled.std()
-    return {term: term_title(term) for term in bent.dropna().sort_values(ascending=False).index}
+    return {term: study.titles(term) for term in bent.dropna().sort_values(ascending=False).index}
 
 
 def imputation_arguments(study: Study) -> dict[str, object]:
@@ -91,7 +99,7 @@ def imputation(study: Study) -> tuple[Imputation, pd.DataFrame]:
     return study.result("Drawing the completed tables", run_imputation, arguments, deleting)
 
 
-def search_figures(study: Study) -> FigureSet:
+def search_figures(study: Study, width: int = WIDE) -> FigureSet:
     fit = study.fit
 
     def shown() -> tuple[Cases, ForwardSearch]:
@@ -105,34 +113,33 @@ def search_figures(study: Study) -> FigureSet:
 
     def in_the_data(place: int) -> go.Figure:
         cases, search = shown()
-        variable = scatter.predictor_variables(search._fit)[place]
+        variable = variables.predictors(search._fit)[place]
         caption = ""
         if variable.sd is not None and variable.sd.any():
-            robust = {term_title(term): values.to_numpy() for term, values in search.filled.items()}
-            variable = replace(variable, values=robust[variable.name], sd=None)
+            robust = variables.predictors(search._fit, search.filled)[place]
+            variable = replace(robust, sd=None)
             caption = "A missing value is drawn where the robust fit fills it in."
-        return scatter.scatter_plot(
-            cases, variable, scatter.response_variables(search._fit)[0], caption=caption
-        )
+        return scatter.scatter_plot(cases, variable, variables.responses(search._fit)[0], caption=caption)
 
     def context() -> str:
         rival = "" if shown_search(study) is best_search(study) else "'s rival fit"
         return f"From the forward search{rival}; its outliers are flagged."
 
     found = {
-        "stalactite-plot": Plot("Stalactite plot", lambda: plots.stalactite_plot(*shown(), subset_size())),
-        "distance-plot": Plot("D-D plot", lambda: plots.distance_plot(*shown(), subset_size())),
+        "stalactite-plot": Plot("Stalactite plot", lambda: stalactite_plot(*shown(), subset_size(), width)),
+        "distance-plot": Plot("D-D plot", lambda: plots.distance_plot(*shown(), subset_size(), width)),
         "residual-paths": Plot("Residual paths", lambda: plots.residual_paths(*shown())),
         "coefficient-paths": Plot(
-            "Coefficient paths", lambda: plots.coefficient_paths(shown_search(study), fit.summary().se)
+            "Coefficient paths",
+            lambda: plots.coefficient_paths(shown_search(study), fit.summary().se, study.titles),
         ),
     }
     if applies(fit) and np.isnan(fit._design.x[:, fit._model.kept]).any():
         found["filled-plot"] = Plot(
             "Filled-in values, robust against ordinary",
-            lambda: plots.filled_plot(*shown(), FILLED.value(study, filled_terms(study))),
+            lambda: plots.filled_plot(*shown(), FILLED.value(study, filled_terms(study)), study.titles),
         )
-    for j, variable in enumerate(scatter.predictor_variables(fit)[:_MOST_SCATTERPLOTS]):
+    for j, variable in enumerate(variables.predictors(fit)[:_MOST_SCATTERPLOTS]):
         found[f"outlier-scatter-{j}"] = Plot(f"Outliers, by {variable.name}", partial(in_the_data, j))
     return FigureSet(found)._explained(context)
 

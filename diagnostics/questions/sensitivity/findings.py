@@ -45,19 +45,24 @@ def local_findings(local: LocalInfluence, before: Sequence[Finding]) -> list[Fin
     ]
 
 
-def local_summary(local: LocalInfluence) -> Finding:
-    """The cases that carry the worst direction."""
-    start = f"The largest curvature is {number(local.curvature)}"
+def local_summary(local: LocalInfluence, calibrated: bool) -> Finding:
+    """The cases that carry the worst direction. `calibrated`: it is known what clean tables give."""
+    size = f"The largest curvature is {number(local.curvature)}"
+    if calibrated:
+        small = local.curvature < _LARGE_CURVATURE
+        size += f", {'no more than' if small else 'more than'} tables with nothing wrong usually show"
     if local.multiplicity > 1:
         return finding(
-            f"{start}, shared by {local.multiplicity} directions, so read each case's own curvature. "
-            "It is largest for ",
+            f"{size}. It is shared by {local.multiplicity} directions, so read each case's own curvature, "
+            "which is largest for ",
             *case_links(local.total.nlargest(3).index),
             ".",
         )
     squares = _dominant_cases(local)
     count = len(squares)
     if count > max(5, len(local.total) // 50):
-        return finding(f"{start}. The worst direction is spread out: half of it takes {count:,} cases.")
-    share = f" {'carries' if count == 1 else 'carry'} {squares.sum():.0%} of the worst direction."
-    return finding(f"{start}. {inflected(count, 'Case')} ", *case_links(squares.index), share)
+        return finding(f"{size}. It is spread out: {count:,} cases are needed to make up half of it.")
+    share = (
+        f" {'carries' if count == 1 else 'carry'} {squares.sum():.0%} of the change that moves the fit most."
+    )
+    return finding(f"{size}. {inflected(count, 'Case')} ", *case_links(squares.index), share)

@@ -6,9 +6,8 @@ from diagnostics.core.document import Block
 from diagnostics.core.notes import Note
 from diagnostics.core.phrases import (
     listing,
-    term_title,
 )
-from diagnostics.core.references import LIU
+from diagnostics.core.references import COOK_LOCAL, LIU
 from diagnostics.questions.findings import (
     Finding,
 )
@@ -23,7 +22,7 @@ from diagnostics.study.study import Study
 
 
 def _findings(study: Study, before: list[Finding]) -> list[Finding]:
-    return local_findings(view.of_weights(study), before)
+    return local_findings(view.of_weights(study), before) if view.is_linear(study) else []
 
 
 def _section(record: Record) -> list[Block]:
@@ -36,18 +35,19 @@ def _methods(record: Record) -> Iterator[str]:
     for complete, given in runs:
         scheme = f"the {(view.SCHEME.choices or {})[given['scheme']]}"
         if given.get("variables"):
-            scheme += f" of {listing(map(term_title, given['variables']))}"
+            scheme += f" of {listing(map(record.titles, given['variables']))}"
         interest = given["parameters"]
         titles = {"all": "all parameters", "coefficients": "the coefficients"}
-        on = titles[interest] if isinstance(interest, str) else listing(map(term_title, interest))
+        on = titles[interest] if isinstance(interest, str) else listing(map(record.titles, interest))
         shape = "".join(f", {name} {given[name]:g}" for name in ("df", "shape") if name in given)
         only = ", complete cases only" if complete else ""
         schemes.append(f"{scheme} (effect on {on}; {given['errors']} errors{shape}{only})")
     if schemes:
         yield Note(
             "method",
-            f"Local influence ({LIU.citation}) was assessed by perturbing {listing(schemes)}.",
-            references=[LIU],
+            f"Local influence ({COOK_LOCAL.citation}; {LIU.citation}) "
+            f"was assessed by perturbing {listing(schemes)}.",
+            references=[COOK_LOCAL, LIU],
         )
 
 
@@ -60,9 +60,11 @@ def _script(record: Record) -> Iterator[str]:
 
 QUESTION = Question(
     name="sensitivity",
-    title="Sensitivity",
+    title="Local influence",
     topic="local influence",
     check="local influence",
+    applies=lambda study: view.applies(study.fit),
+    slow=True,
     options=options_in(view),
     figures=view.figures,
     findings=_findings,

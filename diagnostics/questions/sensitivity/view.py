@@ -8,7 +8,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.errors import OptionError
-from diagnostics.core.phrases import term_title
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot
@@ -23,7 +22,7 @@ from diagnostics.study.study import Study
 
 SCHEME = Choice(
     "scheme",
-    "Nudge",
+    "Small changes to",
     {"weights": "case weights", "predictors": "predictor values", "response": "response values"},
 )
 VARIABLES = Choice("nudged", "Of")
@@ -33,6 +32,7 @@ ERRORS = Choice("errors", "Errors", {"normal": "normal", "t": "t", "power-expone
 ERROR_DF = Quantity("error-df", "df", 4.0)
 SHAPE = Quantity("error-shape", "Shape", 0.5)
 CASES = Choice("local-cases", "Cases", {"all": "all", "complete": "complete only"})
+_USUAL = {name: default_of(Fit.local_influence, name) for name in ("scheme", "errors", "parameters")}
 _STAGE = "Finding the worst direction"
 _SCALES = {"sd": "SD", "conditional": "SD given the rest", "none": "the variable"}
 
@@ -54,6 +54,15 @@ def applies(fit: Fit) -> bool:
     return isinstance(fit._model, Linear | PerturbsWeights)
 
 
+def is_linear(study: Study) -> bool:
+    return isinstance(study.model, Linear)
+
+
+def has_yardstick(study: Study) -> bool:
+    """Whether it is known how large a curvature clean tables give: for a linear model's default options."""
+    return is_linear(study) and local_arguments(study) == (False, _USUAL)
+
+
 def scheme_of(study: Study) -> str:
     return SCHEME.value(study, schemes(study))
 
@@ -67,13 +76,13 @@ def schemes(study: Study) -> dict[str, str]:
 def menus(study: Study) -> dict[Choice, dict[str, str]]:
     """The choices that depend on the model and the scheme."""
     design, scheme = study.model.design, scheme_of(study)
-    terms = {f"term:{term}": term_title(term) for term in design.term_columns}
+    terms = {f"term:{term}": study.titles(term) for term in design.term_columns}
     found = {PARAMETERS: {"all": "all parameters", "coefficients": "the coefficients", **terms}}
     if scheme == "predictors":
         found |= {VARIABLES: {"": "all", **terms}, SCALE: _SCALES}
     elif scheme == "response":
         # Only on this scale does the largest cell tell which of a case's responses is out of line.
-        responses = {f"term:{name}": term_title(name) for name in design.responses}
+        responses = {f"term:{name}": study.titles(name) for name in design.responses}
         found |= {VARIABLES: {"": "all", **responses}, SCALE: {"conditional": ""} | _SCALES}
     return found
 
@@ -117,8 +126,7 @@ def sensitivity(study: Study) -> Sensitivity:
 
 def of_weights(study: Study) -> LocalInfluence:
     """Under the default options, whatever the tab is showing."""
-    usual = {name: default_of(Fit.local_influence, name) for name in ("scheme", "errors", "parameters")}
-    return study.result(_STAGE, run_local, False, usual, deletion.settings(study)).local
+    return study.result(_STAGE, run_local, False, _USUAL, deletion.settings(study)).local
 
 
 def run_displacement(fit: Fit, complete: bool, arguments: dict[str, Any]) -> pd.DataFrame:
@@ -137,7 +145,7 @@ def figures(study: Study) -> FigureSet:
 
     def cells() -> go.Figure:
         found = sensitivity(study)
-        return cell_map(found.cases, pd.DataFrame(found.local.cells))
+        return cell_map(found.cases, pd.DataFrame(found.local.cells).rename(columns=study.titles))
 
     def displacement() -> go.Figure:
         stage = "Refitting along the worst direction"

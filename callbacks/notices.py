@@ -1,0 +1,49 @@
+"""What stands above every tab: what the exclusions changed, and any doubt about the numbers."""
+
+from typing import Any
+
+from callbacks.actions import action
+from callbacks.panels import Panel
+from callbacks.session import Session
+from diagnostics.core.notes import WARNINGS
+from diagnostics.questions import exclusions
+from diagnostics.questions.registry import QUESTIONS
+from diagnostics.study import notices
+from diagnostics.study.analysis import Analysis
+from layouts import notices as layout
+
+
+def render_exclusions(session: Session) -> Any:
+    return [layout.exclusion(found, session.rows_of) for found in exclusions.findings(session)]
+
+
+def render_differences(session: Session) -> Any:
+    return layout.warnings(notices.differences(session))
+
+
+def render_doubts(session: Session) -> Any:
+    return layout.doubts([doubt.message for doubt in session.reading.suggestions(session.analysis.marks)])
+
+
+def render_warnings(session: Session) -> Any:
+    notes = [session.titles.in_text(note) for note in session.fit._caveats if note.code in WARNINGS]
+    absent = [question.name for question in QUESTIONS if not question.applies(session)]
+    return [layout.absent_tabs(absent), *layout.warnings(notes)]
+
+
+def render_offers(session: Session) -> Any:
+    return layout.offers(notices.offers(session))
+
+
+PANELS = (
+    Panel("exclusion-effect", render_exclusions, quiet=True),
+    Panel("differences", render_differences, quiet=True),
+    Panel("doubts", render_doubts, quiet=True),
+    Panel("warnings", render_warnings, quiet=True),
+    Panel("offers", render_offers, quiet=True, later=True),  # it may need a second fit
+)
+
+
+@action("update")
+def update(session: Session, what: str, _: object) -> Analysis:
+    return notices.updated(session, what)

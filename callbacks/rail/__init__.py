@@ -1,0 +1,16 @@
+"""The model rail. The formula is the one truth: the pickers read it, and rewrite it."""
+
+from callbacks.panels import Panel
+from callbacks.rail import kind, missing, settings, terms
+
+PANELS = (
+    Panel("model-guess", kind.render_guess, quiet=True),
+    Panel("model-kind", kind.render, quiet=True),
+    Panel("model-pickers", terms.render_pickers, quiet=True),
+    Panel("model-formula", terms.render_formula, quiet=True),
+    Panel("model-problem", terms.render_problem, quiet=True),
+    Panel("model-interest", terms.render_interest, quiet=True),
+    Panel("model-exclusions", settings.render_exclusions, quiet=True),
+    Panel("model-missing", missing.render, quiet=True, meanwhile=missing.render_without_fit),
+    Panel("model-settings", settings.render, quiet=True),
+)

@@ -1,0 +1,155 @@
+"""The response, the predictors, the formula and the term of interest."""
+
+from dataclasses import replace
+from itertools import combinations, islice
+from typing import Any
+
+import pandas as pd
+
+from callbacks.actions import action
+from callbacks.rail import kind
+from callbacks.session import Session
+from diagnostics.core.errors import DiagnosticsError, FormulaError, OptionError, ReadError
+from diagnostics.core.phrases import require_choice
+from diagnostics.data.formula.design import MAX_LEVELS
+from diagnostics.data.formula.expressions import find_column, level_name
+from diagnostics.data.formula.pickers import TRANSFORMS, Pick, Picks
+from diagnostics.data.formula.syntax import columns_in
+from diagnostics.data.formula.titles import without_codes
+from diagnostics.questions import interest
+from diagnostics.study import editing
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.proposal import propose_formula
+from layouts.rail import terms
+from layouts.widgets import controls
+
+_MOST_INTERACTIONS = 300  # that the menu offers
+
+
+def _picks(session: Session) -> Picks:
+    return editing.picks_of(session.analysis, session.table)
+
+
+def _with(session: Session, picks: Picks) -> Analysis:
+    return editing.with_picks(session.analysis, session.table, picks)
+
+
+def _levels(table: pd.DataFrame, pick: Pick) -> list[str]:
+    """Of a column that enters as categories; none for anything else."""
+    column = table.get(pick.title)
+    if column is None or pick.transform not in ("", "C") or column.dtype.kind == "M":
+        return []
+    if column.dtype.kind in "if" and pick.transform != "C":
+        return []
+    levels = pd.Categorical(column).remove_unused_categories().categories
+    return list(map(level_name, levels)) if len(levels) <= MAX_LEVELS else []
+
+
+def _interactions(picks: Picks) -> dict[str, Pick]:
+    """The pairs of predictors that the model lacks, by their text."""
+    present = [set(pick.factors) for pick in picks.predictors]
+    pairs = combinations((pick for pick in picks.predictors if not pick.factors), 2)
+    products = (
+        Pick.of_product(pair) for pair in islice(pairs, _MOST_INTERACTIONS) if set(pair) not in present
+    )
+    return {product.text: product for product in products}
+
+
+def render_pickers(session: Session) -> Any:
+    table = session.table
+    numbers = [name for name, dtype in table.dtypes.items() if dtype.kind in "if"]
+    binary = [name for name, column in table.items() if column.dtype.kind in "Ob" and column.nunique() == 2]
+    try:
+        picks = _picks(session)
+    except FormulaError:
+        return terms.no_formula([*numbers, *binary])
+    label, formula = session.analysis.label, editing.formula_of(session.analysis, table)
+    responding = [name for node in (formula.responses if formula else ()) for name in columns_in(node)]
+    others = [name for name in numbers if name not in (label, *responding)]
+    if formula and formula.survival:
+        response = kind.survival_controls(session, formula, picks)
+    else:
+        linear = session.analysis.specification.family_and_link.linear
+        response = terms.responses(picks, list(table), others, binary, linear, kind.event_control(session))
+    taken = {label, *responding, *(pick.title for pick in picks.predictors)}
+    predictors = terms.predictors(
+        {pick: _levels(table, pick) for pick in picks.predictors},
+        numbers,
+        [name for name in table if name not in taken],
+        {text: product.title for text, product in _interactions(picks).items()},
+    )
+    return controls.form([*response, *predictors], style="stack")
+
+
+def render_formula(session: Session) -> Any:
+    return terms.formula_field(session.analysis.formula)
+
+
+def render_problem(session: Session) -> Any:
+    try:
+        session.fit  # noqa: B018
+    except ReadError:
+        return None
+    except DiagnosticsError as error:
+        return terms.problem(without_codes(str(error)))
+    return None
+
+
+def render_interest(session: Session) -> Any:
+    offered = interest.choices(session)
+    menu = controls.select("term", offered, interest.term(session) or "", "option", interest.TERM.name)
+    return controls.form([controls.labelled(interest.TERM.title, menu)], style="stack")
+
+
+@action("formula")
+def set_formula(session: Session, _: object, text: str) -> Analysis:
+    return editing.with_formula(session.analysis, session.table, " ".join(str(text).strip().splitlines()))
+
+
+@action("response")
+def set_response(session: Session, replaced: str | None, column: str) -> Analysis:
+    """Put `column` in the place of the response `replaced`, or with None add it to the others."""
+    find_column(session.table, column)
+    try:
+        picks = _picks(session)
+    except FormulaError:
+        return set_formula(session, None, propose_formula(session.table, session.analysis.label, column))
+    new = Pick.of_column(column)
+    responses = [new if pick.text == replaced else pick for pick in picks.responses]
+    picks = picks.without(lambda pick: pick.title == column)
+    return _with(session, replace(picks, responses=tuple(dict.fromkeys([*responses, new]))))
+
+
+@action("transform")
+def set_transform(session: Session, term: str, transform: str) -> Analysis:
+    """`term` is a response or a predictor, as the formula spells it."""
+    require_choice("The transform", transform, TRANSFORMS)
+    return _with(session, _picks(session).changing(term, transform=transform, reference=None))
+
+
+@action("reference")
+def set_reference(session: Session, term: str, level: str) -> Analysis:
+    return _with(session, _picks(session).changing(term, transform="C", reference=str(level)))
+
+
+@action("add-predictor")
+def add_predictor(session: Session, _: object, column: str) -> Analysis:
+    find_column(session.table, column)
+    picks = _picks(session)
+    return _with(session, replace(picks, predictors=(*picks.predictors, Pick.of_column(column))))
+
+
+@action("add-interaction")
+def add_interaction(session: Session, _: object, text: str) -> Analysis:
+    picks = _picks(session)
+    if (product := _interactions(picks).get(str(text))) is None:
+        raise OptionError("The model has changed, and no longer offers that interaction.")
+    return _with(session, replace(picks, predictors=(*picks.predictors, product)))
+
+
+@action("remove-term")
+def remove_term(session: Session, term: str, _: object) -> Analysis:
+    picks = _picks(session).without(lambda pick: pick.text == term)
+    responses = tuple(pick for pick in picks.responses if pick.text != term) or picks.responses
+    strata = tuple(text for text in picks.strata if text != term)
+    return _with(session, replace(picks, responses=responses, strata=strata))

@@ -1,0 +1,64 @@
+"""The Overview tab: a line for each question, and four linked plots."""
+
+from functools import partial
+from typing import Any
+
+from callbacks.panels import Panel
+from callbacks.services.jobs import Cancelled, Pending
+from callbacks.session import Session
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.questions import overview, summary
+from diagnostics.questions.question import Question
+from diagnostics.questions.registry import QUESTIONS
+from layouts.tabs import overview as layout
+
+_ASKED = [question for question in QUESTIONS if question.answer]
+
+
+def render_line(question: Question, session: Session) -> Any:
+    if not question.applies(session) or question.answer is None:
+        return None
+    if summary.waits_for_request(session, question):
+        return layout.on_request(question, summary.SEARCH_ANYWAY.name)
+    return layout.answered(question, question.answer(session), session.rows_of)
+
+
+def _has_fit(session: Session) -> bool:
+    try:
+        return session.fit is not None
+    except (DiagnosticsError, Pending, Cancelled):
+        return False
+
+
+def render_unanswered(question: Question, session: Session, status: Any) -> Any:
+    """Until there is a fit, the first line speaks for them all."""
+    return (
+        layout.line(question, status) if question is _ASKED[0] or _has_fit(session) else layout.hidden(status)
+    )
+
+
+def render_plot(place: int, session: Session) -> Any:
+    figures = list(overview.figures(session).items())
+    if place >= len(figures):
+        return None
+    name, draw = figures[place]
+    return layout.plot(name, draw())
+
+
+def render_undrawn(session: Session, status: Any) -> Any:
+    """Its place is kept, so that no plot moves from under the pointer."""
+    return layout.empty_plot(status) if _has_fit(session) else layout.hidden(status)
+
+
+def _line(question: Question) -> Panel:
+    render, meanwhile = partial(render_line, question), partial(render_unanswered, question)
+    return Panel(f"answer-{question.name}", render, later=question is not _ASKED[0], meanwhile=meanwhile)
+
+
+def _plot(place: int) -> Panel:
+    return Panel(
+        f"overview-plot-{place}", partial(render_plot, place), later=place in (1, 2), meanwhile=render_undrawn
+    )
+
+
+PANELS = (*map(_line, _ASKED), *map(_plot, range(overview.PLACES)))

@@ -1,0 +1,66 @@
+"""What the user's exclusions changed. It leads the findings, so that an exclusion never hides its effect."""
+
+from dataclasses import dataclass, replace
+
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import counted, inflected, listing
+from diagnostics.questions import interest
+from diagnostics.questions.findings import (
+    CaseLink,
+    Finding,
+    Rank,
+    case_links,
+    changed_conclusions,
+    finding,
+    largest_move,
+)
+from diagnostics.results.comparison import Comparison, compare
+from diagnostics.results.fit import Fit
+from diagnostics.results.presentation import is_slope
+from diagnostics.study.analysis import Analysis
+from diagnostics.study.study import Study
+
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Unexcluded:
+    cases: int
+    comparison: Comparison  # from the fit with the excluded cases to the study's own
+
+
+def run_unexcluded(fit: Fit, analysis: Analysis) -> Unexcluded:
+    whole = analysis.fit(fit._request.table)
+    return Unexcluded(len(whole.cases), compare(whole, fit))
+
+
+def unexcluded(study: Study) -> Unexcluded:
+    analysis = replace(study.analysis, exclusions=(), options=())
+    return study.result("Fitting the excluded cases too", run_unexcluded, analysis)
+
+
+def findings(study: Study) -> list[Finding]:
+    if not (rows := list(study.analysis.excluded_rows)):
+        return []
+    cases, shown = study.labels[rows], study.presentation
+    named = [f"{inflected(len(cases), 'case')} ", *case_links(cases)]
+    if len(cases) > _MOST_NAMED:
+        named = [CaseLink(counted(len(cases), "case"), tuple(cases))]
+    pronoun = "it" if len(cases) == 1 else "them"
+    try:
+        comparison = unexcluded(study).comparison
+    except DiagnosticsError as error:
+        why = f" leaves nothing to compare with, as there is no fit with {pronoun}. {error}"
+        return [finding("Excluding ", *named, why, rank=Rank.EXCLUSION)]
+    subject, change, _ = largest_move(shown, comparison, interest.coefficients(study))
+    slopes = list(filter(is_slope, comparison.before.index))
+    changes = changed_conclusions(shown, comparison, slopes)
+    effect = f" moved {subject} {change}." if subject else " leaves no estimate that can be compared."
+    effect += (
+        f" Without {pronoun}, {listing(changes, most=3)}."
+        if changes
+        else " No term gained or lost significance at 5%." * bool(subject)
+    )
+    if lost := [term for term in slopes if comparison.lost[term]]:
+        effect += f" Without {pronoun}, {listing(map(shown.title, lost), most=3)} cannot be estimated."
+    return [finding("Excluding ", *named, effect, rank=Rank.EXCLUSION)]

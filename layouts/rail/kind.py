@@ -1,0 +1,86 @@
+"""The controls of the kind of model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.data.formula.pickers import SurvivalPick
+from diagnostics.models.families import Family
+from layouts.widgets import controls
+
+KINDS = {
+    "linear": "Linear",
+    "logistic": "Logistic",
+    "counts": "Counts",
+    "amounts": "Gamma",
+    "survival": "Survival (Cox)",
+}
+CLUSTER_METHODS = {"mixed": "a mixed model", "gee": "GEE"}
+
+
+def guess() -> Component:
+    words = html.P([html.Strong("This model is a guess. "), "Check the response and the predictors."])
+    return controls.form([words, controls.button("Keep it", "accept-model", id="accept-model")], "guess")
+
+
+def panel(menus: Sequence[Any]) -> Component:
+    return controls.form([html.Div(list(menus[:2]), className="pair"), *menus[2:]], style="stack")
+
+
+def kind_menu(kind: str, family: Family) -> Component:
+    """A link that is not the usual one is named, as the model is then not what its kind suggests."""
+    titles = dict(KINDS)
+    if kind in ("linear", "logistic") and family.link != Family.named(family.name, None).link:
+        titles[kind] = f"{'Normal' if kind == 'linear' else 'Binary'}, {family.link} link"
+    return controls.labelled("Kind", controls.select("model-kind", titles, kind, "kind"))
+
+
+def cluster_menu(columns: Sequence[str], group: str | None) -> Component:
+    offered = {"": "none"} | {name: name for name in columns}
+    return controls.labelled("Clusters", controls.select("cluster", offered, group or "", "clusters"))
+
+
+def cluster_method(method: str) -> Component:
+    menu = controls.select("cluster-method", CLUSTER_METHODS, method, "cluster-method")
+    return controls.labelled("Allow for the clusters by", menu)
+
+
+def random_slopes(slopes: Sequence[str], others: Sequence[str]) -> list[Any]:
+    rows = [controls.removable(f"Random slope of {text}", "random-slope", text) for text in slopes]
+    menu = controls.offer("random-slope", "Add a random slope…", {text: text for text in others})
+    return [html.Div(rows), menu]
+
+
+def event_menu(values: Sequence[str], event: str) -> Component:
+    offered = ({} if event else {"": "event…"}) | {value: f"event: {value}" for value in values}
+    return controls.select("event", offered, event, "specify", "event", "The event")
+
+
+def survival(
+    pick: SurvivalPick, times: Sequence[str], statuses: Sequence[str], events: Mapping[str, str]
+) -> list[Any]:
+    def menu(part: str, offered: Mapping[str, str], value: str, label: str) -> Component:
+        return controls.select(
+            f"survival-{part}", {value: value} | dict(offered), value, "survival", part, label
+        )
+
+    event = pick.event or (list(events)[-1] if len(events) == 2 else "")
+    values = ({} if event else {"": "event…"}) | {text: f"event: {value}" for text, value in events.items()}
+    status = menu("status", {name: name for name in statuses}, pick.status, "Status")
+    return [
+        html.H3("Time"),
+        menu("time", {name: name for name in times}, pick.time, "Time"),
+        html.H3("Status"),
+        html.Div([status, menu("event", values, event, "The event")], className="pick"),
+    ]
+
+
+def typed_survival(text: str) -> list[Any]:
+    return [html.H3("Response"), html.P(text)]
+
+
+def strata(chosen: Sequence[str], columns: Sequence[str]) -> list[Any]:
+    rows = [controls.removable(text, "remove-term", text) for text in chosen]
+    return [html.Div(rows), controls.offer("add-stratum", "Stratify by…", {name: name for name in columns})]

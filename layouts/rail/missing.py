@@ -1,0 +1,59 @@
+"""The controls under "Missing values" in the model rail."""
+
+from collections.abc import Mapping, Sequence
+
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.models.base import Modelled
+from diagnostics.models.specification import DISTRIBUTIONS, ENGINES, Specification
+from layouts.rail.settings import menu, pair, whole_number
+from layouts.widgets import controls
+
+_AUXILIARY = "Columns outside the model that help to predict the missing values."
+
+
+def panel(
+    chosen: Specification,
+    numeric: Mapping[str, bool],
+    unused: Sequence[str],
+    in_use: Mapping[str, Modelled],
+    reason: str,
+    imputing: bool,
+) -> Component:
+    """`numeric` has each column that is given a distribution; `in_use` and `reason` are from the fit."""
+    rows = [
+        _distribution(name, is_number, dict(chosen.distributions).get(name, ""), in_use.get(name))
+        for name, is_number in numeric.items()
+    ]
+    fields = [
+        menu(chosen, "engine", "Method", ENGINES),
+        html.P(reason, className="caption"),
+        pair(whole_number(chosen, "imputations", "Imputations"), whole_number(chosen, "seed", "Seed"))
+        if imputing
+        else None,
+        html.H3("Auxiliary variables"),
+        html.P(_AUXILIARY, className="caption"),
+        html.Div([controls.removable(name, "auxiliary", name) for name in chosen.auxiliary]),
+        controls.offer("auxiliary", "Add an auxiliary variable…", {name: name for name in unused}),
+        html.Div(rows, className="stack"),
+    ]
+    changed = chosen.auxiliary or chosen.distributions
+    return html.Details(
+        [html.Summary("Missing values"), controls.form(fields, style="stack")],
+        open=bool(changed) or None,
+        id="missing-values",
+    )
+
+
+def _distribution(column: str, numeric: bool, named: str, fitted: Modelled | None) -> Component:
+    in_use = (
+        f": {DISTRIBUTIONS.get(fitted.distribution, fitted.distribution)}" if fitted and not named else ""
+    )
+    kinds = {
+        kind: title for kind, title in DISTRIBUTIONS.items() if numeric or kind in ("ordinal", "categorical")
+    }
+    select = controls.select("distribution", {"": f"chosen{in_use}"} | kinds, named, "distribution", column)
+    details = html.P(fitted.details, className="caption") if fitted and fitted.details else None
+    title = f"Distribution of {fitted.scale if fitted and fitted.scale else column}"
+    return html.Div([controls.labelled(title, select), details], **controls.data(column=column))

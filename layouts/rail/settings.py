@@ -1,0 +1,91 @@
+"""The exclusions, and the controls under "More" in the model rail."""
+
+from collections.abc import Mapping, Sequence
+
+from dash import html
+from dash.development.base_component import Component
+
+from diagnostics.core.phrases import named_cases
+from diagnostics.data.formula.syntax import quote
+from diagnostics.models.families import LINKS
+from diagnostics.models.specification import CORRELATIONS, STANDARD_ERRORS, Specification
+from layouts.widgets import controls
+
+_FAMILIES = {
+    "gaussian": "normal",
+    "poisson": "Poisson",
+    "quasipoisson": "quasi-Poisson",
+    "quasibinomial": "quasi-binomial",
+    "negative-binomial": "negative binomial",
+}
+_IN_MORE = {"link", "trials", "weights", "offset", "cluster", "se"}
+
+
+def menu(
+    chosen: Specification, name: str, title: str, choices: Mapping[str, str], default: str = ""
+) -> Component:
+    value = getattr(chosen, name) or default
+    offered = {**choices, value: choices.get(value, value)}
+    return controls.labelled(title, controls.select(name, offered, value, "specify", name))
+
+
+def whole_number(chosen: Specification, name: str, title: str) -> Component:
+    return controls.labelled(title, controls.text_field(name, str(getattr(chosen, name)), "specify", name))
+
+
+def pair(first: Component, second: Component) -> Component:
+    return html.Div([first, second], className="pair")
+
+
+def more(
+    chosen: Specification, columns: Sequence[str], numbers: Sequence[str], has_family: bool
+) -> Component:
+    """`numbers` are the numeric columns. A survival or a mixed model has no family to choose."""
+
+    def column(name: str, title: str, offered: Sequence[str], none: str = "none") -> Component:
+        return menu(chosen, name, title, {"": none} | {each: each for each in offered})
+
+    labels = {"": "row number or name"} | {name: name for name in columns}
+    fields = [
+        controls.labelled("Case labels", controls.select("label", labels, chosen.label or "", "label")),
+        menu(chosen, "se", "Standard errors", STANDARD_ERRORS),
+    ]
+    if has_family:
+        families, links = {name: _FAMILIES.get(name, name) for name in LINKS}, LINKS[chosen.family]
+        link = menu(chosen, "link", "Link", {name: name for name in links}, links[0])
+        fields.append(pair(menu(chosen, "family", "Family", families), link))
+    if chosen.family == "binomial":
+        fields.append(column("trials", "Trials", numbers, "one for each case"))
+    if has_family or chosen.weights or chosen.offset:
+        offsets = [*(f"log({quote(name)})" for name in numbers), *numbers]
+        fields.append(pair(column("weights", "Weights", numbers), column("offset", "Offset", offsets)))
+    if chosen.cluster:
+        fields.append(menu(chosen, "correlation", "Working correlation", CORRELATIONS))
+    if chosen.cluster and chosen.correlation == "ar1":
+        fields.append(column("time", "Time", columns, "order of the rows"))
+    # Once a choice is made here, its controls stay in sight.
+    in_use = bool(chosen.arguments.keys() & _IN_MORE)
+    return html.Details(
+        [html.Summary("More"), controls.form(fields, style="stack")], open=in_use or None, id="more"
+    )
+
+
+def exclusions(groups: Sequence[tuple[list[int], list[str], str]]) -> Component | None:
+    """Each group is rows, their labels, and the reason that they share."""
+    if not groups:
+        return None
+    items = [
+        html.Li(
+            [
+                html.Div(
+                    [
+                        controls.case_button(f"C{named_cases(labels)[1:]}", rows),
+                        html.Small(reason or "No reason given"),
+                    ]
+                ),
+                controls.button("Undo", "restore", rows, label=f"Put {named_cases(labels)} back"),
+            ]
+        )
+        for rows, labels, reason in groups
+    ]
+    return controls.form([html.H3("Excluded"), html.Ul(items, className="exclusions")], style="stack")
