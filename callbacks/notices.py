@@ -4,6 +4,7 @@ from typing import Any
 
 from callbacks.actions import action
 from callbacks.panels import Panel
+from callbacks.services.results import digest
 from callbacks.session import Session
 from diagnostics.core.notes import WARNINGS
 from diagnostics.questions import exclusions
@@ -11,6 +12,8 @@ from diagnostics.questions.registry import QUESTIONS
 from diagnostics.study import notices
 from diagnostics.study.analysis import Analysis
 from layouts import notices as layout
+
+_SEEN = "doubts-seen"  # an option: the digest of the doubts that the user has put aside
 
 
 def render_exclusions(session: Session) -> Any:
@@ -22,7 +25,8 @@ def render_differences(session: Session) -> Any:
 
 
 def render_doubts(session: Session) -> Any:
-    return layout.doubts([doubt.message for doubt in session.reading.suggestions(session.analysis.marks)])
+    messages = [doubt.message for doubt in session.reading.suggestions(session.analysis.marks)]
+    return None if session.option(_SEEN) == digest(messages) else layout.doubts(messages)
 
 
 def render_warnings(session: Session) -> Any:
@@ -42,6 +46,13 @@ PANELS = (
     Panel("warnings", render_warnings, quiet=True),
     Panel("offers", render_offers, quiet=True, later=True),  # it may need a second fit
 )
+
+
+@action("dismiss-doubts")
+def dismiss_doubts(session: Session, _: object, __: object) -> Analysis:
+    """The Data tab and the report still list them."""
+    messages = [doubt.message for doubt in session.reading.suggestions(session.analysis.marks)]
+    return session.analysis.with_option(_SEEN, digest(messages))
 
 
 @action("update")

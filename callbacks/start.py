@@ -12,8 +12,7 @@ from diagnostics.core.phrases import require_choice
 from diagnostics.data.reading import ReadOptions
 from diagnostics.examples import EXAMPLES
 from diagnostics.export import saved
-from diagnostics.models.specification import Specification
-from diagnostics.questions.influence import target
+from diagnostics.questions import interest
 from diagnostics.study.analysis import Analysis
 
 _WHOLE_NUMBERS = ("header_row", "first_row", "last_row")
@@ -24,9 +23,10 @@ def open_example(_: Session, name: str, __: object) -> Analysis:
     require_choice("The example", name, EXAMPLES)
     example = EXAMPLES[name]
     source = workspace().uploads.add(browser(), example.path.read_bytes())
-    specification = Specification(example.formula, example.label, **example.options)
-    analysis = Analysis(source, example.path.name, specification=specification)
-    return analysis.with_option(target.ON.name, f"term:{example.term}") if example.term else analysis
+    analysis = Analysis(source, example.path.name).specifying(
+        formula=example.formula, label=example.label, names=example.names, **example.options
+    )
+    return analysis.with_option(interest.TERM.name, example.term) if example.term else analysis
 
 
 @action("open-file")

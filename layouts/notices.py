@@ -30,9 +30,12 @@ def doubts(messages: Sequence[str]) -> Component | None:
         return None
     others = f" There {'is' if len(messages) == 2 else 'are'} {counted(len(messages) - 1, 'more doubt')}."
     words = f"{messages[0]}{others * (len(messages) > 1)} "
-    return html.P(
-        [html.Strong("Check the data. "), words, tab_link("See the Data tab", "data")], className="doubt"
-    )
+    links = [
+        tab_link("See the Data tab", "data"),
+        " · ",
+        button("It is right as it is", "dismiss-doubts", style="link"),
+    ]
+    return html.P([html.Strong("Check the data. "), words, *links], className="doubt")
 
 
 def offers(notes: Sequence[Note]) -> list[Component]:

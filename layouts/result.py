@@ -30,7 +30,7 @@ def estimates(
             [html.Th(shown.title(term), scope="row"), *_cells(shown, row)],
             className="interest" if term in of_interest else "",
         )
-        for term, row in summary.iterrows()
+        for term, row in shown.listed(summary).iterrows()
     ]
     head = html.Tr([html.Th("Term"), html.Th([shown.heading, html.Small("95% interval")]), html.Th("p")])
     body = [
@@ -44,8 +44,7 @@ def estimates(
 def _cells(shown: Presentation, row: pd.Series) -> list[Component]:
     if pd.isna(row.coef):
         return [html.Td("not estimable: see the notes", colSpan=2, className="absent")]
-    estimate = shown.estimate(row, 3 if shown.ratio else 4)
-    return [html.Td([estimate, html.Small(shown.interval(row))]), html.Td(p_value(row.p))]
+    return [html.Td([shown.estimate(row), html.Small(shown.interval(row))]), html.Td(p_value(row.p))]
 
 
 def method(line: str, set_aside: Mapping[str, pd.Index], notes: Sequence[str], rows_of: RowsOf) -> Component:

@@ -65,10 +65,10 @@ def refit(
             ],
             className="reversed" * (term in reversals) + " interest" * (term in of_interest),
         )
-        for term in comparison.before.index
+        for term in shown.listed(comparison.before).index
     ]
     return [
-        html.H3(f"Exact refit: {shown.ratio or 'estimate'}s, with 95% intervals"),
+        html.H3(f"Refitted {shown.ratio or 'estimate'}s, with 95% intervals"),
         *(callouts or [html.P("No change of sign, or of significance at 5%.", className="caption")]),
         cards.plain_table([html.Tr([html.Th("Term"), *map(html.Th, names)])], rows, "refit"),
         *(html.P(note, className="caption") for note in comparison.notes),

@@ -33,7 +33,7 @@ def table_digest(table: pd.DataFrame) -> str:
     kinds = [
         list(kind.categories) if isinstance(kind, pd.CategoricalDtype) else kind.kind for kind in table.dtypes
     ]
-    return digest(hashed.hexdigest(), list(table.columns), kinds)
+    return digest(hashed.hexdigest(), list(table.columns), kinds, table.attrs.get("labels"))
 
 
 def code_version() -> str:

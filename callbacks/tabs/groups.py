@@ -44,7 +44,9 @@ def render_fragility(place: int, session: Session) -> Any:
         return None  # said once is enough
     check, name = view.fragility(session, terms[place], view.CHANGE.value(session)), f"fragility-{place}"
     figure = view.fragility_figures(session)[name]
-    return groups.fragility_card(name, fragility_finding(check), figure, check.notes, session.rows_of)
+    return groups.fragility_card(
+        name, fragility_finding(check, session.presentation), figure, check.notes, session.rows_of
+    )
 
 
 def _refusal(session: Session, term: str) -> str:
@@ -56,12 +58,12 @@ def _refusal(session: Session, term: str) -> str:
 
 
 def render_joint(session: Session) -> Any:
-    if not len(used := session.selected_in_fit):
+    if len(used := session.selected_in_fit) < 2 or not view.applies(session.fit):
         return None
     try:
         return groups.joint(view.joint(session, used.tolist()))
     except DiagnosticsError as error:
-        return groups.no_joint(str(error)) if len(used) > 1 else None
+        return groups.no_joint(str(error))
 
 
 PANELS = (

@@ -23,9 +23,6 @@ MUNOZ_PICHARDO = Reference(
     "Muñoz-Pichardo, J., Muñoz-García, J., Moreno-Rebollo, J. L. & Pino-Mejías, R. (1995). "
     "A new approach to influence analysis in linear models. Sankhyā A 57, 393–409.",
 )
-QAQISH = Reference(
-    "Qaqish, n.d.", "Qaqish, B. F. (n.d.). Deletion diagnostics. Notes for the course BIOS 667."
-)
 SHIH_WEISBERG = Reference(
     "Shih & Weisberg, 1986",
     "Shih, W. J. & Weisberg, S. (1986). Assessing influence in multiple linear regression with "
@@ -59,4 +56,18 @@ PREISSER_QAQISH = Reference(
     "Preisser & Qaqish, 1996",
     "Preisser, J. S. & Qaqish, B. F. (1996). Deletion diagnostics for generalised estimating equations. "
     "Biometrika 83, 551–562.",
+)
+
+LIANG_ZEGER = Reference(
+    "Liang & Zeger, 1986",
+    "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "
+    "Biometrika 73, 13–22.",
+)
+RUBIN = Reference(
+    "Rubin, 1987", "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley."
+)
+BARNARD_RUBIN = Reference(
+    "Barnard & Rubin, 1999",
+    "Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation. "
+    "Biometrika 86, 948–955.",
 )

@@ -89,8 +89,6 @@ class Brush:
             return axes.fill(x, y, color=self.colour(trace["fillcolor"]), linewidth=0, zorder=2)[0]
         modes, handle = trace["mode"].split("+"), None
         line = trace.get("line", {})
-        if trace["role"] == "stalactites":  # each must stay within its case's share of the width
-            line = line | {"width": line["width"] * 0.85 * axes.figure.bbox.width / self.points(theme.WIDE)}
         if "lines" in modes:
             (handle,) = axes.plot(x, y, **self._line(line), zorder=2)
         if reach := trace.get("error_x"):

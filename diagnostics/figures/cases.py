@@ -28,6 +28,7 @@ from diagnostics.figures.thinning import FLAGGED, thinned
 from diagnostics.results.fit import Fit
 
 MOST_POINTS = 1500
+_HALF = theme.size(theme.HALF)
 _MANY = 300  # points; more are drawn smaller
 _MOST_LABELS = 12
 _ISOLATION = 12  # pixels from the nearest point
@@ -91,7 +92,7 @@ def case_points(
     y: Floats,
     hover: Callable[[int], str],
     ranges: theme.Ranges,
-    size: tuple[int, int] = (theme.HALF, 190),
+    size: tuple[int, int] = _HALF,
     places: Sequence[str] = tuple(_PLACES),
     unit: str = "case",
 ) -> Points:

@@ -8,11 +8,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.arrays import largest
-from diagnostics.core.phrases import number, p_value, term_title
+from diagnostics.core.phrases import p_value
 from diagnostics.data.labels import find_labels
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
+from diagnostics.figures.forest import estimate_axis
 from diagnostics.results.fragility import Fragility
+from diagnostics.results.presentation import Presentation
 
 _OFF_THE_LINE = ("top center", "bottom center", "top left", "bottom left", "top right", "bottom right")
 
@@ -37,9 +39,9 @@ def recurrence_plot(cases: Cases, subsets: pd.DataFrame) -> go.Figure:
     )
 
 
-def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
+def fragility_plot(cases: Cases, fragility: Fragility, shown: Presentation) -> go.Figure:
     """A coefficient and its interval as cases leave. Each point is the case that has just left."""
-    path, title = fragility.path, term_title(fragility.term)
+    path, title = fragility.path, shown.title(fragility.term)
     removed = path.index.to_numpy(dtype=float)
     x, y, p = np.full((3, len(cases.labels)), np.nan)
     leaving = find_labels(path.case.iloc[1:], cases.labels)
@@ -47,7 +49,7 @@ def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
     ranges = theme.padded_range(removed, 0.04, 0.08), theme.padded_range(np.r_[path.lower, path.upper, 0])
 
     def hover(i: int) -> str:
-        return f"With {x[i]:.0f} removed: {number(y[i])}, p {p_value(p[i])}"
+        return f"With {x[i]:.0f} removed: {shown.value(y[i])}, p {p_value(p[i])}"
 
     points = case_points(cases.naming(-x, 10), x, y, hover, ranges, (theme.HALF, 150), _OFF_THE_LINE)
     band = {
@@ -74,6 +76,6 @@ def fragility_plot(cases: Cases, fragility: Fragility) -> go.Figure:
         f"{title} as cases are removed",
         f"The band is the {band['name']}; each point is an exact refit.",
         xaxis=theme.axis("Cases removed", range=ranges[0], **({"dtick": 1} if removed[-1] < 8 else {})),
-        yaxis=theme.axis(title, 24, range=ranges[1]),
+        yaxis=estimate_axis(shown, ranges[1]),
         shapes=theme.rule(0, "y")[0],
     )

@@ -51,16 +51,16 @@ def index_plot(
     )
 
     def hover(i: int) -> str:
-        step = "" if one_step is None else f"<br>One step: {number(one_step.iloc[i])}"
+        step = "" if one_step is None else f"<br>Approximation: {number(one_step.iloc[i])}"
         return f"{plain(name)}: {number(true[i])}{step}"
 
-    points = case_points(cases, x, y, hover, ranges, (width, 190), unit=unit)
+    points = case_points(cases, x, y, hover, ranges, theme.size(width), unit=unit)
     traces, captions = list(points.traces), list[str]()
     marked = cases.notable(points.drawn) if points.thinned else points.drawn
     if one_step is not None:
         traces[:0] = _one_step_traces(x[marked], y[marked], steps[marked])
         each = "each flagged or labelled one" if points.thinned else "each"
-        captions.append(f"Points are {exactness}; a line joins {each} to its one-step value (×).")
+        captions.append(f"Points are {exactness}; a line joins {each} to its rough approximation (×).")
     if imputed_range is not None:
         traces.insert(0, segments((x[marked], x[marked]), (ends[0][marked], ends[1][marked])))
         bars = "the bars of flagged or labelled ones" if points.thinned else "bars"
@@ -118,8 +118,9 @@ def leverage_plot(cases: Cases, influence: pd.DataFrame, cutoffs: Cutoffs, signe
         theme.rule(0, "y", dash="solid"),
         _named_rule(limit, "y", name, (x, y), ranges, theme.HALF, captions),
         *([theme.rule(-limit, "y")] if signed else []),
-        _named_rule(cutoffs.leverage, "x", "3 × mean", (x, y), ranges, theme.HALF, captions),
+        theme.rule(cutoffs.leverage, "x", dash="dot"),
     ]
+    captions.insert(0, "Dotted: three times the mean leverage.")
     return theme.figure(
         traces,
         "Residual against leverage",
@@ -145,7 +146,7 @@ def _named_rule(
     """A line, named at an end that is clear of points, or else in `captions`."""
     shapes, (label,) = theme.rule(at, along, name, "dash" if along == "y" else "dot")
     far_end = {"x": 1, "xanchor": "right"} if along == "y" else {"y": 1, "yanchor": "top"}
-    labels = theme.first_clear([label, label | far_end], points, ranges, (width, 190))
+    labels = theme.first_clear([label, label | far_end], points, ranges, theme.size(width))
     if not labels:
         captions.insert(0, f"{'Dashed' if along == 'y' else 'Dotted'}: {name}.")
     return shapes, labels
@@ -155,7 +156,7 @@ def _one_step_traces(x: Floats, y: Floats, steps: Floats) -> list[Spec]:
     crosses = {
         "type": "scatter",
         "mode": "markers",
-        "name": "One-step value",
+        "name": "Rough approximation",
         "meta": {"role": "one-step"},
         "x": x,
         "y": steps,

@@ -90,14 +90,14 @@ def scatter_plot(
     def hover(i: int) -> str:
         return "<br>".join(f"{plain(v.name, 40)}: {plain(v.describe(i), 80)}" for v in (across, up))
 
-    points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), (width, 190))
+    points = case_points(cases, x.at, y.at, hover, (x.axis["range"], y.axis["range"]), theme.size(width))
     bars, captions = [], [caption, "Tied values are spread out." if x.jittered or y.jittered else ""]
     uncertain = points.drawn[(x.reach[points.drawn] > 0) | (y.reach[points.drawn] > 0)]
     if len(uncertain) > (0 if points.thinned else _MOST_BARS):
         uncertain = cases.notable(uncertain)
         captions.append("Only flagged and labelled cases show the 95% range of a filled-in value.")
     elif len(uncertain):
-        captions.append("Bars: 95% range of a filled-in value.")
+        captions.append("Bars show the 95% range of a filled-in value.")
     if len(uncertain):
         at_x, at_y, dx, dy = x.at[uncertain], y.at[uncertain], x.reach[uncertain], y.reach[uncertain]
         ends_x = np.r_[at_x - dx, at_x], np.r_[at_x + dx, at_x]

@@ -35,7 +35,7 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None, wi
         )
         return f"Residual {number(y[i])}, distance {number(x[i])}<br>{plain(where)}"
 
-    points = case_points(cases, x, y, hover, ranges, (width, 200))
+    points = case_points(cases, x, y, hover, ranges, theme.size(width))
     absent = int((~np.isfinite(x) | ~np.isfinite(y)).sum())
     captions = [f"Dashed: the cut-offs, ±{number(large, 2)} and {number(far)}."]
     if absent:
@@ -50,11 +50,12 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None, wi
         ("good leverage", 1, inner),
         ("bad leverage", 1, outer),
     ]
-    names = []
+    names, lift = [], 0.12 * np.ptp(ranges[1])  # a label usually stands above its point
+    taken = np.r_[x, x[cases.named]], np.r_[y, y[cases.named] + lift]
     for name, side, corners in regions:
         label = {"text": f"<i>{name}</i>", "x": ranges[0][side], "xanchor": ("left", "right")[side]}
         tries = [label | {"y": at, "yanchor": end, "showarrow": False} for at, end in corners]
-        names += theme.first_clear(tries, (x, y), ranges, (width, 200))
+        names += theme.first_clear(tries, taken, ranges, theme.size(width))
     return theme.figure(
         points.traces,
         "D-D plot" if at is None else f"D-D plot, subset of {at:,} cases",

@@ -27,6 +27,11 @@ Ranges = tuple[list[float], list[float]]
 BARE: Spec = {"showgrid": False, "showline": False, "ticks": "", "fixedrange": True}  # an axis of names
 
 
+def size(width: int) -> tuple[int, int]:
+    """The pixels within a plot's axes, by which its labels are placed."""
+    return width, 190 if width >= WIDE else 140
+
+
 def plain(text: object, most: int | None = None) -> str:
     """A user's text, safe from plotly's markup, templates and TeX, and cut to `most` characters."""
     words = str(text) if most is None else shortened(str(text), most)

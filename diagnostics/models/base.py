@@ -38,8 +38,7 @@ class Description:
     metric: str = "G = X̂′ŴX̂, from the filled-in predictors X̂ and each case's completeness w."
     errors: str = ""  # where the standard errors come from, if there is no choice
     tests: str = T_TESTS
-    step: str = "one EM step"
-    closed_form: bool = False  # whether that step is already exact
+    closed_form: bool = False  # whether one step towards a deletion is already exact
     scale: str = ""  # of the coefficients, if it is not the response's
     ratio: str = ""  # what a coefficient's exponential is called, where it is the custom to report that
     missing: tuple[str, ...] = ()  # how incomplete cases were kept; the first follows "They were kept"

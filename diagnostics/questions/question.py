@@ -15,11 +15,9 @@ from diagnostics.study.study import Study
 class Question:
     name: str  # of its tab
     title: str
-    topic: str  # follows "Not searched for"
-    check: str  # follows "No case stands out in"
+    topic: str  # follows "Not checked for"
     asks: str = ""  # its line of the overview, such as "Does the model fit?"
-    # The sentence of that line. Its rank is below CALM if there is something to attend to.
-    answer: Callable[[Study], Finding] | None = None
+    answer: Callable[[Study], Finding] | None = None  # that line's sentence, even if nothing is found
     applies: Callable[[Study], bool] = lambda _: True  # if not, it has no tab, line or section
     slow: bool = False  # in a large table it is answered only on request
     options: tuple[Choice | Quantity, ...]

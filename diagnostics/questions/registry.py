@@ -1,4 +1,4 @@
-"""The questions, in the order of the tabs. The first is answered at once; the others take a search."""
+"""The questions, in the order of the tabs."""
 
 from diagnostics.questions.groups.question import QUESTION as GROUPS
 from diagnostics.questions.influence.question import QUESTION as INFLUENCE

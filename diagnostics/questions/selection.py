@@ -10,9 +10,8 @@ import plotly.graph_objects as go
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import counted, inflected, listing, shortened
 from diagnostics.figures.figure_set import FigureSet, Plot
-from diagnostics.figures.refit import refit_plot
 from diagnostics.figures.scatter import fit_line
-from diagnostics.questions import curves
+from diagnostics.questions import curves, forest
 from diagnostics.results.comparison import Comparison, compare
 from diagnostics.results.description import reference_notes
 from diagnostics.results.fit import Fit
@@ -60,9 +59,9 @@ def with_refit(study: Study, figure: go.Figure, rows: Sequence[int]) -> go.Figur
 
 def figures(study: Study, rows: Sequence[int]) -> FigureSet:
     cases = used(study, rows)
-    title = f"Coefficients with and without {inflected(len(cases), 'case')} {listing(cases, most=5)}"
+    title = f"Estimates with and without {inflected(len(cases), 'case')} {listing(cases, most=5)}"
 
     def before_and_after() -> go.Figure:
-        return refit_plot(refit(study, cases.tolist()), fit_names(study, cases), title)
+        return forest.figure(study, refit(study, cases.tolist()), fit_names(study, cases), title)
 
     return FigureSet({"refit-plot": Plot(title, before_and_after)} if len(cases) else {})

@@ -15,7 +15,7 @@ def coefficient_table(study: Study) -> Table:
     """A ratio's standard error is on another scale, so it is left to the interval."""
     shown, rows = study.presentation, []
     of_interest = interest.coefficients(study) if interest.term(study) else []
-    for term, row in study.fit.summary().iterrows():
+    for term, row in shown.listed(study.fit.summary()).iterrows():
         cells = [
             shown.estimate(row, 3 if shown.ratio else 4),
             number(row.se),
@@ -39,7 +39,7 @@ def coefficients(study: Study) -> list[Block]:
     remarks = " ".join(influence.coefficient_notes(study))
     blocks: list[Block] = [Heading("Estimates"), coefficient_table(study), *small_print([remarks])]
     if len(fits) > 1:
-        terms = dict.fromkeys(term for each in fits for term in each.summary.index)
+        terms = dict.fromkeys(term for each in fits for term in shown.listed(each.summary).index)
         rows = [[shown.title(term), *(_cell(shown, each.summary, term) for each in fits)] for term in terms]
         head = ["Term", *(f"{each.title}\nn = {each.cases:,}" for each in fits)]
         content = f"{shown.ratio} (95% interval)" if shown.ratio else "estimate (standard error)"

@@ -17,6 +17,7 @@ from diagnostics.core.progress import one_blas_thread
 from diagnostics.measures.groups.overturning import ZERO, Goal, Removal, Search
 from diagnostics.measures.groups.shared import deleter_of, hidden_outliers, sorted_labels
 from diagnostics.results.estimate import Estimate
+from diagnostics.results.presentation import Presentation
 
 CHANGES = ("significance", "sign")
 
@@ -68,12 +69,21 @@ class Fragility(Displayed, Drawn):
         >>> fit.fragility("income").sentence.partition(" (")[0]
         'Sensitivity check: removing 8 of 45 cases makes income non-significant at the 5% level'
         """
-        return "".join(self._sentence_parts(self.term))
+        return "".join(self._sentence_parts(self.term, Presentation(self._fit._design.titles, "")))
 
-    def _sentence_parts(self, title: str) -> tuple[str, str, str]:
+    @property
+    def _units(self) -> int:
+        return len(self._fit.cases)
+
+    @property
+    def _size(self) -> int:
+        return len(self.cases or ())
+
+    def _sentence_parts(self, title: str, shown: Presentation) -> tuple[str, str, str]:
         """With `title` for the term. The middle part stands for the cases, and is empty if there are none."""
         n, outcome = len(self._fit.cases), f"changes the sign of {title}"
-        effect = f"coefficient from {number(self.path.coef.iloc[0])} to {number(self.path.coef.iloc[-1])}"
+        before, after = shown.change(self.path.iloc[0], self.path.iloc[-1])
+        effect = f"{shown.ratio or 'coefficient'} from {before} to {after}"
         if self.change == "significance":
             outcome = (
                 f"makes {title} {'non-' * self._significant}significant at the {100 * self.alpha:g}% level"

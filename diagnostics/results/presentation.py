@@ -42,6 +42,11 @@ class Presentation:
             return f"Baseline {self.ratio.split()[0]}"
         return self.titles(coefficient)
 
+    def listed(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """The rows that a reader needs. Among ratios, the baseline at predictors of zero is not one."""
+        slopes = summary[[is_slope(name) for name in summary.index]]
+        return slopes if self.ratio and len(slopes) else summary
+
     def subject(self, coefficient: str) -> str:
         """Such as "the odds ratio for age", or "the age coefficient"."""
         title = self.title(coefficient)
@@ -64,9 +69,8 @@ class Presentation:
         return self.value(row.coef, row.get("se", 0.0), digits)
 
     def interval(self, row: pd.Series) -> str:
-        decimals = max(abs(row.coef), row.se) < 0.1 and self.ratio and "." in (text := self.estimate(row))
-        if decimals:  # the same as the estimate's
-            places = len(text.partition(".")[2])
+        if self.ratio and max(abs(row.coef), row.se) < 0.1:  # with the estimate's own decimals
+            places = len(self.estimate(row).partition(".")[2])
             return f"{math.exp(row.lower):.{places}f} to {math.exp(row.upper):.{places}f}"
         return f"{number(self.scaled(row.lower))} to {number(self.scaled(row.upper))}"
 

@@ -194,9 +194,7 @@ def _chosen(fit: Estimate, deleter: Deleter, cases: Hashable | Iterable[Hashable
         singles = fit._model.deletion("auto")
         shifts = singles.shift[members]
         if inexact := int((singles.method[members] != METHODS.index("exact")).sum()):
-            notes.append(
-                f"The single effects of {counted(inexact, 'case')} are approximate, as in influence()."
-            )
+            notes.append(f"The single effects of {counted(inexact, 'case')} are approximate.")
     joint, summed = float(measures[0, 0]), float(cook_distance(model, shifts).sum())
     additive = float(cook_distance(model, shifts.sum(axis=0)[None])[0])
 

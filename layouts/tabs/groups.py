@@ -8,18 +8,17 @@ import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import number
 from diagnostics.questions.findings import Finding
+from diagnostics.questions.groups.view import MEASURES, measure_texts
 from layouts.findings import RowsOf, linked
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
 
-_MEASURES = {"cook": "Distance D", "r": "Residual R", "q": "Volume Q"}
-_KEY = "D: distance; R: residual share; Q: volume left."
 _SETS = Explanation(
-    "Each set is removed, and the model refitted. D is Cook's distance for the set. R is the share of "
-    "the residual variation that leaves with it. Q is near 0 if the set is remote from the other cases.",
-    "D = Δ′GΔ / (r s²);  R = 1 − RSS₍I₎ / RSS;  Q = RSS₍I₎ det G₍I₎ / (RSS det G)",
+    "Each set is removed, and the model refitted. Cook's distance says how far the estimates move. The share "
+    "of the misfit is the part of the squared residuals that leaves with the set. Remoteness nears 100% as "
+    "the set lies further from the other cases.",
+    "D = Δ′GΔ / (r s²);  R = 1 − RSS₍I₎ / RSS;  1 − Q = 1 − RSS₍I₎ det G₍I₎ / (RSS det G)",
     "Atkinson & Cheng (2000), Computational Statistics & Data Analysis 33, (14) to (16).",
 )
 
@@ -31,17 +30,17 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
                 html.Th(
                     controls.case_button(", ".join(map(str, found.cases)), rows_of(found.cases)), scope="row"
                 ),
-                *(html.Td(number(getattr(found, name))) for name in _MEASURES),
+                *map(html.Td, measure_texts(found.cook, found.r, found.q)),
             ]
         )
         for found in subsets.itertuples()
     ]
     table = cards.plain_table(
-        [html.Tr([html.Th("Cases"), *(html.Th(title[-1], title=title) for title in _MEASURES.values())])],
+        [html.Tr([html.Th("Cases"), *map(html.Th, MEASURES.values())])],
         rows,
         "sets",
     )
-    body = [table, html.P(" ".join([_KEY, *subsets.attrs["notes"]]), className="caption")]
+    body = [table, html.P(" ".join(subsets.attrs["notes"]), className="caption")]
     plot = cards.figure_card("recurrence-plot", figure) if figure else None
     return html.Div([cards.card("The most influential sets", body, _SETS), plot], className="cards")
 
@@ -67,11 +66,12 @@ def fragility_card(
 
 def joint(table: pd.DataFrame) -> list[Any]:
     found = table.iloc[0]
-    figures = [html.Div([html.Small(title), number(found[name])]) for name, title in _MEASURES.items()]
+    texts = zip(MEASURES.values(), measure_texts(found.cook, found.r, found.q), strict=True)
+    figures = [html.Div([html.Small(title), text]) for title, text in texts]
     style = "reversal" if found.verdict in ("more", "less") else "caption"
     return [
         html.Div(figures, className="joint", title=_SETS.plain),
-        html.P(" ".join(table.attrs["notes"]), className=style) if len(found.cases) > 1 else None,
+        html.P(" ".join(table.attrs["notes"]), className=style),
     ]
 
 

@@ -18,8 +18,8 @@ from layouts.widgets.cards import Explanation
 _SOURCE = "Atkinson & Cheng (2000), Computational Statistics & Data Analysis 33"
 _STALACTITE = Explanation(
     "The search fits a small clean subset, then adds the cases that suit it best until all are in. Outliers "
-    "enter last, so they hang down as stalactites. Those that vanish at the very bottom are masked: "
-    "the ordinary fit cannot see them. Coverage is the share of the cases assumed to be clean.",
+    "enter last, so they hang down as stalactites. One whose thread ends before the bottom is masked: "
+    "the ordinary fit cannot see it. Coverage is the share of the cases assumed to be clean.",
     "t = e / (σ̃ √(1 ± h))",
     f"σ̃ is the trimmed scale, calibrated by simulation; the sign is − inside the subset. {_SOURCE}, 3.3.",
 )

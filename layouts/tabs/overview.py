@@ -12,7 +12,6 @@ from layouts.findings import RowsOf, linked
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
 
-_HEIGHT = 196  # pixels: two rows of plots and five lines fit a laptop's screen
 _MARKS = {"attention": "Needs a look", "calm": "Nothing stands out", "open": "Not answered"}
 _READINGS = {
     "cook-plot": "How far all the estimates move when each case is left out.",
@@ -27,7 +26,8 @@ _KEY = "Diamonds are flagged, and hollow points have missing values."
 def line(question: Question, content: Any, state: str = "open") -> Component:
     mark = html.Span(className="mark", role="img", title=_MARKS[state.split()[0]])
     asked = controls.tab_link(question.asks, question.name, "asks")
-    return html.Div([mark, asked, html.Div(content, className="says")], className=f"answer {state}")
+    says = [asked, " ", *(content if isinstance(content, list) else [content])]
+    return html.Div([mark, html.Div(says, className="says")], className=f"answer {state}")
 
 
 def answered(question: Question, found: Finding, rows_of: RowsOf) -> Component:
@@ -52,7 +52,7 @@ def plot(name: str, figure: go.Figure) -> Component:
     meta = figure.layout.meta
     words = [_READINGS.get(name), meta.get("context"), meta["own_caption"], _KEY]
     explanation = Explanation(" ".join(filter(None, words)))
-    return cards.figure_card(name, figure, explanation, height=_HEIGHT, style="bare", place="overview")
+    return cards.figure_card(name, figure, explanation, height="100%", style="bare", place="overview")
 
 
 def empty_plot(status: Any) -> Component:

@@ -54,7 +54,7 @@ def figure_card(
     figure: go.Figure,
     explanation: Explanation | None = None,
     controls: Sequence[Any] = (),
-    height: int = 240,
+    height: int | str = 240,
     style: str = "",
     title: str | None = None,
     place: str = "",

@@ -10,8 +10,9 @@ import numpy as np
 
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError
-from diagnostics.core.notes import NOT_ESTIMABLE, Note
+from diagnostics.core.notes import NOT_ESTIMABLE, Note, citing
 from diagnostics.core.phrases import counted, quoted
+from diagnostics.core.references import LIANG_ZEGER, PREISSER_QAQISH
 from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import NORMAL_TESTS, Deletion, Description
@@ -105,7 +106,11 @@ class GEE(GLM, Clusters):
             missing_responses="completely at random, given the predictors",
             metric="G = Σ D′V⁻¹D over the clusters, the model-based information; s² is Pearson's estimate "
             "of the dispersion. Preisser & Qaqish (1996), Biometrika 83.",
-            errors="Standard errors are the sandwich ones, which allow for the clusters.",
+            errors=citing(
+                "Standard errors are the sandwich ones, which allow for clusters ({}).", LIANG_ZEGER
+            ),
+            deletion=", as extended to estimating equations ({})",
+            deletion_source=(PREISSER_QAQISH,),
             tests=NORMAL_TESTS,
         )
 

@@ -12,7 +12,7 @@ from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import ConvergenceError, DataError
 from diagnostics.core.notes import Note
 from diagnostics.core.phrases import counted, named_cases, number
-from diagnostics.core.references import QAQISH
+from diagnostics.core.references import PREGIBON
 from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import (
@@ -129,13 +129,12 @@ class GLM(Residuals, refits.Refitted):
             method=f"Generalised linear model ({self.family.title}{weighted})",
             fitted=f"as a generalised linear model ({self.family.title}{weighted})",
             assumptions=ASSUMPTIONS,
-            deletion=" ({})",
-            deletion_source=(QAQISH,),
+            deletion=", as extended to generalised linear models ({})",
+            deletion_source=(PREGIBON,),
             metric="G = X′WX at the final iterative weights; "
             + ("the dispersion s² is 1." if known else "s² is Pearson's estimate of the dispersion."),
             errors="Standard errors come from the expected information.",
             tests=NORMAL_TESTS if known else T_TESTS,
-            step="one scoring step",
             ratio=self.family.ratio,
             scale="" if self.family.link == "identity" else f"Estimates are on the {self.family.link} scale.",
         )

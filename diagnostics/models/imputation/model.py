@@ -11,8 +11,9 @@ from scipy import linalg
 
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import Note, citing
 from diagnostics.core.phrases import quoted
+from diagnostics.core.references import BARNARD_RUBIN, RUBIN
 from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import MODEL_BASED, Deletion, Description
@@ -70,8 +71,9 @@ class Imputed(Residuals):
         return replace(
             own,
             metric=f"{own.metric} G, s², leverages and residuals are means over the imputations.",
-            tests="The imputations are pooled by Rubin's rules; intervals and p use t on Barnard & Rubin's "
-            "degrees of freedom.",
+            tests=citing(
+                "The imputations are pooled by Rubin's rules, with t intervals ({}).", RUBIN, BARNARD_RUBIN
+            ),
             imputations=len(self.members),
             missing=(f" by {len(self.members):,} imputations.", self._own_notes[0]),
         )

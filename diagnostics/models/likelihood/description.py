@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from diagnostics.core.notes import Note, citing
 from diagnostics.core.phrases import listing, number, quoted
-from diagnostics.core.references import IBRAHIM, LIPSITZ_IBRAHIM
+from diagnostics.core.references import IBRAHIM, LIPSITZ_IBRAHIM, PREGIBON
 from diagnostics.models.base import NORMAL_TESTS, T_TESTS, Description, Modelled
 from diagnostics.models.glm.model import ASSUMPTIONS
 from diagnostics.models.likelihood.chain import Chain
@@ -106,9 +106,10 @@ def description(summit: Summit) -> Description:
         metric="G = X̂′ŴX̂, from the expected predictors X̂; Ŵ holds each case's working weight times its "
         "completeness. An incomplete case's residuals are expected values.",
         tests=NORMAL_TESTS if family.discrete else T_TESTS,
-        step="one scoring step",
         ratio=family.ratio,
         scale="" if family.link == "identity" else f"Estimates are on the {family.link} scale.",
         missing=(kept, *[helped] * bool(auxiliary), f"The distributions were {_shapes(summit)}.{chosen}"),
-        deletion=", which includes its effect on the values filled in for other cases",
+        deletion=("" if family.linear else ", as extended to generalised linear models ({})")
+        + ", including the case's effect on the values filled in for others",
+        deletion_source=() if family.linear else (PREGIBON,),
     )

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from diagnostics.core.arrays import Floats
-from diagnostics.core.references import QAQISH
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Description
 from diagnostics.models.engine import Engine, Feature
@@ -35,8 +34,6 @@ class Weighted(QRFit):
             fitted=f"by {method.lower()}",
             assumptions=normal_errors(self.design),
             closed_form=True,
-            deletion=" ({})",
-            deletion_source=(QAQISH,),
             metric="G = X′WX, with the weights on the diagonal of W." if weighted else "G = X′X.",
             errors="A weight is the inverse of a case's relative variance." if weighted else "",
         )

@@ -104,8 +104,8 @@ class EMFit(NormalErrors, IncompleteLikelihood):
             if status == iteration.SINGULAR:
                 raise self._unbounded()
         raise ConvergenceError(
-            f"EM did not converge in {counted(done, 'iteration')}. The data may say too little about "
-            f"{self._holed()}: drop the variable with the most missing values, or raise max_iter."
+            f"EM did not converge in {counted(done, 'iteration')}. The data may not determine "
+            f"{self._holed()}: drop the variable with the most missing values, or allow more iterations."
         )
 
     @property

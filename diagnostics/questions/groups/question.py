@@ -7,10 +7,9 @@ from diagnostics.core.notes import citing
 from diagnostics.core.phrases import (
     counted,
     listing,
-    number,
-    term_title,
 )
 from diagnostics.core.references import ATKINSON_CHENG
+from diagnostics.questions import interest
 from diagnostics.questions.findings import (
     Finding,
     Rank,
@@ -21,12 +20,14 @@ from diagnostics.questions.groups.findings import (
     fragile_findings,
     fragility_finding,
     pair_finding,
+    sturdy_finding,
     weakest_terms,
 )
 from diagnostics.questions.influence import deletion
 from diagnostics.questions.question import Question
 from diagnostics.questions.script import call, changed
 from diagnostics.results.fit import Fit
+from diagnostics.results.fragility import Fragility
 from diagnostics.study.options import options_in
 from diagnostics.study.record import Record
 from diagnostics.study.study import Study
@@ -34,17 +35,29 @@ from diagnostics.study.study import Study
 _LEADING_SETS = 5
 
 
+def _checks(study: Study) -> list[Fragility]:
+    """Of the term of interest, whether or not it is significant; otherwise of the least secure terms."""
+    slopes = study.fit.summary().loc[interest.coefficients(study)]
+    terms = weakest_terms(slopes, view.fragility_arguments(study)["alpha"])
+    if interest.term(study) and not terms:
+        terms = slopes.p.nsmallest(1).index.tolist()
+    return [view.fragility(study, term, "significance") for term in terms]
+
+
 def _findings(study: Study, before: list[Finding]) -> list[Finding]:
-    found, pairs = list[Finding](), view.subsets(study, 2)
+    found = list[Finding]()
     # Outliers that distort the whole fit make any pair look influential.
-    if len(pairs) and not any(each.rank == Rank.HIDDEN_EFFECT for each in before):
-        pair = list(pairs.cases.iloc[0])
-        together = view.joint(study, pair).iloc[0]
+    if not any(each.rank == Rank.HIDDEN_EFFECT for each in before) and len(pairs := view.subsets(study, 2)):
+        together = view.joint(study, list(pairs.cases.iloc[0])).iloc[0]
         if acts_together(together, deletion.diagnosis(study).cutoffs.cook):
             found.append(pair_finding(study, together))
-    terms = weakest_terms(study.fit.summary(), view.fragility_arguments(study)["alpha"])
-    checks = [view.fragility(study, term, "significance") for term in terms]
-    return found + fragile_findings(checks, len(study.fit.cases), before + found)
+    return found + fragile_findings(_checks(study), study.presentation, before + found)
+
+
+def _answer(study: Study) -> Finding:
+    checks = _checks(study)
+    fragile = fragile_findings(checks, study.presentation, [])
+    return fragile[0] if fragile else sturdy_finding(checks, study.presentation)
 
 
 def _section(record: Record) -> list[Block]:
@@ -52,13 +65,16 @@ def _section(record: Record) -> list[Block]:
     blocks: list[Block] = []
     for run in record.runs(view.run_subsets):
         rows = [
-            [listing(each.cases), *map(number, (each.cook, each.r, each.q))]
+            [listing(each.cases), *view.measure_texts(each.cook, each.r, each.q)]
             for each in run.result.head(_LEADING_SETS).itertuples()
         ]
         caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
-        blocks.append(Table(caption, ["Cases", "Cook's distance", "Residual R", "Volume Q"], rows))
+        blocks.append(Table(caption, ["Cases", *view.MEASURES.values()], rows))
     for run in record.runs(view.run_fragility):
-        blocks += [Paragraph(str(fragility_finding(run.result))), *small_print([" ".join(run.result.notes)])]
+        blocks += [
+            Paragraph(str(fragility_finding(run.result, record.presentation))),
+            *small_print([" ".join(run.result.notes)]),
+        ]
     return [Heading("Groups of cases"), *blocks] if blocks else []
 
 
@@ -77,7 +93,7 @@ def _methods(record: Record) -> Iterator[str]:
         alike = [check for check in checks if check.change == change]
         level = f" at the {100 * alike[0].alpha:g}% level" if change == "significance" else ""
         yield (
-            f"For {listing(term_title(check.term) for check in alike)}, a search that is not exhaustive "
+            f"For {listing(record.titles(check.term) for check in alike)}, a search that is not exhaustive "
             f"looked for the smallest set of up to {alike[0].limit:,} cases whose removal changes the "
             f"{change}{level}; this is a sensitivity check, not a test."
         )
@@ -100,7 +116,10 @@ QUESTION = Question(
     name="groups",
     title="Groups",
     topic="groups",
-    check="pairs of cases",
+    asks="Does a conclusion hang on a few cases?",
+    answer=_answer,
+    applies=lambda study: view.applies(study.fit),
+    slow=True,
     options=options_in(view),
     figures=view.figures,
     findings=_findings,

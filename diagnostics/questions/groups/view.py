@@ -3,14 +3,15 @@
 from collections.abc import Hashable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.errors import DataError
-from diagnostics.core.phrases import term_title
-from diagnostics.data.formula.design import INTERCEPT
+from diagnostics.core.phrases import number
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.groups import fragility_plot, recurrence_plot
+from diagnostics.questions import interest
 from diagnostics.questions.influence import deletion
 from diagnostics.results.fit import Fit
 from diagnostics.results.fragility import Fragility
@@ -23,10 +24,16 @@ TERM = Choice("fragility-term", "Term")
 LEVEL = Quantity("fragility-level", "Level, %", 100 * default_of(Fit.fragility, "alpha"), most=50)
 SHARE = Quantity("fragility-share", "Remove up to, %", 100 * default_of(Fit.fragility, "max_share"), most=50)
 MOST_TERMS = 6
+MEASURES = {"cook": "Cook's distance", "r": "Share of the misfit", "q": "Remoteness"}
 
 
 def applies(fit: Fit) -> bool:
     return fit._model.response_count == 1
+
+
+def measure_texts(cook: float, r: float, q: float) -> list[str]:
+    """For a reader, Atkinson & Cheng's R is a share, and 1 - Q grows as a set lies further from the rest."""
+    return [number(cook), *("undefined" if np.isnan(share) else f"{share:.1%}" for share in (r, 1 - q))]
 
 
 def run_subsets(fit: Fit, size: int) -> pd.DataFrame:
@@ -54,20 +61,21 @@ def run_fragility(fit: Fit, term: str, change: str, arguments: dict[str, float])
 
 
 def fragility(study: Study, term: str, change: str) -> Fragility:
-    stage = f"Looking for a set that overturns {term_title(term)}"
+    stage = f"Looking for a set that overturns {study.titles(term)}"
     return study.result(stage, run_fragility, term, change, fragility_arguments(study))
 
 
 def _terms(study: Study) -> tuple[list[str], list[str]]:
     """Every coefficient that is estimated, and those of them that are checked unless one is chosen."""
     terms = study.fit.summary().coef.dropna().index.tolist()
-    return terms, [term for term in terms if term != INTERCEPT] or terms
+    return terms, interest.coefficients(study)
 
 
 def term_choices(study: Study) -> dict[str, str]:
     terms, slopes = _terms(study)
     first = "every predictor" if len(slopes) <= MOST_TERMS else f"the first {MOST_TERMS}"
-    return {"": first} | {term: term_title(term) for term in terms}
+    first = "the term of interest" if interest.term(study) else first
+    return {"": first} | {term: study.titles(term) for term in terms}
 
 
 def checked_terms(study: Study) -> list[str]:
@@ -86,11 +94,13 @@ def set_figures(study: Study) -> FigureSet:
 
 def fragility_figures(study: Study) -> FigureSet:
     def path(term: str) -> go.Figure:
-        return fragility_plot(deletion.diagnosis(study).cases, fragility(study, term, CHANGE.value(study)))
+        return fragility_plot(
+            deletion.diagnosis(study).cases, fragility(study, term, CHANGE.value(study)), study.presentation
+        )
 
     return FigureSet(
         {
-            f"fragility-{j}": Plot(f"{term_title(term)} as cases are removed", partial(path, term))
+            f"fragility-{j}": Plot(f"{study.titles(term)} as cases are removed", partial(path, term))
             for j, term in enumerate(checked_terms(study))
         }
     )

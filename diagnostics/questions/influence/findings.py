@@ -70,7 +70,7 @@ def deletion_findings(fit: Fit, influence: pd.DataFrame, focus: Focus, method: s
     findings += _other_flags(fit, ranked, case, lead)
     second = ranked.index[1] if len(ranked) > 1 and case == ranked.index[0] else None
     if lead.needs_attention and not focus.title and second in fit.incomplete:
-        rest = f" (Cook's distance {number(ranked.cook.iloc[1])}), which a complete-case analysis would drop."
+        rest = ", which a complete-case analysis would drop."
         findings.append(finding("Second is case ", case_link(second), rest, rank=lead.rank))
     return findings + _undefined(fit, influence)
 
@@ -109,8 +109,7 @@ def _about_the_leader(
     incomplete = ", which is incomplete," if case in fit.incomplete else ""
     role = f"has the most influence on {focus.title}" if focus.title else "is the most influential"
     if not measures.flagged:
-        distance, cutoff = distinct_numbers(measures.cook, ranked.attrs["cutoffs"]["cook"])
-        within = f" It is not flagged: its Cook's distance, {distance}, is below the cut-off of {cutoff}."
+        within = " It is within the cut-offs, and so is not flagged."
         rank = Rank.FRAGILE if effect.reversal else Rank.CALM
         return [effect.after(start, case_link(case), f"{incomplete} {role}", rank=rank, then=within)]
     rivals = ranked.cook.drop(case).max() if len(ranked) > 1 else 0

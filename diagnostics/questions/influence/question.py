@@ -26,7 +26,7 @@ from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
 _LEADERS = 10
-_ROOM = 230  # characters: two lines of the overview
+_ROOM = 200  # characters: two lines of the overview
 _CUTOFFS = {
     "size-adjusted": "a cut-off adjusted for the size of the sample",
     "chosen": "chosen by the analyst",
@@ -134,7 +134,6 @@ QUESTION = Question(
     name="influence",
     title="Influence",
     topic="influential cases",
-    check="single deletion",
     asks="Which cases move the result?",
     answer=_answer,
     options=options_in(deletion, scatterplots, target, view),

@@ -36,7 +36,8 @@ def _defined(study: Study) -> tuple[Diagnosis, dict[str, Any]]:
 
 
 def cook_plot(study: Study, width: int = WIDE) -> go.Figure:
-    (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study)
+    """Where there is room, each distance is joined to its one-step approximation."""
+    (found, shared), one_step = _defined(study), deletion.one_step_diagnosis(study) if width == WIDE else None
     table = found.influence
     imputed = deletion.imputed(table)
     return index_plot(
@@ -82,7 +83,7 @@ def run_moves(fit: Fit, focus: Focus, method: str) -> pd.Series:
 
 def residual_plot(study: Study) -> go.Figure:
     found, _ = _defined(study)
-    context = "Dashed lines are the residual's cut-offs; the dotted line is three times the mean leverage."
+    context = "Dashed lines are the residual's cut-offs."
     return explained(
         leverage_plot(found.cases, found.influence, found.cutoffs, study.model.response_count == 1),
         context,

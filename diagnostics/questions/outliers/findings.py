@@ -71,7 +71,7 @@ def search_findings(study: Study, search: ForwardSearch) -> list[Finding]:
 def _share_missed(seen: int, count: int, pronoun: str) -> str:
     if seen == count:
         return f"flags {pronoun} too"
-    return f"misses {pronoun}" if not seen else f"flags {'most' if 2 * seen > count else 'only some'} of them"
+    return f"misses {pronoun}" if not seen else f"misses {'some' if 2 * seen >= count else 'most'}"
 
 
 def _further_move(study: Study, seen: pd.Index, outliers: pd.Index) -> float:

@@ -82,7 +82,6 @@ QUESTION = Question(
     name="outliers",
     title="Hidden outliers",
     topic="hidden outliers",
-    check="the forward search",
     asks="Are outliers hiding each other?",
     answer=lambda study: _findings(study, [])[0],
     applies=lambda study: view.applies(study.fit),

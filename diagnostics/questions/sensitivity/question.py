@@ -62,7 +62,6 @@ QUESTION = Question(
     name="sensitivity",
     title="Local influence",
     topic="local influence",
-    check="local influence",
     applies=lambda study: view.applies(study.fit),
     slow=True,
     options=options_in(view),
