@@ -7,8 +7,10 @@ from numbers import Real
 import numpy as np
 from scipy import optimize, special
 
+from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import OptionError
 from diagnostics.models.base import Model
+from diagnostics.models.cox.hazards import Hazards
 
 FALSE_COOK_FLAGS = 0.1  # expected in a whole table of clean normal data
 RESIDUAL_LEVEL = 0.05
@@ -31,7 +33,9 @@ def cutoffs(
     effective = round(model.effective_n)
     if level == "cluster":  # clusters are the independent units
         n = effective = len(model.design.cluster_labels)
-    if cook is None:
+    if cook is None and isinstance(model, Hazards):
+        cook_value, cook_name = censored_cook(model.events, model.expected_events, r), "size-adjusted"
+    elif cook is None:
         # Incomplete cases carry less weight, which leaves more leverage to the others.
         cook_value, cook_name = size_adjusted_cook(effective, r, p), "size-adjusted"
     elif cook == "4/n":
@@ -74,3 +78,28 @@ def size_adjusted_cook(n: int, r: int, p: int = 1) -> float:
         return n * -np.diff(edges) @ special.betaincc(p / 2, (n - r - p) / 2, needed) - FALSE_COOK_FLAGS
 
     return float(p if excess(p) >= 0 else optimize.brentq(excess, 0, p, xtol=1e-9 / n))
+
+
+def censored_cook(events: Floats, expected: Floats, r: int) -> float:
+    """The same for a Cox model, whose martingale residuals M have a long tail that censoring cuts short.
+
+    D is about M² q / (r (d - r)) for d events, with q a case's squared distance from those at risk. Its
+    cumulative hazard is exponential, and censored as the fit's own `expected` numbers of events are.
+    With normal predictors q is r F(r, d - r).
+    """
+    n, d = len(events), int(events.sum())
+    if d <= r + 2:
+        return 1.0
+    # Kaplan and Meier's chance of being still uncensored, at each cumulative hazard.
+    order, edges = np.lexsort([-events, expected]), np.arange(0, np.log(n) + 12, 0.05)
+    uncensored = np.cumprod(1 - (1 - events[order]) / np.arange(n, 0, -1))
+    uncensored = np.append(1, uncensored)[np.searchsorted(expected[order], edges)]
+    middles = (edges[:-1] + edges[1:]) / 2
+    failing = -np.diff(np.exp(-edges)) * (uncensored[:-1] + uncensored[1:]) / 2
+    counts = n * np.append(failing, -np.diff(uncensored) * np.exp(-middles))
+    squares = np.append(1 - middles, middles) ** 2
+
+    def excess(distance: float) -> float:
+        return counts @ special.fdtrc(r, d - r, distance * (d - r) / squares) - FALSE_COOK_FLAGS
+
+    return float(1 if excess(1) >= 0 else optimize.brentq(excess, 0, 1, xtol=1e-9 / n))

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Chain:
         """It has no factors until it is given distributions, by `under`."""
         self.design, self.family, self.named = design, family, named
         self.answered = ~np.isnan(design.y)
-        aliased = observed_aliases(design if self.answered.all() else design.subset(self.answered))
+        aliased = self._observed_aliases(design if self.answered.all() else design.subset(self.answered))
         cells = [cell for j, cell in enumerate(design.cells) if j not in aliased]
         candidates = incomplete_variables(design, named)
         reads = Coder(design, candidates).reads
@@ -69,8 +70,7 @@ class Chain:
         predictors = [variable for place, variable in enumerate(candidates) if place in needed]
 
         self.response = len(predictors)  # its place among the variables
-        response = Variable(design.response, Name(design.response, design.response), design.y)
-        self.variables = [*predictors, response, *auxiliary_variables(design, named)]
+        self.variables = [*predictors, self._response(), *auxiliary_variables(design, named)]
         self.values = np.array([variable.values for variable in self.variables])
         self.missing: Bools = np.isnan(self.values)
         self.coder = Coder(design, predictors)
@@ -78,9 +78,50 @@ class Chain:
         self.aliased = dict(
             zip(np.delete(np.arange(len(design.names)), self.kept).tolist(), self.notes, strict=True)
         )
-        self.regressors = Regressors(design, self.variables, self.kept)
+        self.regressors = Regressors(design, self.variables, self.kept, self._further_effects())
         offset = np.zeros(len(design.y)) if design.offset is None else design.offset
         self.roles = np.array([design.prior, offset])
+
+    # A model with more to it than a family and a link, such as Cox's, overrides what follows.
+
+    @property
+    def title(self) -> str:
+        return self.family.title
+
+    def _response(self) -> Variable:
+        name = self.design.response
+        return Variable(name, Name(name, name), self.design.y)
+
+    def _response_law(self) -> Response:
+        weighted = self.design.weights is not None or self.design.trials is not None
+        return Response(self.family, weighted, not self.answered.all())
+
+    def _observed_aliases(self, design: Design) -> dict[int, Note]:
+        return observed_aliases(design)
+
+    def _orthogonal(self, x: Floats, aliased: dict[int, Note]) -> tuple[Ints, Floats, list[Note]]:
+        """For the cases that have a response: the columns kept, the way back from a basis, and the notes."""
+        kept, _, back, notes = orthogonal_basis(
+            replace(self.design, x=x, y=self.design.y[self.answered]), aliased
+        )
+        return kept, back, notes
+
+    def _further_effects(self) -> dict[str, Floats]:
+        """Complete columns, beyond the formula's predictors, on which every variable is regressed."""
+        return {}
+
+    def profiled(self, objective: Any) -> Any:
+        """The `Objective`, maximised over any parameters that the chain does not list."""
+        return objective
+
+    def drawn(self, objective: Any, theta: Floats, rng: np.random.Generator) -> Chain:
+        """With a draw of any such parameters, given the others."""
+        return self
+
+    def with_roles(self, roles: Floats) -> Chain:
+        chain = copy.copy(self)
+        chain.roles = roles
+        return chain
 
     @cached_property
     def order(self) -> Ints:
@@ -115,16 +156,14 @@ class Chain:
         x = np.zeros((len(cases), len(design.names)), order="F")
         x[:, wanted] = self.coder.columns(cases, self.guessed[:, cases], wanted).T
         x = np.where(np.isfinite(x), x, np.nanmean(design.x, axis=0))
-        kept, _, back, notes = orthogonal_basis(replace(design, x=x, y=design.y[cases]), aliased)
-        return kept, back, notes
+        return self._orthogonal(x, aliased)
 
     def under(self, distributions: Mapping[str, Distribution]) -> Chain:
         self.ranks  # noqa: B018  (worked out once, for all the copies)
         chain, factors = copy.copy(self), []
         for place, variable in enumerate(self.variables):
             if place == self.response:
-                weighted = self.design.weights is not None or self.design.trials is not None
-                law = Response(self.family, weighted, not self.answered.all())
+                law = self._response_law()
                 factors.append(Factor(place, law, law.penalty(len(self.kept), 0, False)))
             else:
                 factors += self._factors(place, distributions[variable.column])

@@ -176,7 +176,7 @@ def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> Dia
     """The error for a fit that did not reach a maximum."""
     design, names = chain.design, [chain.variables[factor.variable].name for factor in chain.factors]
     out_of_range = ConvergenceError(
-        f"The fit of '{design.response}' ({chain.family.title}) did not converge: no coefficients were "
+        f"The fit of '{design.response}' ({chain.title}) did not converge: no coefficients were "
         "found that keep every mean in its range. Try another link, or fewer terms."
     )
     if not np.isfinite(at.observed).all():

@@ -40,7 +40,8 @@ def objective_at(
     chain: Chain, theta: Floats, cases: Ints, levels: Ints, exploring: bool = False
 ) -> Objective:
     blocks = Placer(Posterior(chain, theta, len(chain.factors)), levels, exploring).blocks(cases)
-    return Objective(chain.factors, blocks, np.bincount(cases, minlength=len(levels)).astype(float))
+    counts = np.bincount(cases, minlength=len(levels)).astype(float)
+    return chain.profiled(Objective(chain.factors, blocks, counts))
 
 
 def climb(
@@ -61,6 +62,7 @@ def climb(
         if settled and not exploring:
             steps += found.steps
             found = newton.newton(objective, found.theta, newton.PRECISE, 40, astray)
+        chain, objective = objective.anchored(chain, found.theta)
         steps, summit = (
             steps + found.steps,
             Summit(chain, objective, found.theta, found.at, levels, steps + found.steps),
@@ -77,7 +79,8 @@ def climb(
         elif runaways or settled or (exploring and done > 5):
             break
         elif done and moved > _HELD_BACK:
-            theta = ascend(chain, objective, found.theta, levels, exploring)[1]
+            objective, theta = ascend(chain, objective, found.theta, levels, exploring)
+            chain = objective.anchored(chain, theta)[0]
         else:
             theta = found.theta
     if (

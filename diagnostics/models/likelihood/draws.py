@@ -36,7 +36,8 @@ def draw(solution: Solution, design: Design, m: int, inflation: float, seed: int
         for index in range(block.start, block.stop):
             rng, shares = np.random.default_rng(seeds[index]), np.empty(len(levels))
             theta = summit.theta + root @ rng.standard_normal(len(root))
-            placer = Placer(Posterior(chain, theta, len(chain.factors)), levels, rng=rng)
+            drawn = chain.drawn(summit.objective, theta, rng) if inflation else chain
+            placer = Placer(Posterior(drawn, theta, len(chain.factors)), levels, rng=rng)
             values[index], shares[cases] = chain.values, rng.random(len(cases))
             for batch in placer.batches(cases):
                 nodes = placer.nodes(batch)

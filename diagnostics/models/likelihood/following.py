@@ -35,6 +35,7 @@ def followed(
     """With new nodes for the cases that these parameters have left behind; `objective` if there are none."""
     if not objective.continuous:
         return objective
+    chain = objective.anchored(chain, theta)[0]
     placer = Placer(Posterior(chain, theta, len(chain.factors)), levels, exploring)
     blocks, stale_cases = [], []
     for block in objective.blocks:

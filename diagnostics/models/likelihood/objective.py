@@ -13,7 +13,7 @@ from scipy import linalg
 
 from diagnostics.core import progress
 from diagnostics.core.arrays import Floats, Ints
-from diagnostics.models.likelihood.chain import Factor, places_of
+from diagnostics.models.likelihood.chain import Chain, Factor, places_of
 from diagnostics.models.likelihood.laws import Multinomial, Terms
 
 T = TypeVar("T")
@@ -115,6 +115,10 @@ class Objective:
             places=self.places, penalty=self.penalty, continuous=self.continuous, _latest=self._latest
         )
         return fewer
+
+    def anchored(self, chain: Chain, theta: Floats) -> tuple[Chain, Objective]:
+        """Both, with any parameters that are profiled out at their maximum for `theta`."""
+        return chain, self
 
     def each_block(self, work: Callable[[Block], T]) -> list[T]:
         found: dict[int, T] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,11 @@ class Source(NamedTuple):
 class Regressors:
     """The rows are an intercept, an orthonormal basis of the complete columns, and each variable in turn."""
 
-    def __init__(self, design: Design, variables: Sequence[Variable], kept: Ints) -> None:
+    def __init__(
+        self, design: Design, variables: Sequence[Variable], kept: Ints, further: Mapping[str, Floats]
+    ) -> None:
         self.variables, n = variables, len(design.y)
-        effects = _main_effects(design, variables)
+        effects = _main_effects(design, variables) | dict(further)
         own = {design.names[j]: design.x[:, j] for j in kept if not np.isnan(design.x[:, j]).any()}
         columns = {name: _standardised(values) for name, values in (own | effects).items()}
         matrix = np.column_stack([np.ones(n), *columns.values()])
@@ -125,6 +127,9 @@ def _main_effects(design: Design, variables: Sequence[Variable]) -> dict[str, Fl
 def _coded(variable: Variable, values: Floats) -> tuple[list[str], Floats]:
     """A variable's main effect: its value, its dummies, or its value and whether it is at its spike."""
     name = variable.name
+    if variable.censored:
+        rows = [np.abs(values), *[1.0 * (values > 0)] * bool((variable.values <= 0).any())]
+        return ["the cumulative hazard", "the event"][: len(rows)], np.array(rows)
     if variable.numbers is not None:
         return [name], variable.numbers[np.nan_to_num(values).astype(np.int64)][None]
     if variable.levels:

@@ -49,9 +49,8 @@ def best_of(summit: Summit, place: int, rivals: list[Rival], price: float, margi
         return summit
     other, parameters, theta[users] = best
     theta = np.concatenate([theta[: mine.start], parameters, theta[mine.stop :]])
-    objective = Objective(
-        other.factors, [_replaced(b, other, own, own) for b in summit.objective.blocks], counts
-    )
+    blocks = [_replaced(b, other, own, own) for b in summit.objective.blocks]
+    other, objective = other.profiled(Objective(other.factors, blocks, counts)).anchored(other, theta)
     return Summit(other, objective, theta, objective.derivatives(theta), summit.levels, summit.steps)
 
 

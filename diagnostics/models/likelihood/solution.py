@@ -88,7 +88,8 @@ class Solution:
         at = objective.derivatives(theta)
         if not checks.is_regular(at) or checks.separated(chain, at) or checks.collapsed(chain, theta, at):
             return None
-        summit = replace(self.summit, objective=objective, theta=theta, at=at)
+        chain, objective = objective.anchored(chain, theta)
+        summit = replace(self.summit, chain=chain, objective=objective, theta=theta, at=at)
         predictive = self.predictive if self._is_near(theta) else Predictive.of(summit)
         return Solution(summit, predictive, self.integration_error)
 

@@ -33,6 +33,7 @@ class Variable:
     levels: tuple[str, ...] = ()  # of a discrete variable
     numbers: Floats | None = None  # that those levels stand for, if they are not categories
     spike: float | None = None  # a value at one end of the range that many cases share
+    censored: bool = False  # a survival time, as its cumulative hazard: positive only for an event
 
     @property
     def name(self) -> str:

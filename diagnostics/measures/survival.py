@@ -1,0 +1,264 @@
+"""For a Cox model: the test of proportional hazards, and survival curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from diagnostics.core.arrays import Floats
+from diagnostics.core.errors import DataError, OptionError
+from diagnostics.core.phrases import number, quoted, require_choice
+from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.expressions import level_name
+from diagnostics.data.formula.survival import time_of
+from diagnostics.data.formula.syntax import columns_in
+from diagnostics.data.formula.titles import display_names, expression_title
+from diagnostics.models.base import Model
+from diagnostics.models.capabilities import require
+from diagnostics.models.cox.hazards import Hazards
+
+TRANSFORMS = ("km", "rank", "identity", "log")
+GLOBAL = "GLOBAL"
+MOST_CURVES = 6
+
+_NO_INFORMATION = 1e-9  # a share of what the trend would have if nothing else were estimated
+_DEGREE, _TREND_POINTS = 3, 60
+
+
+def with_hazards(model: Model, work: str) -> Hazards:
+    return require(model, Hazards, work, "its response is not a survival time")
+
+
+def time_title(design: Design) -> str:
+    return expression_title(time_of(design), display_names(design.source.table))
+
+
+@dataclass(frozen=True)
+class ProportionalHazards:
+    """Whether each log hazard ratio has a trend in time."""
+
+    table: pd.DataFrame  # by term, and then GLOBAL: chisq, df and p. NaN where there is no test
+    transform: str
+    times: pd.Series  # by case, for the events, earliest first
+    scaled_times: pd.Series  # the same, on the scale of the test
+    residuals: pd.DataFrame  # those cases by coefficient: scaled Schoenfeld residuals, plus the coefficient
+    coef: pd.Series
+    variances: pd.Series  # of one residual
+
+    def trend(self, coefficient: str, confidence: float = 0.95) -> pd.DataFrame:
+        """A cubic through the residuals, by scaled time: the log hazard ratio there, lower and upper."""
+        x = self.scaled_times.to_numpy()
+        degree, grid = min(_DEGREE, len(np.unique(x)) - 1), np.linspace(x[0], x[-1], _TREND_POINTS)
+        seen, wanted = (
+            np.polynomial.legendre.legvander(2 * (at - x[0]) / (np.ptp(x) or 1) - 1, degree)
+            for at in (x, grid)
+        )
+        weights = wanted @ np.linalg.pinv(seen.T @ seen, hermitian=True)
+        centre = weights @ (seen.T @ self.residuals[coefficient].to_numpy())
+        se = np.sqrt(self.variances[coefficient] * np.einsum("ij,ij->i", weights, wanted))
+        margin = special.ndtri((1 + confidence) / 2) * se
+        return pd.DataFrame({"coef": centre, "lower": centre - margin, "upper": centre + margin}, grid)
+
+
+def proportional_hazards(model: Model, transform: str = "km") -> ProportionalHazards:
+    """The score test of γ = 0 in β(t) = β + γ g(t) (Grambsch & Therneau 1994), as R's ``cox.zph``.
+
+    With missing predictors it is the same test in the likelihood of the observed data.
+    """
+    cox = with_hazards(model, "The test of proportional hazards")
+    require_choice("transform", transform, TRANSFORMS)
+    design, sets = cox.design, cox.sets
+    failing = np.searchsorted(cox.cases, sets.failing)  # the model's case of each jump
+    scaled = _scaled_times(design.y, cox.events, transform)[failing]
+    score, variance, unadjusted = _trend_score(cox, (scaled - scaled.mean()) / (scaled.std() or 1))
+
+    # A term's trend is one in its own columns, which are these combinations of the orthogonal ones.
+    combinations = linalg.inv(cox.columns.to_coefficients)
+    terms = {term: np.isin(cox.kept, own) for term, own in design.term_columns.items()}
+    tests = {}
+    for term, own in [*terms.items(), (GLOBAL, np.ones(cox.rank, dtype=bool))]:
+        if own.any():
+            axes = np.linalg.qr(combinations[:, own])[0]
+            sizes, turn = linalg.eigh(axes.T @ variance @ axes)
+            defined = np.ptp(scaled) > 0 and sizes[0] > _NO_INFORMATION * unadjusted
+            chisq = float(np.sum((score @ axes @ turn) ** 2 / sizes)) if defined else np.nan
+            tests[term] = chisq, int(own.sum()), special.chdtrc(own.sum(), chisq)
+    table = pd.DataFrame.from_dict(tests, orient="index", columns=["chisq", "df", "p"]).rename_axis("term")
+
+    residuals, variances = _scaled_schoenfeld(cox)
+    order, names = np.lexsort([failing, design.y[failing]]), [design.names[j] for j in cox.kept]
+    labels = design.labels[failing[order]]
+    return ProportionalHazards(
+        table,
+        transform,
+        pd.Series(design.y[failing[order]], labels),
+        pd.Series(scaled[order], labels),
+        pd.DataFrame(residuals[order], labels, names),
+        pd.Series(cox.coef, names),
+        pd.Series(variances, names),
+    )
+
+
+def _scaled_times(times: Floats, events: Floats, transform: str) -> Floats:
+    if transform == "identity":
+        return times
+    if transform == "log":
+        if (times[events > 0] == 0).any():
+            raise DataError("An event has a time of 0, which has no logarithm. Choose another scale of time.")
+        return np.log(np.where(times > 0, times, np.nan))
+    _, places, counts = np.unique(times, return_inverse=True, return_counts=True)
+    if transform == "rank":
+        return (counts.cumsum() - (counts - 1) / 2)[places]
+    at_risk = counts[::-1].cumsum()[::-1]
+    survival = np.cumprod(1 - np.bincount(places, events) / at_risk)
+    return 1 - np.append(1, survival)[places]  # Kaplan and Meier's, just before the time
+
+
+def _trend_score(cox: Hazards, g: Floats) -> tuple[Floats, Floats, float]:
+    """The score of γ; its variance, with the parameters and the baseline estimated; and a scale for that.
+
+    `g` is by jump. The information is the complete one less the variance of the scores (Louis 1982).
+    """
+    sets, jumps, moments, r = cox.sets, cox.jumps, cox.moments, cox.rank
+    n, p = len(sets.times), len(cox.parameter_covariance)
+    first, second, own = sets.cumulative(jumps * g), sets.cumulative(jumps * g * g), np.zeros(n)
+    own[sets.failing] = g
+    # The columns of these two are the parameters, and then γ.
+    information, pulls, variances = np.zeros((r, p + r)), np.zeros((n, p + r)), np.zeros(n)
+    score, unadjusted = np.zeros(r), 0.0
+    for rows in cox.completed_rows():
+        owners, weighted = rows.cases.repeat(rows.sizes), rows.basis * (rows.weights * rows.risk)
+        scores = rows.basis * (own[owners] - rows.risk * first[owners])
+        score += scores @ rows.weights
+        gaps, risk_gaps = rows.centred(np.vstack([rows.scores, scores])), rows.centred(rows.risk)
+        complete = weighted * second[owners] @ rows.basis.T
+        unadjusted += float(np.trace(complete)) / r
+        information[:, p:] += complete
+        information[:, cox.slopes] += weighted * first[owners] @ rows.basis.T
+        information -= gaps[p:] * rows.weights @ gaps.T
+        pulls[rows.cases], variances[rows.cases] = rows.means(gaps * risk_gaps).T, rows.means(risk_gaps**2)
+
+    pulls[:, cox.slopes] += moments.risk_basis
+    crossed = jumps[:, None] * sets.at_risk(pulls)
+    crossed[:, p:] += g[:, None] * cox.means_at_risk
+    information -= sets.solved(jumps, variances, crossed[:, p:]).T @ crossed
+    variance = information[:, p:] - information[:, :p] @ cox.parameter_covariance @ information[:, :p].T
+    return score, variance, unadjusted
+
+
+def _scaled_schoenfeld(cox: Hazards) -> tuple[Floats, Floats]:
+    """(jumps, r), and each coefficient's variance of one residual. An incomplete case's is its expected value."""
+    sets = cox.sets
+    gaps = (cox.moments.basis - sets.at_own_event(cox.means_at_risk))[sets.failing]
+    count = len(sets.failing)
+    return cox.coef + count * cox.whitened(gaps) @ cox.root.T, count * np.square(cox.root).sum(axis=1)
+
+
+class Setting(NamedTuple):
+    """A made-up case, for which a curve is drawn."""
+
+    row: pd.Series  # by coefficient
+    stratum: str | None
+
+
+def settings(model: Model, variable: str | None = None, stratum: str | None = None) -> dict[str, Setting]:
+    """By name: the cases to compare, which have the mean of every other predictor.
+
+    They differ in `variable`, taking its commonest levels or its quartiles, in one `stratum`, by default
+    the largest. With no variable there is one for each of the largest strata.
+    """
+    cox = with_hazards(model, "A survival curve")
+    design, means = cox.design, cox.filled()[0].mean(axis=0)
+    strata: list[str | None] = [None]
+    if design.strata is not None:
+        counts = pd.Series(design.strata).value_counts(sort=False)
+        strata = list(counts[counts > 0].nlargest(MOST_CURVES).index)
+        if stratum is not None:
+            require_choice("stratum", stratum, list(counts[counts > 0].index))
+            strata = [stratum]
+    elif stratum is not None:
+        raise OptionError("This model has no strata.")
+    if variable is None:
+        return {name or "The average case": Setting(pd.Series(means, design.names), name) for name in strata}
+
+    require_choice("variable", variable, design.variables)
+    # Whatever else is made of the same columns, such as a square, moves with the variable.
+    expressions = design.source.expressions
+    read = set(columns_in(expressions[variable]))
+    moving = [name for name, node in expressions.items() if set(columns_in(node)) <= read]
+    found = {}
+    for name, donor in _donors(design, variable).items():
+        row = means.copy()
+        for j, cell in enumerate(design.cells):
+            if not cell.keys().isdisjoint(moving):
+                parts = {each: _column(design, each, code) for each, code in cell.items()}
+                row[j] = np.prod([v[donor] if each in moving else np.nanmean(v) for each, v in parts.items()])
+        found[name] = Setting(pd.Series(row, design.names), strata[0])
+    return found
+
+
+def _column(design: Design, variable: str, code: int) -> Floats:
+    values = design.variables[variable]
+    if isinstance(values, pd.Categorical):
+        return np.where(values.codes < 0, np.nan, values.codes == code)
+    return values if values.ndim == 1 else values[:, code]
+
+
+def _donors(design: Design, variable: str) -> dict[str, int]:
+    """For each value to show, by name, a case that has it. A transformed column is named in its own units."""
+    values, title = design.variables[variable], design.titles(variable)
+    columns = columns_in(design.source.expressions[variable])
+    seen = np.flatnonzero(~pd.isna(values).reshape(len(design.y), -1).any(axis=1))
+    if isinstance(values, pd.Categorical):
+        codes, first, counts = np.unique(values.codes[seen], return_index=True, return_counts=True)
+        shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_CURVES])
+        return {f"{title}: {level_name(values.categories[codes[k]])}": int(seen[first[k]]) for k in shown}
+    numbers = values if values.ndim == 1 else values[:, 0]
+    own = design.column(columns[0])
+    if len(columns) == 1 and own.dtype.kind in "iuf" and len(np.unique(numbers[seen])) > 2:
+        numbers, title = own.to_numpy(float, na_value=np.nan), design.titles.column(columns[0])
+    chosen = np.unique(numbers[seen])
+    if len(chosen) > MOST_CURVES - 2:
+        chosen = np.unique(np.quantile(numbers[seen], [0.25, 0.5, 0.75], method="inverted_cdf"))
+    if len(chosen) == 1:  # most cases share one value
+        chosen = np.unique([np.min(numbers[seen]), *chosen, np.max(numbers[seen])])
+    return {
+        f"{title} = {level_name(float(value)) if value % 1 == 0 else number(value, 4)}": int(
+            seen[np.argmax(numbers[seen] == value)]
+        )
+        for value in chosen
+    }
+
+
+def survival_curves(model: Model, cases: Mapping[str, Setting]) -> dict[str, pd.Series]:
+    """For each setting, the fitted chance of surviving beyond each time, from 0 to its stratum's last time.
+
+    The settings may come from a fit to more cases, so that the two compare. One whose stratum this fit
+    lacks gets no curve. On complete data the curves are those of R's ``survfit``.
+    """
+    cox = with_hazards(model, "A survival curve")
+    design, sets, found = cox.design, cox.sets, {}
+    for name, (row, stratum) in cases.items():
+        if lost := [term for term in row.index if term not in design.names]:
+            raise DataError(f"The curves cannot be compared: without those cases there is no {quoted(lost)}.")
+        code = 0 if design.strata is None else _stratum_code(cox, stratum)
+        if code is None:
+            continue
+        own = sets.strata[sets.failing] == code
+        eta = (row[[design.names[j] for j in cox.kept]].to_numpy() - cox.columns.centres[code]) @ cox.coef
+        last = design.y[sets.strata[cox.cases] == code].max()
+        times = np.concatenate([[0.0, last], sets.times[sets.failing[own]]])
+        jumps = pd.Series(np.concatenate([[0.0, 0.0], cox.jumps[own]])).groupby(times).sum()
+        found[name] = np.exp(-jumps.cumsum() * np.exp(eta)).rename_axis("time").rename("survival")
+    return found
+
+
+def _stratum_code(cox: Hazards, name: str | None) -> int | None:
+    """Its number in the risk sets."""
+    cases = np.flatnonzero(cox.design.strata == name)
+    return int(cox.sets.strata[cox.cases[cases[0]]]) if len(cases) else None

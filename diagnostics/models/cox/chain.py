@@ -1,0 +1,77 @@
+"""The likelihood engine's chain of regressions, with a Cox model as the user's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.notes import Note
+from diagnostics.data.formula.design import INTERCEPT, Design
+from diagnostics.models.cox.columns import columns_of
+from diagnostics.models.cox.profile import Hazard, Profile
+from diagnostics.models.cox.risk_sets import RiskSets
+from diagnostics.models.families import Family
+from diagnostics.models.likelihood.chain import Chain
+from diagnostics.models.likelihood.variables import Variable
+
+_FEWEST_IN_STRATUM, _MOST_STRATA = 10, 30  # for a stratum to have its own term in the other regressions
+
+
+class HazardChain(Chain):
+    """Given the baseline, the events have a Poisson likelihood, so they are its design's response."""
+
+    def __init__(self, design: Design, named: Mapping[str, str]) -> None:
+        assert design.events is not None
+        self.sets = RiskSets.of(design)
+        self.nelson_aalen = self.sets.cumulative(1 / self.sets.at_risk(np.ones(len(design.y))))
+        self.pooled_strata = 0  # how many have no term of their own in the other regressions
+        super().__init__(replace(design, y=design.events), Family.named("poisson", None), named)
+        self.roles = np.array([design.events, self.nelson_aalen])
+
+    @property
+    def title(self) -> str:
+        return "Cox model"
+
+    def _response(self) -> Variable:
+        """Auxiliary variables are regressed on the event and on the Nelson-Aalen hazard."""
+        signed = np.where(self.sets.events, self.nelson_aalen, -self.nelson_aalen)
+        return replace(super()._response(), values=signed, censored=True)
+
+    def _response_law(self) -> Hazard:
+        return Hazard(self.family, False, False)
+
+    def _observed_aliases(self, design: Design) -> dict[int, Note]:
+        x = np.column_stack([np.ones(len(design.y)), design.x])
+        padded = replace(design, x=x, names=(INTERCEPT, *design.names), intercept=True)
+        return {j - 1: note for j, note in super()._observed_aliases(padded).items()}
+
+    def _orthogonal(self, x: Floats, aliased: dict[int, Note]) -> tuple[Ints, Floats, list[Note]]:
+        self.columns = columns_of(self.design, x, self.sets, aliased)
+        return self.columns.kept, self.columns.to_coefficients, self.columns.notes
+
+    def _further_effects(self) -> dict[str, Floats]:
+        """A predictor may differ between strata as the baseline does."""
+        if (strata := self.design.strata) is None:
+            return {}
+        codes, count = self.sets.strata, len(strata.categories)
+        seen = np.min([np.bincount(codes, ~missing, count) for missing in self.missing], axis=0)
+        own = [k for k in np.argsort(-seen, kind="stable")[:_MOST_STRATA] if seen[k] >= _FEWEST_IN_STRATUM]
+        self.pooled_strata = len(np.unique(codes)) - len(own)
+        return {strata.categories[k]: 1.0 * (codes == k) for k in sorted(own)}
+
+    def basis(self, cases: Ints, values: Floats) -> Floats:
+        centres = self.columns.centres[self.sets.strata[cases]].T
+        return self.to_coefficients.T @ (self.coder.columns(cases, values, self.kept) - centres)
+
+    def profiled(self, objective: Any) -> Profile:
+        return Profile(objective.factors, objective.blocks, objective.counts, self.sets, self.model_factor)
+
+    def drawn(self, objective: Any, theta: Floats, rng: np.random.Generator) -> Chain:
+        """Each jump rests on one event, so given the rest it is exponential about its estimate."""
+        sets, jumps = objective.sets, objective.baseline(theta).jumps
+        hazards = sets.cumulative(jumps * rng.standard_exponential(len(jumps)))
+        return self.with_roles(np.array([self.roles[0], hazards]))
