@@ -13,7 +13,7 @@ from scipy import linalg
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import ConvergenceError, DiagnosticsError
 from diagnostics.core.notes import Note, citing
-from diagnostics.core.references import CHEN_LITTLE
+from diagnostics.core.references import KWOK_WONG
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Deletion, Description, Model
 from diagnostics.models.capabilities import Imputes
@@ -103,7 +103,7 @@ class IncompleteCox(Hazards, LikelihoodFit, Downdates, Imputes):
     def description(self) -> Description:
         own = self._description()
         baseline = citing(
-            "The baseline hazard was estimated with them, as a jump at each event time ({}).", CHEN_LITTLE
+            "The baseline hazard was estimated with them, by nonparametric maximum likelihood (see {}).", KWOK_WONG
         )
         kept, *others = description.description(self.summit).missing
         return replace(

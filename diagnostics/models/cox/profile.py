@@ -1,4 +1,4 @@
-"""The likelihood with missing predictors, maximised over the baseline hazard (Chen & Little 1999).
+"""The likelihood with missing predictors, maximised over the baseline hazard.
 
 A case's density, given its predictors, is exp(δη - Λ exp η) times its own jump. So the baseline reaches a
 case only through its cumulative hazard Λ, and the jumps are profiled out without any matrix of their own.
