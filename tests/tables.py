@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import diagnostics as dx
+
 EXAMPLES = Path(__file__).parents[1] / "diagnostics" / "examples"
 REFERENCE = Path(__file__).parent / "reference"
 CREATININE = "log(CR) ~ log(WT) + log(SC) + log(140 - Age)"
@@ -28,3 +30,8 @@ def simulated(n=60, p=3, missing=0.15, seed=0):
     y = 1 + x.sum(axis=1) + rng.normal(size=n)
     x[rng.random((n, p)) < missing] = np.nan
     return pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)], index=range(1, n + 1)).assign(y=y)
+
+
+def normal_fit(*arguments, **keywords):
+    """By the papers' model, with the standard errors that lavaan gives."""
+    return dx.fit(*arguments, **{"engine": "normal", "se": "observed"} | keywords)

@@ -216,7 +216,7 @@ def test_no_complete_row():
 )
 def test_data_that_allows_no_fit(change, formula, message):
     with pytest.raises(dx.DataError, match=message):
-        dx.fit(change(simulated()), formula)
+        dx.fit(change(simulated()), formula, engine="normal")
 
 
 def test_a_factor_with_too_many_levels():

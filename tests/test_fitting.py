@@ -25,7 +25,7 @@ def test_without_equals_exclude_and_accumulates(creatinine):
 
 
 def test_intervals_use_t(creatinine):
-    fit = dx.fit(creatinine, CREATININE)
+    fit = dx.fit(creatinine, CREATININE, se="observed")
     assert_allclose(fit.summary(0.9)[["lower", "upper"]].T, stats.t.interval(0.9, 30, fit.coef, fit.se))
 
 

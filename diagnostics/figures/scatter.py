@@ -69,6 +69,7 @@ def fit_line(line: tuple[Floats, Floats], name: str, refit: bool = False) -> Spe
         "type": "scatter",
         "mode": "lines",
         "name": plain(name, 30),
+        "meta": {"role": "fit"},
         "x": line[0],
         "y": line[1],
         "line": style | {"width": 1.6},

@@ -271,7 +271,10 @@ class Estimate(Displayed):
         why = [Note("engine", self.engine_reason)] if self.engine == "likelihood" and model.reason else []
         notes = [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
         notes += two_valued_note(model, request.specification)
-        return sorted(notes, key=lambda note: note in self._design.not_normal)  # approximations come last
+        # How the incomplete cases are kept comes last.
+        return sorted(
+            notes, key=lambda n: n in self._design.not_normal or n.code in ("engine", "distributions")
+        )
 
     @property
     def residuals(self) -> pd.Series | pd.DataFrame:

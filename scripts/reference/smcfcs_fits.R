@@ -29,12 +29,12 @@ pooled <- function(table, data, terms, binary = character()) {
   )
 }
 
-pbc <- read.csv("tests/published/pbc.csv")
+pbc <- read.csv("diagnostics/examples/pbc.csv")
 plain <- c("age", "platelet", "ascites", "hepato")
 logged <- c("bili", "ast", "copper", "chol", "trig")
 liver <- data.frame(died = as.numeric(pbc$status == 2), pbc[plain], log(pbc[logged]))
 
-pima <- read.csv("tests/published/pima.csv")
+pima <- read.csv("diagnostics/examples/pima.csv")
 measured <- c("npreg", "glu", "bp", "skin", "bmi", "ped", "age")
 diabetes <- data.frame(type = as.numeric(pima$type == "Yes"), pima[measured])
 

@@ -9,11 +9,17 @@ from tests.tables import CREATININE
 
 
 def test_results_give_the_dashboards_own_figures(creatinine):
-    options = {"scheme": "predictors", "coverage": 90, "set-size": 3, "fragility-term": "log(WT)"}
+    options = {
+        "scheme": "predictors",
+        "coverage": 90,
+        "search-cutoff": 3,
+        "set-size": 3,
+        "fragility-term": "log(WT)",
+    }
     report, fit = dx.analyse(creatinine, CREATININE, options=options), dx.fit(creatinine, CREATININE)
     results = {
         "cook-plot": fit,
-        "stalactite-plot": fit.forward_search(0.9),
+        "stalactite-plot": fit.forward_search(0.9, cutoff=3),
         "recurrence-plot": pickle.loads(pickle.dumps(fit.subsets(3))),
         "fragility-0": fit.fragility("log(WT)"),
         "cell-map": fit.local_influence("predictors"),

@@ -38,16 +38,16 @@ def second_browser():
 
 @pytest.fixture
 def page(browser, address, tmp_path, request, caplog):
-    """The start page, in a tab of its own. Any error in the console or the server's log fails the test."""
-    driver, first = browser.driver, browser.driver.current_window_handle
+    """The start page. Any error in the console or the server's log fails the test."""
+    driver = browser.driver
     driver.implicitly_wait(0)
-    driver.switch_to.new_window("tab")
     page = Page(driver, address, tmp_path)
     yield page
     if folder := os.environ.get("STALACTITE_SCREENSHOTS"):
         page.screenshot(f"{folder}/{request.node.name}.png")
     errors = [entry["message"] for entry in driver.get_log("browser")]
-    driver.close()
-    driver.switch_to.window(first)
+    if request.node.get_closest_marker("alters_the_page"):
+        driver.execute_script("sessionStorage.clear()")
+        driver.get("about:blank")
     assert errors == []
     assert [record.getMessage() for record in caplog.get_records("call") if record.levelname == "ERROR"] == []

@@ -31,6 +31,14 @@ return Boolean(window.stalactite?.ready) && !document.getElementById("busy").tex
     .every(g => !g.offsetParent || g.querySelector(".main-svg"))
   && stalactite.nearClouds().every(plot => plot.painted?.whole || plot.fetched?.error);
 """
+_AFRESH = """
+stalactite.select([]);
+stalactite.closeProblem();
+stalactite.store("analysis", null);
+stalactite.store("tab", "overview");
+stalactite.show("start");
+document.querySelector("[name=drag]").value = "select";
+"""
 
 
 def chrome_options():
@@ -56,12 +64,15 @@ def chrome_options():
 class Page:
     def __init__(self, driver, address, downloads):
         self.driver, self.address, self.downloads = driver, address, Path(downloads)
-        size = {"width": 1366, "height": 768, "deviceScaleFactor": 1, "mobile": False}
-        driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        self.resize(1366, 768)
         driver.execute_cdp_cmd(
             "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(downloads)}
         )
-        self.visit()
+        self.start_afresh() if driver.current_url == address else self.visit()
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
 
     def visit(self):
         self.driver.get(self.address)
@@ -120,9 +131,15 @@ class Page:
         self.until(lambda: not self.run("return document.getElementById('file-input').value"), "the upload")
         self.settle()
 
-    def example(self, name):
-        self.click(f"#example-{name}")
-        self.find("#cook-plot .main-svg")
+    def start_afresh(self):
+        """As after a new visit, without the seconds that loading the scripts takes."""
+        self.run(_AFRESH)
+        self.settle()
+
+    def example(self, name, tab="influence"):
+        self.reveal(f"#example-{name}").click()
+        self.find(f"#tab-{tab}")
+        self.tab(tab)
 
     def tab(self, name):
         self.click(f"#tab-{name}")

@@ -28,7 +28,7 @@ def test_codes_and_single_cells(page, creatinine, tmp_path):
     page.expect("#model-problem", "(it is given -999)")
     page.type("[name=codes]", "-999")
     page.expect("#data-table", "6 missing cells")
-    page.expect("#findings", "Case 27 dominates")
+    page.expect(".coefficients", "−1.08")
 
     ActionChains(page.driver).double_click(page.reveal(cell(1, 2))).perform()
     page.expect(cell(1, 2), "missing (1.48161)")
@@ -66,7 +66,6 @@ def test_suggestions_and_kinds(page, tmp_path):
         page.click(".suggestions button")
     page.choose(".form:has(#set-kind) [name=column]", "site")
     page.click("#set-kind")
-    page.tab("influence")
     page.expect(".coefficients", "site: 2")
     assert page.text(".coefficients").count("type: ") == 2
     page.expect("#method", "1 of them incomplete")
@@ -93,7 +92,7 @@ def test_pasting_cells(page, creatinine):
 
 
 def test_a_bad_file_leaves_the_analysis(page, tmp_path):
-    page.example("creatinine")
+    page.example("creatinine", "overview")
     (tmp_path / "empty.csv").touch()
     page.upload(tmp_path / "empty.csv")
     page.expect("#open-message", "empty")
@@ -101,7 +100,7 @@ def test_a_bad_file_leaves_the_analysis(page, tmp_path):
         file.truncate(MAX_UPLOAD_BYTES + 1)
     page.upload(tmp_path / "huge.csv")
     page.expect("#open-message", "limit of 100 MB")
-    page.expect("#findings", "Case 27 dominates")
+    page.expect("#answer-influence", "Case 27 dominates")
     assert page.text("#file-name") == "creatinine.csv"
 
 
@@ -114,7 +113,7 @@ def test_markup_in_names_and_labels_stays_text(page, creatinine, tmp_path):
     page.expect("#data-grid", name)
     page.expect(cell(0, 1), "71")
     page.tab("influence")
-    page.click("#findings .headline .case")
+    page.click("#findings .case")
     page.expect("#selection-heading", label)
     page.expect("#scatter-0", name)
     page.expect("#cook-plot", label)
@@ -142,6 +141,6 @@ def test_two_browsers_never_see_each_others_data(page, second_browser, tmp_path)
     page.expect("#method", "34 cases")
     # Even the first browser's whole state is no key to its table.
     other.run("stalactite.store('analysis', arguments[0])", page.run("return stalactite.analysis"))
-    other.expect("#findings", "no longer has this file")
+    other.expect("#data-reading", "no longer has this file")
     other.settle()
     assert "0.71253" not in other.driver.page_source

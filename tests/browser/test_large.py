@@ -52,9 +52,11 @@ def on_screen(page, table):
     return corner + shares * size, np.array(corner)
 
 
+@pytest.mark.alters_the_page
 @pytest.mark.parametrize("painter", ["WebGL", "2D"])
 def test_every_case_is_painted_where_it_belongs(page, tmp_path, table, painter):
     if painter == "2D":
+        page.visit()
         page.run(NO_WEBGL)
     show(page, tmp_path)
     assert page.run(f"return {PLOT}.painted.by") == painter

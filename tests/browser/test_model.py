@@ -17,7 +17,7 @@ def formula(page):
 
 
 def test_pickers_and_formula_stay_in_step(page):
-    page.example("creatinine")
+    page.example("creatinine", "data")
     page.choose("[aria-label='Transform of 140 - Age']", "as is")
     page.click("[aria-label='Remove SC']")
     assert formula(page) == "log(CR) ~ log(WT) + I(140 - Age)"
@@ -28,7 +28,7 @@ def test_pickers_and_formula_stay_in_step(page):
     page.type("[name=formula]", "sqrt(CR) ~ WT * Age")
     assert page.text(".pick .name").split("\n") == ["WT", "Age", "WT × Age"]
     assert page.find("[aria-label='Transform of CR']").get_attribute("value") == "sqrt"
-    page.expect(".coefficients", "WT:Age")
+    page.expect(".coefficients", "WT × Age")
 
 
 def test_several_responses(page):
@@ -67,18 +67,18 @@ def test_an_error_is_a_sentence_beside_its_control_and_no_old_result_stays(page)
 def test_options(page):
     page.example("creatinine")
     traces = "return document.querySelector('#cook-plot .js-plotly-plot').data.map(t => t.name)"
-    assert "One-step value" in page.run(traces)
+    assert "Rough approximation" in page.run(traces)
     page.type("[name=cook-cutoff]", "4/n")
     page.expect("#findings", "Also flagged: cases 30 and 20")
-    page.choose("[name=method]", "one EM step")
-    page.expect("#findings", "Distances are from one EM step")
-    assert "One-step value" not in page.run(traces)
+    page.choose("[name=method]", "rough approximation")
+    page.expect("#findings", "approximated by a single step")
+    assert "Rough approximation" not in page.run(traces)
     page.choose("[name=cook-axis]", "log")
     page.expect(".card:has(#cook-plot)", "log axis")
     page.choose("[name=pair-x]", "Fitted value")
     page.expect("#pair-plot", "Fitted value")
-    page.click(".rail summary")
-    page.choose("[name=standard-errors]", "Little's approximation")
+    page.click("#more summary")
+    page.choose("[name=se]", "Little's approximation")
     page.expect(".coefficients", "Little's approximation")
 
 
@@ -91,6 +91,7 @@ def test_a_reload_keeps_everything(page):
     page.expect(".exclusions", "Case minister")
     page.expect("#selection-heading", "Case conductor")
     page.until(lambda: page.rings().get("cook-plot") == [15], "the ring")
+    page.click("#more summary")
     page.choose("[name=label]", "row number or name")
     page.expect(".exclusions", "Case 6")
 
@@ -123,11 +124,11 @@ def test_slow_work_shows_progress_and_can_be_cancelled(page, monkeypatch):
     page.find("[aria-label='Remove Air.Flow']").click()
     page.expect("#influence-distances", "Fitting slowly")
     page.until(lambda: not page.all("main .js-plotly-plot"), "the old plots to go")
-    assert page.find("#findings progress").get_attribute("value") == "0.4"
-    page.click("#findings [data-action=cancel]")
+    assert page.find("#influence-distances progress").get_attribute("value") == "0.4"
+    page.click("#influence-distances [data-action=cancel]")
     page.expect("#influence-distances", "You cancelled this")
     release.set()
-    page.click("#findings [data-action=resume]")
+    page.click("#influence-distances [data-action=resume]")
     page.expect(".coefficients", "Water.Temp")
     assert "Air.Flow" not in page.text(".coefficients")
 
@@ -139,7 +140,7 @@ def test_arrows_pass_over_columns_and_enter_chooses(page):
             page.settle()
         return page.find("[name=formula]").get_attribute("value")
 
-    page.example("airquality")
+    page.example("airquality", "data")
     page.run("document.querySelector('[name=response]').focus()")
     assert keys(Keys.ARROW_DOWN, Keys.ARROW_DOWN, Keys.ARROW_DOWN, Keys.ARROW_UP).endswith("R + Wind + Temp")
     assert keys(Keys.ENTER) == "Wind ~ Solar.R + Temp"

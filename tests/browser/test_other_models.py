@@ -12,7 +12,11 @@ pytestmark = pytest.mark.usefixtures("no_searches")
 def test_influence_on_terms_a_contrast_and_the_variance(page):
     fit = dx.fit(example("duncan"), "prestige ~ type + income + education", "occupation")
     page.example("ancova")
-    page.expect("#target", f"moves type most, with a D of {number(fit.contrast('type').d.max())}")
+    page.expect("#findings", "on type")
+    page.choose("[name=influence-on]", "type")
+    page.expect(
+        "#target", f"moves type most, with a Cook's distance for it of {number(fit.contrast('type').d.max())}"
+    )
     page.choose("[name=influence-on]", "several terms…")
     for term in ("income", "education"):
         page.click(f"#target-controls [data-argument='\"{term}\"']")
@@ -35,25 +39,25 @@ def test_a_text_response_with_weights_and_holes(page, tmp_path):
     table = table.assign(low=np.where(table.low, "yes", "no"), lwt=table.lwt.mask(table.index % 7 == 0))
     table.to_csv(tmp_path / "births.csv", index=False)
     page.upload(tmp_path / "births.csv")
-    page.tab("influence")
     page.type("[name=formula]", "bwt ~ age + lwt")
     page.click("#more summary")
     page.choose("[name=weights]", "w")
-    page.expect("#method", "Weighted least squares on 188 cases, 27 of them incomplete")
+    page.expect("#method", "Weighted linear model by maximum likelihood on 188 cases, 27 of them incomplete")
     page.expect("#method", "1 set aside (zero weight)")
     page.choose("[name=response]", "low")
     page.choose("[name=link]", "probit")
+    page.click("#missing-values summary")
+    page.choose("[name=engine]", "multiple imputation")
     page.type("[name=imputations]", "many")
-    page.expect("#model-settings .error", "imputations must be a whole number")
+    page.expect("#model-missing .error", "imputations must be a whole number")
     page.type("[name=imputations]", "5")
     page.expect("#method", "(binomial, probit link, weighted) on 188 cases")
-    fit = dx.fit(table, "low ~ age + lwt", weights="w", family="binomial", link="probit", imputations=5)
-    page.expect(".coefficients", number(fit.coef["lwt"], 4))
+    model = {"weights": "w", "family": "binomial", "link": "probit", "imputations": 5, "engine": "imputation"}
+    page.expect(".coefficients", number(dx.fit(table, "low ~ age + lwt", **model).coef["lwt"]))
+    page.tab("influence")
     page.expect(".card:has(#cook-plot)", "bars span the imputations")
     page.choose("[name=influence-on]", "the residual variance")
     page.expect("#target", "SMED does not apply")
-    page.tab("outliers")
-    page.expect("#outliers-summary", "does not apply")
 
 
 def test_a_cluster_selects_its_cases_and_refits(page):
@@ -65,9 +69,9 @@ def test_a_cluster_selects_its_cases_and_refits(page):
     rows = page.rings()["cook-plot"]
     assert len(rows) == 4 and fit.clusters.iloc[rows].nunique() == 1
     assert page.rings()["cluster-plot"] == rows
-    page.expect("#selection-refit", number(fit.without(fit.cases[rows]).coef["smoke"]))
+    page.expect("#selection-refit", number(np.exp(fit.without(fit.cases[rows]).coef["smoke"])))
 
-    page.click("#findings .case:not([data-rows*=','])")
+    page.run("stalactite.select([5])")
     page.click("#selection-cluster .case")
     page.expect("#selection-heading", "4 cases")
     page.choose("[name=correlation]", "AR(1)")

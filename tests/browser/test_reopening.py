@@ -25,8 +25,8 @@ def test_todays_reading_keeps_an_exclusion_on_its_row(page, tmp_path, monkeypatc
     later.skip_a_row(monkeypatch)
     page.upload(file)
     page.expect("#offers", "5 rows instead of 6")
-    page.click_case("cook-plot", 5)
-    assert page.rings()["cook-plot"] == [4]
+    page.click_case("overview-cook-plot", 5)
+    assert page.rings()["overview-cook-plot"] == [4]
     page.click("#offers button")
     page.until(lambda: not page.all("#offers button"))
     assert page.run("return stalactite.analysis.exclusions") == [[2, "haemolysed"]]

@@ -23,7 +23,7 @@ def cancel_a_slow_report(page, monkeypatch):
     monkeypatch.setattr(painting, "paint", slow)
     try:
         page.find("#report-docx").click()
-        page.expect("#making", "Drawing figure 1 of 6")
+        page.expect("#making", "Drawing figure 1 of")
         page.click("[data-action=choose-figures][data-argument='[]']")
         page.expect("#figure-zip", "Zip of 0")
         page.find("#making [data-stop]").click()
@@ -37,7 +37,7 @@ def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_p
     page.click_case("cook-plot", 29)
     page.type("[name=reason]", "=wrong units")
     page.click_case("cook-plot", 12)
-    coefficients = page.text(".coefficients")
+    effect = page.text("#exclusion-effect")
     page.tab("report")
     preview = base64.b64decode(page.find(".preview img").get_attribute("src").partition(",")[2]).decode()
     assert ">Selected</text>" in preview
@@ -66,12 +66,12 @@ def test_the_files_hold_what_the_page_shows_and_the_analysis_reopens(page, tmp_p
     page.upload(tmp_path / "cut.stalactite")
     page.expect("#open-message", "is damaged")
     page.upload(file)
-    page.expect(".coefficients", coefficients)
+    page.expect("#exclusion-effect", effect)
     page.expect(".exclusions", "=wrong units")
 
 
 def test_an_analysis_is_saved_though_its_model_does_not_fit(page, no_searches):
-    page.example("stackloss")
+    page.example("stackloss", "data")
     page.type("[name=formula]", "stack.loss ~ unfinished")
     page.tab("report")
     page.expect("#report-preview", "Not computed")

@@ -2,6 +2,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 import app
 
 
@@ -11,6 +13,7 @@ def serve(port):
     return server, re.search(r"http://127\.0\.0\.1:(\d+)/", server.stdout.readline())
 
 
+@pytest.mark.alters_the_page
 def test_the_page_outlives_a_restart_of_the_server(page, tmp_path, monkeypatch):
     monkeypatch.setenv("STALACTITE_CACHE", str(tmp_path))
     server, address = serve("0")

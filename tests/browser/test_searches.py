@@ -1,4 +1,4 @@
-"""The Hidden outliers, Groups and Sensitivity tabs."""
+"""The Hidden outliers, Groups and Local influence tabs."""
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,9 @@ return document.querySelector(`#${arguments[0]} .js-plotly-plot`).data
 
 
 def test_the_search_unmasks_what_deletion_misses(page):
-    page.example("hbk")
-    page.expect("#findings", "The forward search finds 10 outliers that single deletion misses")
-    page.tab("outliers")
-    page.expect(".verdict", "of 100 searches reached this fit")
+    page.example("hbk", "outliers")
+    page.expect(".verdict", "The search finds 10 outliers")
+    page.expect(".verdict", "Single deletion misses them.")
     for graph in ("stalactite-plot", "distance-plot", "outlier-scatter-0"):
         assert sorted(page.run(FLAGGED, graph)) == list(range(1, 11))
     page.click_case("stalactite-plot", 7)
@@ -37,8 +36,7 @@ def test_the_search_unmasks_what_deletion_misses(page):
 
 
 def test_search_options_and_the_completed_tables(page, creatinine):
-    page.example("creatinine")
-    page.tab("outliers")
+    page.example("creatinine", "outliers")
     page.type("[name=coverage]", "90")
     page.choose("[name=criterion]", "published")
     fit = dx.fit(creatinine, CREATININE)
@@ -50,37 +48,25 @@ def test_search_options_and_the_completed_tables(page, creatinine):
 
 
 def test_groups(page):
-    page.example("creatinine")
-    page.expect("#findings", "removing 2 of 34 cases makes log(140 - Age) non-significant")
-    page.tab("groups")
+    page.example("creatinine", "groups")
     page.choose("[name=set-size]", "3 cases")
     page.expect("#groups-sets", "all 5,984")
     page.click(".sets .case")
     page.expect("#selection-heading", "16, 27 and 28")
     page.expect("#selection-joint", "Together these 3 cases have a Cook's distance of 6.46")
-    assert page.text(".joint div").split() == [
-        "Distance",
-        "D",
-        "6.46",
-        "Residual",
-        "R",
-        "0.709",
-        "Volume",
-        "Q",
-        "0.0886",
-    ]
+    assert page.text(".joint div").split("\n")[1::2] == ["6.46", "70.9%", "91.1%"]
     assert page.rings()["recurrence-plot"] == [15, 26, 27]
     page.click(".card:has(#fragility-2) .case")
-    page.expect("#selection-refit .reversal", "log(140 - Age) is no longer significant")
+    page.expect("#selection-refit .reversal", "log(140 − Age) is no longer significant")
     page.choose("[name=fragility-change]", "sign")
     page.expect(".card:has(#fragility-1)", "no set of up to 8 of 34 cases")
 
 
 def test_sensitivity(page, creatinine):
-    page.example("creatinine")
-    page.tab("sensitivity")
+    page.example("creatinine", "sensitivity")
     fit = dx.fit(creatinine, CREATININE)
-    page.expect(".verdict", f"curvature is {number(fit.local_influence().curvature)}. Case 27 carries")
+    page.expect(".verdict", f"curvature is {number(fit.local_influence().curvature)}, more than")
+    page.expect(".verdict", "Case 27 carries")
     page.choose("[name=scheme]", "predictor values")
     page.expect(".card:has(#cell-map)", "is log(SC) of case 27")
     page.click_case("cell-map", 27)
@@ -95,11 +81,8 @@ def test_sensitivity(page, creatinine):
     page.expect(".verdict", "Only the 28 complete cases are used")
 
 
-def test_several_responses_on_every_tab(page):
-    page.example("ozone_and_sunlight")
-    page.expect("#findings", "Not searched for hidden outliers or groups")
-    page.click("#findings [data-tab]")
-    page.expect("#outliers-summary", "Not computed")
-    page.tab("sensitivity")
+def test_several_responses_have_only_the_tabs_that_apply(page):
+    page.example("ozone_and_sunlight", "sensitivity")
+    assert not any(tab.is_displayed() for tab in page.all("#tab-outliers, #tab-groups"))
     page.choose("[name=scheme]", "response values")
     page.expect("#cell-map", "Solar.R")

@@ -38,7 +38,7 @@ def test_plots_table_and_findings_share_one_selection(page):
     page.tab("data")
     assert page.find("#data-grid .ag-row[data-selected]").get_attribute("row-id") == "21"
     page.find("body").send_keys(Keys.ESCAPE)
-    page.expect("#selection-heading", "Click a case")
+    page.expect("#estimates", "Click a case")
     page.tab("influence")
     assert ringed(page) == []
 
@@ -63,7 +63,7 @@ def test_an_old_box_is_not_drawn_again(page):
     assert ringed(page) == [26]
     page.click_case("cook-plot", 30)
     ActionChains(page.driver).send_keys(Keys.ESCAPE).perform()
-    page.expect("#selection-heading", "Click a case")
+    page.expect("#estimates", "Click a case")
 
 
 def test_a_double_click_goes_back_to_this_figures_ranges(page):

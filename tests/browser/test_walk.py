@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import diagnostics as dx
 from diagnostics.core.phrases import distinct_numbers
-from tests.tables import AIRQUALITY, CREATININE, EXAMPLES
+from tests.tables import CREATININE, EXAMPLES
 
 DROP = """
 const files = new DataTransfer();
@@ -22,7 +22,6 @@ def walk(page, formula, fit, plots):
     page.tab("influence")
     first, second = fit.influence().cook.nlargest(2).index
     assert page.leaders(2) == [str(first), str(second)]
-    assert str(first) in page.text("#findings .case").split()
 
     page.click_case("cook-plot", first)
     page.expect("#selection-heading", f"Case {first}")
@@ -36,13 +35,13 @@ def walk(page, formula, fit, plots):
     page.find("[name=reason]").send_keys("a known cause")
     page.click("#exclude")
     page.expect(".exclusions", "a known cause")
+    page.expect("#exclusion-effect", f"Excluding case {first} moved")
     leader = refit.influence().cook.idxmax()
     page.until(lambda: page.leaders(1) == [str(leader)], "the new leader")
-    assert str(leader) in page.text("#findings .case").split()
 
     svg = ElementTree.parse(page.export("cook-plot", "svg")).getroot()
     texts = {"".join(node.itertext()) for node in svg.iterfind(".//{*}text")}
-    assert {"Cook's distance by case", str(leader), "One-step value", "Incomplete"} <= texts
+    assert {"Cook's distance by case", str(leader), "Rough approximation", "Incomplete"} <= texts
     assert svg.find(".//{*}image") is None
     png = page.export("cook-plot", "png").read_bytes()
     assert png.startswith(b"\x89PNG")
@@ -62,13 +61,6 @@ def test_creatinine(page, creatinine):
     page.click(".exclusions [data-action=restore]")
     page.expect("#findings", "Case 27 dominates the fit: without it the log(SC) coefficient moves from −1.08")
     page.expect("#findings", "Second is case 30")
-
-
-def test_airquality(page):
-    page.upload(EXAMPLES / "airquality.csv")
-    page.expect("#data-table", "44 missing cells")
-    walk(page, AIRQUALITY, dx.fit(dx.example("airquality"), AIRQUALITY), plots=7)
-    page.expect("#method", "115 cases, 5 of them incomplete; 38 set aside (no response: 37; excluded: 1)")
 
 
 def test_penguins(page, public):

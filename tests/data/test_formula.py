@@ -62,7 +62,7 @@ def test_booleans_and_dates():
 
 
 def test_a_refit_keeps_the_centre_and_scale():
-    fit = dx.fit(simulated(), "y ~ scale(x1) + center(x2) + poly(x3, 2)")
+    fit = dx.fit(simulated(), "y ~ scale(x1) + center(x2) + poly(x3, 2)", engine="normal")
     assert_allclose(fit.coef - fit.without([9]).coef, fit.dfbeta("exact").loc[9], atol=1e-8)
 
 

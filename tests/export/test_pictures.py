@@ -202,7 +202,7 @@ def test_the_zip_holds_the_chosen_figures_and_their_captions(report, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip") as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
     assert len(files) == 7
-    assert "Coefficients with and without case 27. Lines are 95%" in files["captions.txt"].decode()
+    assert "Estimates with and without case 27. Lines are 95%" in files["captions.txt"].decode()
     pdf = files["figure-01-Cooks-distance-by-case.pdf"]
     assert b"/FontFile2" in pdf
     assert b"/Subtype /Image" not in pdf

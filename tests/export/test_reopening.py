@@ -270,7 +270,7 @@ def test_version_1_keeps_its_engine_and_is_offered_todays(tmp_path, monkeypatch,
 
 def test_only_a_change_is_offered_and_never_against_the_users_choice():
     offer = said(dx.analyse(VERSION_1))["method"]
-    assert "instead of Little's approximation). The standard error of log(WT) would go from 0.168" in offer
+    assert "instead of Little's approximation). The standard error of log(SC) would go from 0.0850" in offer
     assert said(dx.analyse(VERSION_1, se="little", engine="normal")) == {}
     assert said(dx.analyse(RELEASED / "ambiguous_decimal.csv.stalactite")) == {}
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
-from diagnostics.figures import scatter
+from diagnostics.figures import scatter, variables
 from diagnostics.figures.cases import MOST_POINTS, Cases
 from diagnostics.figures.influence import index_plot
 from diagnostics.figures.patterns import pattern_plot
@@ -40,9 +40,7 @@ def test_an_index_plot_joins_exact_to_one_step_values(creatinine, scale, back):
 
 def test_a_missing_value_is_drawn_where_it_is_filled_in(creatinine):
     fit = dx.fit(creatinine, CREATININE)
-    figure = scatter.scatter_plot(
-        cases_of(fit), scatter.predictor_variables(fit)[0], *scatter.response_variables(fit)
-    )
+    figure = scatter.scatter_plot(cases_of(fit), variables.predictors(fit)[0], *variables.responses(fit))
     centre, sd = fit.filled.loc[30, "log(WT)"], fit.filled_sd.loc[30, "log(WT)"]
     assert drawn(figure)[29][:2] == (centre, np.log(41))
     assert_allclose(figure.data[0].x[3:5], [centre - 1.96 * sd, centre + 1.96 * sd], rtol=1e-5)
@@ -51,7 +49,7 @@ def test_a_missing_value_is_drawn_where_it_is_filled_in(creatinine):
 def test_a_value_that_nothing_fills_in_goes_to_the_margin(creatinine):
     fit = dx.fit(creatinine, CREATININE)
     weight = scatter.Variable.of_column("WT", creatinine.WT)
-    figure = scatter.scatter_plot(cases_of(fit), weight, *scatter.response_variables(fit))
+    figure = scatter.scatter_plot(cases_of(fit), weight, *variables.responses(fit))
     assert drawn(figure)[29][0] < figure.layout.shapes[0].x0 < creatinine.WT.min()
     assert figure.layout.annotations[0].text == "missing"
 
@@ -94,7 +92,8 @@ def test_tied_values_are_spread_out_and_stay_nearest_their_own():
     assert [point[0] for _, point in sorted(drawn(weight).items())] == fit.filled.lwt.tolist()
 
 
-def test_the_name_of_a_line_keeps_clear_of_the_points():
+def test_the_line_for_leverage_is_named_in_the_caption_where_no_point_can_hide_it():
     figure = dx.fit(dx.example("hbk"), "Y ~ .").figures["leverage-plot"]
-    (name,) = [label for label in figure.layout.annotations if label.text == "3 × mean"]
-    assert name.yanchor == "top"  # case 12 lies at the foot of the line
+    (line,) = [shape for shape in figure.layout.shapes if shape.line.dash == "dot"]
+    assert line.x0 == pytest.approx(3 * 4 / 75)
+    assert "Dotted: three times the mean leverage." in figure.layout.meta["caption"]

@@ -1,31 +1,39 @@
 import numpy as np
 
 import diagnostics as dx
-from diagnostics.figures.cases import Cases
-from diagnostics.figures.search import stalactite_plot
-from tests.tables import CREATININE, simulated
+from tests.tables import CREATININE, example, simulated
 
 
-def stalactites(fit):
-    search = fit.forward_search()
-    return search, stalactite_plot(Cases.of(fit, search.cases.outlier, search.cases.t.abs()), search)
+def stalactites(search):
+    """The figure, its cases' labels, and the tip of each one's longest stalactite."""
+    figure = search.figures["stalactite-plot"]
+    labels, bodies, tips = [int(label) for label in figure.layout.xaxis.ticktext], figure.data[1], {}
+    for place, tip in zip(bodies.x[4::11], bodies.y[4::11], strict=True):
+        tips[labels[round(place)]] = tip
+    return figure, labels, tips
 
 
-def test_stalactites_cover_exactly_the_steps_beyond_2_and_3(creatinine):
-    search, figure = stalactites(dx.fit(creatinine, CREATININE))
-    beyond = search.residual_path.abs().stack()
-    for trace, level in zip(figure.data, (2, 3), strict=False):
-        runs = zip(trace.x[::3], trace.y[::3], trace.y[1::3], strict=True)
-        drawn = {(case, size) for case, top, bottom in runs for size in np.arange(top + 0.5, bottom)}
-        assert drawn == set(beyond.index[beyond > level])
+def test_threads_cover_exactly_the_steps_beyond_2(creatinine):
+    search = dx.fit(creatinine, CREATININE).forward_search()
+    figure, labels, _ = stalactites(search)
+    threads, beyond = figure.data[0], search.residual_path.loc[labels].abs().stack()
+    runs = zip(threads.x[::3], threads.y[::3], threads.y[1::3], strict=True)
+    drawn = {(labels[int(x)], size) for x, top, bottom in runs for size in np.arange(top + 0.5, bottom)}
+    assert drawn == set(beyond.index[beyond > 2])
 
 
-def test_a_large_table_shows_its_outliers_first():
-    table = simulated(n=1000, missing=0)
-    table.loc[::20, "y"] += 12
-    _, figure = stalactites(dx.fit(table, "y ~ ."))
-    points = [t for t in figure.data if t.meta and t.meta["role"] == "cases"]
-    place = {row: x for trace in points for row, x in zip(trace.customdata, trace.x, strict=True)}
-    assert max(place[row] for row in range(0, 1000, 20)) <= 55
-    assert len(place) < 300
-    assert "Not shown" in figure.layout.meta["caption"]
+def test_a_stalactite_ends_where_its_case_enters_the_subset():
+    search = dx.fit(example("two_outliers"), "y ~ x1 + x2").forward_search()
+    tips = stalactites(search)[2]
+    for case in (29, 30):
+        outside = ~search.subset_path.loc[case] & (search.residual_path.loc[case].abs() > 2.5)
+        assert tips[case] == outside.index[outside].max() + 0.5
+
+
+def test_a_large_table_shows_the_few_that_matter_with_the_furthest_longest():
+    table, planted = simulated(n=4000, missing=0), np.arange(1, 9) * 400
+    table.loc[planted, "y"] += 6 * np.arange(2, 10)
+    figure, labels, tips = stalactites(dx.fit(table, "y ~ .").forward_search(cutoff=4.4))
+    assert set(planted) < set(labels) and len(labels) == 12
+    assert (np.diff([tips[case] for case in planted]) > 0).all()
+    assert "Shown are the 12 of 4,000 cases" in figure.layout.meta["caption"]

@@ -10,7 +10,7 @@ from scipy import stats
 import diagnostics as dx
 from diagnostics.core import progress
 from tests.oracles import PlainFit
-from tests.tables import AIRQUALITY, example, simulated
+from tests.tables import AIRQUALITY, example, normal_fit, simulated
 
 COLUMNS = ["coef", "se", "p", "lower", "upper"]
 
@@ -93,7 +93,7 @@ def test_incomplete_tables_match_brute_force(change, t):
     tables = [borderline(18, t, seed) for seed in range(10)]
     for table in tables:
         table.loc[:4, "x2"] = np.nan
-    found = [size_of(dx.fit(table, "y ~ .").fragility("x1", change)) for table in tables]
+    found = [size_of(normal_fit(table, "y ~ .").fragility("x1", change)) for table in tables]
     smallest = [brute_force(table, change, 4, factored_likelihood_t) for table in tables]
     assert sum(a == b for a, b in zip(found, smallest, strict=True)) >= 9
     assert sum(size is not None and size > 1 for size in smallest) >= 3

@@ -14,7 +14,7 @@ MODELS = {
     "poisson": ("age", {"family": "poisson"}),
     "logistic": ("low", {"family": "binomial"}),
     "gee": ("low", {"family": "binomial", "cluster": "ward"}),
-    "imputed": ("low", {"family": "binomial", "imputations": 3}),
+    "imputed": ("low", {"family": "binomial", "imputations": 3, "engine": "imputation"}),
 }
 
 

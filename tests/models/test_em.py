@@ -3,14 +3,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-import diagnostics as dx
 from diagnostics.models.normal import patterns
 from tests import oracles
-from tests.tables import AIRQUALITY, CREATININE, example, reference, simulated
+from tests.tables import AIRQUALITY, CREATININE, example, normal_fit, reference, simulated
 
 
 def test_creatinine_coefficients_are_table_3_of_shih_and_weisberg(creatinine):
-    fit = dx.fit(creatinine, CREATININE)
+    fit = normal_fit(creatinine, CREATININE)
     assert_allclose(fit.coef, [-3.33, 1.17, -1.08, 0.65], atol=0.015)
     assert_allclose(fit.without([27]).coef, [-3.24, 1.07, -0.77, 0.71], atol=0.015)
     assert_allclose(fit.coef, [-3.343, 1.170, -1.077, 0.645], atol=5e-4)
@@ -19,7 +18,7 @@ def test_creatinine_coefficients_are_table_3_of_shih_and_weisberg(creatinine):
 
 
 def test_complete_case_fits_are_table_3_of_shih_and_weisberg(creatinine):
-    complete = dx.fit(creatinine, CREATININE).complete_cases()
+    complete = normal_fit(creatinine, CREATININE).complete_cases()
     assert complete.set_aside.to_dict() == dict.fromkeys(range(29, 35), "incomplete")
     assert_allclose(complete.coef, [-2.97, 0.99, -1.08, 0.73], atol=0.015)
     assert_allclose(complete.se, [1.51, 0.26, 0.09, 0.21], atol=0.015)
@@ -29,20 +28,20 @@ def test_complete_case_fits_are_table_3_of_shih_and_weisberg(creatinine):
 
 @pytest.mark.parametrize(("name", "formula"), [("airquality", AIRQUALITY), ("creatinine", CREATININE)])
 def test_estimates_and_errors_are_lavaans(name, formula):
-    fit, expected = dx.fit(example(name), formula), reference(f"{name}_fit")
+    fit, expected = normal_fit(example(name), formula), reference(f"{name}_fit")
     assert_allclose(fit.coef, expected.est[fit.coef.index], rtol=1e-3)
     assert_allclose(fit.se, expected.se[fit.coef.index], rtol=1e-3)
 
 
 def test_residual_variance_is_lavaans():
     expected = reference("airquality_fit").est["sigma2"]
-    assert dx.fit(example("airquality"), AIRQUALITY).sigma2 == pytest.approx(expected, rel=1e-3)
+    assert normal_fit(example("airquality"), AIRQUALITY).sigma2 == pytest.approx(expected, rel=1e-3)
 
 
 def test_filled_values_are_table_4_of_atkinson_and_cheng():
     table = example("two_outliers")
     table.loc[27, "x2"] = table.loc[28, "x1"] = np.nan
-    filled = dx.fit(table, "y ~ x1 + x2").filled
+    filled = normal_fit(table, "y ~ x1 + x2").filled
     assert_allclose([filled.loc[27, "x2"], filled.loc[28, "x1"]], [0.194, 0.703], atol=5e-4)
 
 
@@ -51,7 +50,7 @@ def test_everything_equals_plain_em(seed):
     table = simulated(missing=0.25, seed=seed)
     # Nested holes too: x4 is missing wherever x1 is, so the two are orthogonalised together.
     table.insert(3, "x4", table.x1**2 + np.sin(table.index))
-    fit, plain = dx.fit(table, "y ~ .", se="little"), oracles.PlainFit(table)
+    fit, plain = normal_fit(table, "y ~ .", se="little"), oracles.PlainFit(table)
     assert_allclose(fit.coef, plain.coef, rtol=1e-9)
     assert fit.sigma2 == pytest.approx(plain.sigma2, rel=1e-9)
     assert_allclose(fit.filled, plain.x, atol=1e-9)
@@ -79,13 +78,13 @@ def test_covariance_inverts_the_numerical_hessian(holed):
     theta = np.append(plain.mean, plain.cov[lower])
     gradient = oracles.jacobian(lambda t: oracles.regression(*moments(t))[0], theta)
     expected = gradient @ np.linalg.solve(-oracles.jacobian(score, theta, 1e-4), gradient.T)
-    assert_allclose(dx.fit(table, "y ~ .").cov, expected, rtol=1e-4, atol=1e-7)
+    assert_allclose(normal_fit(table, "y ~ .").cov, expected, rtol=1e-4, atol=1e-7)
 
 
 def test_acceleration_reaches_the_same_maximum_in_far_fewer_steps():
     table = simulated(n=100, p=2, missing=0, seed=1)
     table.loc[9:, "x1"] = np.nan
-    fit, plain = dx.fit(table, "y ~ ."), oracles.PlainFit(table)
+    fit, plain = normal_fit(table, "y ~ ."), oracles.PlainFit(table)
     assert_allclose(fit.coef, plain.coef, rtol=1e-8)
     assert fit.convergence.converged
     assert fit.convergence.missing_information > 0.9
@@ -95,7 +94,7 @@ def test_acceleration_reaches_the_same_maximum_in_far_fewer_steps():
 def test_a_case_with_a_response_and_no_predictor_stays():
     table = simulated()
     table.loc[4, ["x1", "x2", "x3"]] = np.nan
-    fit = dx.fit(table, "y ~ .")
+    fit = normal_fit(table, "y ~ .")
     assert 4 in fit.incomplete
     assert_allclose(fit.coef, oracles.PlainFit(table).coef, rtol=1e-9)
 
@@ -103,7 +102,7 @@ def test_a_case_with_a_response_and_no_predictor_stays():
 def test_a_missing_category_is_missing_in_all_its_dummies():
     table = simulated(n=90, p=1, seed=2)
     group = pd.Series(np.resize(["a", "b", "c"], 90), table.index).mask(table.index % 7 == 0)
-    fit = dx.fit(table.assign(g=group), "y ~ x1 + g")
+    fit = normal_fit(table.assign(g=group), "y ~ x1 + g")
     dummies = pd.get_dummies(group, dtype=float)[["b", "c"]].mask(group.isna(), axis=0)
     assert_allclose(
         fit.coef, oracles.PlainFit(pd.concat([table.x1, dummies, table.y], axis=1)).coef, rtol=1e-9
@@ -113,13 +112,13 @@ def test_a_missing_category_is_missing_in_all_its_dummies():
 
 @pytest.mark.parametrize("formula", ["y ~ x1 * x2", "y ~ x1 + I(x1^2)", "y ~ poly(x1, 2)"])
 def test_products_of_incomplete_variables_are_noted(formula):
-    assert any("product or power" in note for note in dx.fit(simulated(), formula).notes)
-    assert dx.fit(simulated(missing=0), formula).notes == []
+    assert any("product or power" in note for note in normal_fit(simulated(), formula).notes)
+    assert normal_fit(simulated(missing=0), formula).notes == []
 
 
 def test_cell_means_coding_is_the_same_model():
     table = simulated().assign(g=np.resize(["a", "b", "c"], 60))
-    usual, means = dx.fit(table, "y ~ g + x1 + x2"), dx.fit(table, "y ~ 0 + g + x1 + x2")
+    usual, means = normal_fit(table, "y ~ g + x1 + x2"), normal_fit(table, "y ~ 0 + g + x1 + x2")
     assert means.coef["g[b]"] == pytest.approx(usual.coef["Intercept"] + usual.coef["g[T.b]"])
     assert means.se["x1"] == pytest.approx(usual.se["x1"])
     assert_allclose(means.influence().cook, usual.influence().cook, rtol=1e-6)
@@ -134,9 +133,9 @@ def test_more_than_64_incomplete_columns_are_grouped_rightly():
 @pytest.mark.parametrize("missing", [0.02, 0.4])
 def test_crowded_patterns_give_the_same_fit(monkeypatch, missing):
     table = simulated(n=300, missing=missing).assign(rare=lambda t: t.x1.notna() & (t.y > 3))
-    expected = dx.fit(table, "y ~ .")  # within some patterns, rare is constant
+    expected = normal_fit(table, "y ~ .")  # within some patterns, rare is constant
     monkeypatch.setattr(patterns, "_MANY_ROWS", 0)
-    fit = dx.fit(table, "y ~ .")
+    fit = normal_fit(table, "y ~ .")
     assert_allclose(fit.summary(), expected.summary(), rtol=1e-9)
     assert_allclose(fit.influence().cook, expected.influence().cook, rtol=1e-7)
 
@@ -157,8 +156,8 @@ def test_a_refit_of_a_long_table_equals_a_fresh_fit(formula, cases, continued):
     table.loc[1:4, "x1"] = [0.1, 0.2, 0.3, 0.4]
     table = table.assign(wild=table.x2, twin=table.x1.where(table.x2.notna()))
     table.loc[1, "wild"], table.loc[[2, 3], "rare"], table.loc[4, "twin"] = 1e9, 1.0, 9.0
-    fit = dx.fit(table, formula)
-    refit, fresh = fit.without(cases), dx.fit(table, formula, exclude=cases)
+    fit = normal_fit(table, formula)
+    refit, fresh = fit.without(cases), normal_fit(table, formula, exclude=cases)
     assert (refit._model.support.transform is fit._model.support.transform) == continued
     assert refit.notes == fresh.notes
     assert_allclose(refit.summary(), fresh.summary(), rtol=1e-8)

@@ -33,7 +33,12 @@ def holed(n=60, seed=0):
 
 
 def fit_of(kind, table, **options):
-    return dx.fit(table, f"{KINDS[kind][0]} ~ x + u", **KINDS[kind][1], **({"imputations": 4} | options))
+    return dx.fit(
+        table,
+        f"{KINDS[kind][0]} ~ x + u",
+        **KINDS[kind][1],
+        **({"imputations": 4, "engine": "imputation"} | options),
+    )
 
 
 def test_estimates_and_influence_are_pooled_over_the_completed_tables():

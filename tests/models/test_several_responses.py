@@ -11,7 +11,7 @@ import diagnostics as dx
 from diagnostics.measures.cutoffs import FALSE_COOK_FLAGS, size_adjusted_cook
 from tests.oracles import PlainFit, em_map, jacobian, log_likelihood
 from tests.several_tables import several
-from tests.tables import REFERENCE
+from tests.tables import REFERENCE, normal_fit
 
 FORMULA = "y1 + y2 ~ x1 + x2"
 MEASURES = ["cook", "cook_internal", "leverage", "standardized", "studentized", "dffits", "covratio"]
@@ -35,16 +35,16 @@ def weights_and_information(plain, k=2):
 
 def test_rohwer(public):
     table = dx.read_table(public / "sets" / "Rohwer.csv").query("SES == 'Hi'")
-    cook = dx.fit(table, "SAT + PPVT + Raven ~ n + s + ns + na + ss").influence().cook
+    cook = normal_fit(table, "SAT + PPVT + Raven ~ n + s + ns + na + ss").influence().cook
     assert (len(cook), cook.argmax()) == (32, 4)
     assert cook.max() == pytest.approx(0.8467, abs=5e-5)
 
 
 def test_complete_data_is_a_fit_per_response():
     table = several(missing=0)
-    fit = dx.fit(table, FORMULA)
+    fit = normal_fit(table, FORMULA)
     for name in ("y1", "y2"):
-        alone, rows = dx.fit(table, f"{name} ~ x1 + x2"), [f"{name} ~ {term}" for term in fit.coef.index]
+        alone, rows = normal_fit(table, f"{name} ~ x1 + x2"), [f"{name} ~ {term}" for term in fit.coef.index]
         assert_allclose([fit.coef[name], fit.se[name]], [alone.coef, alone.se])
         assert_allclose(fit.summary().loc[rows], alone.summary())
         assert_allclose(fit.dfbeta(scaled=True)[rows], alone.dfbeta(scaled=True))
@@ -65,7 +65,7 @@ def test_complete_measures_match_refits(outlier):
         return coef, (y - x @ coef).T @ (y - x @ coef) / (len(x) - 3), x.T @ x
 
     coef, s, g = least_squares(x, y)
-    found = dx.fit(table, FORMULA).influence()
+    found = normal_fit(table, FORMULA).influence()
     for i in range(20):
         coef_i, s_i, g_i = least_squares(np.delete(x, i, 0), np.delete(y, i, 0))
         change, e, h = coef - coef_i, y[i] - x[i] @ coef, x[i] @ np.linalg.solve(g, x[i])
@@ -84,14 +84,14 @@ def test_complete_measures_match_refits(outlier):
 def test_incomplete_fit_matches_lavaan():
     # lavaan 0.6.14: sem("a + b ~ Wind + Temp; a ~~ b", missing="ml", fixed.x=FALSE), a and b the logarithms.
     expected = pd.read_csv(REFERENCE / "airquality_several_fit.csv", index_col=0)
-    fit = dx.fit(dx.example("airquality"), "log(Ozone) + log(Solar.R) ~ Wind + Temp")
+    fit = normal_fit(dx.example("airquality"), "log(Ozone) + log(Solar.R) ~ Wind + Temp")
     assert_allclose(fit.summary().loc[expected.index, ["coef", "se"]], expected, rtol=1e-4)
     assert fit.set_aside.to_dict() == {5: "no response", 27: "no response"}
 
 
 def test_incomplete_fit_matches_plain_em_and_the_numerical_information():
     table = several()
-    fit, plain = dx.fit(table, FORMULA), PlainFit(table)
+    fit, plain = normal_fit(table, FORMULA), PlainFit(table)
     coef, sigma = regression(plain.mean, plain.cov)
     assert_allclose(fit.coef, coef, rtol=1e-8)
     assert_allclose(fit.sigma2, sigma, rtol=1e-8)
@@ -112,13 +112,13 @@ def test_incomplete_fit_matches_plain_em_and_the_numerical_information():
     hessian = jacobian(lambda t: jacobian(lambda u: log_likelihood(plain.z, *unpack(u)), t, 1e-4), at, 1e-4)
     gradient = jacobian(lambda t: regression(*unpack(t))[0].ravel("F"), at)
     assert_allclose(fit.cov, gradient @ np.linalg.solve(-hessian, gradient.T), rtol=1e-4, atol=1e-6)
-    little = dx.fit(table, FORMULA, se="little").cov
+    little = normal_fit(table, FORMULA, se="little").cov
     assert_allclose(little, np.linalg.inv(weights_and_information(plain)[1]), rtol=1e-7)
 
 
 def test_incomplete_measures_match_plain_refits():
     table = several()
-    fit, plain, n = dx.fit(table, FORMULA), PlainFit(table), len(table)
+    fit, plain, n = normal_fit(table, FORMULA), PlainFit(table), len(table)
     found, (coef, sigma) = fit.influence("exact"), regression(plain.mean, plain.cov)
     weights, information = weights_and_information(plain)
     assert_allclose(found.completeness, np.einsum("iab,ab->i", weights, sigma) / 2)
@@ -156,11 +156,11 @@ def test_incomplete_measures_match_plain_refits():
 
 def test_one_step_is_one_em_step_and_newton_is_nearly_exact():
     table = several()
-    plain, steps = PlainFit(table), dx.fit(table, FORMULA).dfbeta("one-step")
+    plain, steps = PlainFit(table), normal_fit(table, FORMULA).dfbeta("one-step")
     for i in range(len(table)):
         stepped = regression(*em_map(np.delete(plain.z, i, 0), plain.mean, plain.cov))[0]
         assert_allclose(steps.iloc[i], (regression(plain.mean, plain.cov)[0] - stepped).ravel("F"), atol=1e-9)
-    fit = dx.fit(several(n=2000), FORMULA)
+    fit = normal_fit(several(n=2000), FORMULA)
     exact = fit.influence("exact").nlargest(20, "cook")
     assert_allclose(fit.influence("newton").cook[exact.index], exact.cook, rtol=0.03)
 
@@ -170,17 +170,17 @@ def test_order_units_and_labels_do_not_matter(missing, seed):
     table = several(missing=missing, seed=seed)
     changed = table.sample(frac=1, random_state=seed).eval("y1 = 1e6 * y1 + 5e7").eval("x2 = 3 - x2 / 1e5")
     changed = changed.rename(index="c{}".format)
-    found = dx.fit(changed, "cbind(y2, y1) ~ x2 + x1").influence().loc[table.index.map("c{}".format)]
-    assert_allclose(found[MEASURES], dx.fit(table, FORMULA).influence()[MEASURES], rtol=1e-6)
+    found = normal_fit(changed, "cbind(y2, y1) ~ x2 + x1").influence().loc[table.index.map("c{}".format)]
+    assert_allclose(found[MEASURES], normal_fit(table, FORMULA).influence()[MEASURES], rtol=1e-6)
 
 
 def test_refits_and_the_flat_tables():
     table = several().assign(twice=lambda t: 2 * t.x1)
-    fit = pickle.loads(pickle.dumps(dx.fit(table, "y1 + y2 ~ .")))
+    fit = pickle.loads(pickle.dumps(normal_fit(table, "y1 + y2 ~ .")))
     assert fit.aliased == ["twice"]
     assert list(fit.summary().index) == list(fit.dfbeta().columns) == list(fit.cov.index)
     assert_allclose(fit.summary().coef - fit.without(7).summary().coef, fit.dfbeta().loc[7], atol=1e-8)
-    assert_allclose(fit.complete_cases().coef, dx.fit(table.dropna(), "y1 + y2 ~ .").coef)
+    assert_allclose(fit.complete_cases().coef, normal_fit(table.dropna(), "y1 + y2 ~ .").coef)
     row = fit.summary().loc["y2 ~ x1"]
     assert row.p == pytest.approx(2 * stats.t.sf(abs(row.t), table.y2.count() - 3))
     assert "2 responses of 40 cases" in repr(fit)
@@ -190,13 +190,13 @@ def test_refits_and_the_flat_tables():
 def test_a_case_of_leverage_one_is_marked(missing):
     table = several(missing=missing)
     case = table.dropna().index[0]
-    found = dx.fit(table.assign(lone=1.0 * (table.index == case)), FORMULA + " + lone").influence()
+    found = normal_fit(table.assign(lone=1.0 * (table.index == case)), FORMULA + " + lone").influence()
     assert "'lone' cannot be estimated" in found.note[case]
     assert list(found.index[found.cook.isna()]) == [case]
 
 
 def test_too_few_cases_for_a_covariance_without_one():
-    found = dx.fit(several(missing=0).head(5), FORMULA).influence()
+    found = normal_fit(several(missing=0).head(5), FORMULA).influence()
     assert found.studentized.isna().all()
     assert found.cook.notna().all()
     assert found.note.str.contains("undefined").all()
@@ -210,7 +210,9 @@ def test_the_cutoffs_have_their_stated_rates():
     h, share = (q**2).sum(axis=2), (np.linalg.qr(y - q @ (q.mT @ y))[0] ** 2).sum(axis=2)
     cook = (n - r) * share * h / (r * (1 - h) ** 2)
     assert (cook > size_adjusted_cook(n, r, p)).sum() / 4000 == pytest.approx(FALSE_COOK_FLAGS, abs=0.015)
-    limit = dx.fit(several(n, p=p, missing=0), "y1 + y2 + y3 ~ .").influence().attrs["cutoffs"]["studentized"]
+    limit = (
+        normal_fit(several(n, p=p, missing=0), "y1 + y2 + y3 ~ .").influence().attrs["cutoffs"]["studentized"]
+    )
     assert stats.f.sf(limit**2 * (n - r - p) / (p * (n - r - 1)), p, n - r - p) == pytest.approx(0.05 / n)
 
 
@@ -220,7 +222,7 @@ def test_clean_data_has_few_flags(unseen):
     for seed in range(20):
         table = several(n=300, p=3, missing=0.1, seed=seed)
         table.loc[: 300 * unseen, "y3"] = np.nan
-        flags.append(dx.fit(table, "y1 + y2 + y3 ~ .").influence("newton").flagged.sum())
+        flags.append(normal_fit(table, "y1 + y2 + y3 ~ .").influence("newton").flagged.sum())
     assert np.mean(flags) < 0.6
 
 
@@ -246,4 +248,4 @@ def test_bad_models_are_named(missing, formula, message):
         blank=np.nan, constant=2.0, early=table.y2[:20], late=table.y1[20:], rare=table.y2.dropna()[:2]
     ).assign(half=1.0 * (table.index > 20))
     with pytest.raises(dx.DiagnosticsError, match=message):
-        dx.fit(table, formula)
+        normal_fit(table, formula)

@@ -66,7 +66,8 @@ def test_each_result_keeps_its_members_columns_and_figures(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_numbers_can_still_be_had(name):
     table, formula, keywords = MODELS[name]
-    found = surface.numbers(surface.results(dx.fit(table, formula, **keywords)))
+    engine = "imputation" if keywords.keys() & {"family", "weights", "cluster"} else "normal"
+    found = surface.numbers(surface.results(dx.fit(table, formula, **keywords, engine=engine, se="observed")))
     for result, old in recorded("numbers")[name].items():
         assert_same_numbers(old, found[result])
 

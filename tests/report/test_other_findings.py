@@ -8,7 +8,7 @@ import diagnostics as dx
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.clusters import cluster_plot
 from diagnostics.models.specification import Specification
-from diagnostics.questions.influence.findings import cluster_findings, deletion_findings
+from diagnostics.questions.influence.findings import Focus, cluster_findings, deletion_findings
 from diagnostics.study.analysis import Analysis
 
 
@@ -25,15 +25,14 @@ def test_a_separating_case_leads_the_findings():
     table = pd.DataFrame({"x": np.arange(12.0), "y": [0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 1, 1]})
     fit = dx.fit(table, "y ~ x", family="binomial")
     for method in ("auto", "one-step"):
-        first, second, *_ = map(str, deletion_findings(fit, fit.influence(method)))
-        assert (
-            first == "The fit hangs on case 3: without it there is separation, as 'x' predicts 'y' perfectly."
-        )
-        assert second.startswith("Of the rest, ")
+        first, second, *_ = map(str, deletion_findings(fit, fit.influence(method), Focus(("x",))))
+        assert first.startswith("The fit hangs on case 3: without it there is no finite estimate")
+        assert first.endswith("as 'x' predicts 'y' perfectly.")
+        assert second.startswith(("Of the rest, ", "No other case"))
 
 
 def test_a_cluster_in_a_finding_stands_for_its_cases(shifted):
-    (found,) = cluster_findings(shifted, shifted.influence(level="cluster"))
+    (found,) = cluster_findings(shifted, shifted.influence(level="cluster"), Focus(("Intercept", "x")))
     assert str(found).startswith("Cluster c7 is the most influential")
     assert found.parts[1].cases == (7, 27, 47)
 

@@ -67,14 +67,14 @@ def test_the_script_reproduces_the_reports_numbers(folder):
         ("y ~ x3", {"weights": "w"}, ["weighted least squares", "weights from w", "zero weight: 1"], ["Liu"]),
         (
             "ill ~ x1",
-            {"family": "binomial", "imputations": 3},
-            ["logit", "by 3 imputations", "held fixed"],
+            {"family": "binomial", "imputations": 3, "engine": "imputation"},
+            ["logit", "by 3 imputations", "held fixed", "Rubin, D. B. (1987)", "Pregibon, D."],
             ["EM"],
         ),
         (
             "y ~ x3",
             {"cluster": "g"},
-            ["estimating equations", "sandwich", "deleted whole"],
+            ["estimating equations", "sandwich", "deleted whole", "Preisser, J. S.", "Cook, R. D. (1977)"],
             ["trimmed squares"],
         ),
         ("y + x2 ~ x3", {}, ["constant covariance", "EM algorithm"], ["trimmed squares"]),
@@ -90,7 +90,8 @@ def test_the_methods_tell_what_was_run_for_each_kind_of_model(folder, formula, m
     assert [words for words in said if words not in methods] == []
     assert [words for words in unsaid if words in methods] == []
     pd.testing.assert_frame_equal(made["fit"].summary(), report.fit.summary())
-    assert all(number(value, 4) in text for value in made["before_exclusions"].summary().coef)
+    before = made["before_exclusions"].summary(exponentiate="family" in model).coef
+    assert all(number(value, 3 if "family" in model else 4) in text for value in before.iloc[1:])
 
 
 def test_single_marked_cells_are_reproduced_from_the_saved_analysis(folder):
@@ -135,7 +136,7 @@ def test_checks_that_made_no_finding_still_have_their_results(folder):
     report.save("creatinine.stalactite")
     text, _ = written(dx.analyse("creatinine.stalactite"), folder)
     assert number(report.fit.subsets(2).cook.iloc[0]) in text.partition("Groups of cases")[2]
-    assert report.fit.fragility("log(140 - Age)").sentence in text
+    assert report.fit.fragility("log(140 - Age)").sentence.replace("140 - Age", "140 − Age") in text
 
 
 def test_many_exclusions_are_read_from_the_saved_analysis(folder):

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from diagnostics.core.arrays import Bools, Floats
-from diagnostics.core.phrases import counted, listing, named_cases, number, quoted
+from diagnostics.core.phrases import counted, listing, named_cases, number, quoted, term_title
 from diagnostics.measures.search.distances import Distances
 from diagnostics.measures.search.kernels import COMPLETENESS, RESIDUAL, Problem
 from diagnostics.measures.search.path import Path
@@ -90,7 +90,7 @@ def on_distances(distances: Distances, names: list[str], intercept: bool, robust
     if not distances.count:
         yield "No predictor is continuous, so there are no distances and no leverage points."
     elif unused:
-        left_out = quoted(unused)
+        left_out = quoted(map(term_title, unused))
         yield f"The distance of the predictors leaves out {left_out}, as most cases share a value."
     if not robust:
         yield (

@@ -48,7 +48,7 @@ def screen(task: Task) -> Verdict:
         return Verdict(False, f"'{note.terms[0]}' {what}")
     variables = incomplete_variables(sample := _sample(design), named)
     for variable in variables:
-        if variable.levels or variable.spike is not None:
+        if len(variable.levels) > 1 or variable.spike is not None:  # one value is aliased
             what = (
                 f"takes only {len(variable.levels)} values"
                 if variable.levels

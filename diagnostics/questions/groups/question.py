@@ -55,9 +55,10 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
 
 
 def _answer(study: Study) -> Finding:
-    checks = _checks(study)
-    fragile = fragile_findings(checks, study.presentation, [])
-    return fragile[0] if fragile else sturdy_finding(checks, study.presentation)
+    found = [each for each in _findings(study, []) if each.rank < Rank.CALM]
+    if found:
+        return min(found, key=lambda each: each.rank)
+    return sturdy_finding(_checks(study), study.presentation)
 
 
 def _section(record: Record) -> list[Block]:

@@ -198,4 +198,4 @@ def test_a_large_table_is_screened_and_its_path_kept_on_a_grid():
     assert len(search.path) < 50
     assert search.subset_path.sum().tolist() == search.path.index.tolist()
     np.testing.assert_allclose(search.path.iloc[-1], fit.coef, rtol=1e-7)
-    assert any("grid" in note for note in search.notes)
+    assert any("a selection of the subset sizes" in note for note in search.notes)

@@ -87,7 +87,7 @@ def test_rare_levels(n, holes):
     assert result.cases.outlier.loc[:5].all()
     assert result.cases.outlier.loc[6:].mean() < 0.06
     assert result.coef.notna().all()
-    assert noted(result, "Distances leave out 'g: b'")
+    assert noted(result, "leaves out 'g: b'")
     if not holes:
         assert np.isnan(result.cases.t[n])
         assert "Leverage 1" in result.cases.note[n]
@@ -111,7 +111,7 @@ def test_most_cases_exactly_on_a_plane(n, share, coverage):
 
 
 def test_an_exact_plane_below_the_coverage_or_with_holes_is_named():
-    assert noted(search(on_a_plane(60, 0.6)[0]), "Try coverage=0.5")
+    assert noted(search(on_a_plane(60, 0.6)[0]), "Set the coverage to half")
     table = on_a_plane(60, 0.85)[0]
     table.loc[:6, "x1"] = np.nan
     with pytest.raises(dx.ConvergenceError, match="exactly on one line or plane"):
