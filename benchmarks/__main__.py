@@ -1,10 +1,16 @@
-"""The figures of docs/performance.md: ``python -m benchmarks [peers] [growth] [methods] [browser]``."""
+"""The figures of docs/performance.md: ``python -m benchmarks [PART ...]``."""
 
 import sys
 
-from benchmarks import browser, methods, peers
+from benchmarks import browser, likelihood, methods, peers
 
-PARTS = {"peers": peers.peers, "growth": peers.growth, "methods": methods.main, "browser": browser.main}
+PARTS = {
+    "peers": peers.peers,
+    "growth": peers.growth,
+    "methods": methods.main,
+    "likelihood": likelihood.main,
+    "browser": browser.main,
+}
 
 if __name__ == "__main__":
     for name, part in PARTS.items():

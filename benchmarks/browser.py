@@ -102,10 +102,19 @@ def example(page: driving.Page) -> None:
         page.visit()
         time.sleep(1)  # a visitor reads the cards
         times += timed(
-            page, f"$('#example-{name}').click()", "$('#cook-plot .point') && $('#pair-plot .point')"
+            page,
+            f"$('#example-{name}').click()",
+            "$('#overview-cook-plot .point') && $('#overview-plot-3 .point')",
         )
     print(f"An example card to its plots: {statistics.median(times):.0f} ms (target 1,500)")
     print(f"Creatinine: {selections(page, [26, 29, 19, 21, 4, 7, 11])} (targets 100 and 300)")
+    page.run("sessionStorage.clear()")
+    page.visit()
+    page.example("pima", "overview")
+    print(f"Pima: {selections(page, [26, 29, 19, 21, 4, 7, 11])}")
+    start = time.perf_counter()
+    page.tab("groups")
+    print(f"Pima: Groups finished in {time.perf_counter() - start:.1f} s")
 
 
 def large(page: driving.Page, name: str, path: Path, formula: str, rows: list[int]) -> None:

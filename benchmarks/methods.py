@@ -58,7 +58,9 @@ def generalised() -> None:
     for name in other_models.MODELS:
         for missing in (0, 0.3):
             table = other_models.simulated(10_000, 0, missing)
-            row(f"10,000 x 3, {name}{', imputed' * (missing > 0)}", partial(fit_and_influence, name, table))
+            row(
+                f"10,000 x 3, {name}{', with holes' * (missing > 0)}", partial(fit_and_influence, name, table)
+            )
 
 
 def reading() -> None:

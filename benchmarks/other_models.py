@@ -1,4 +1,4 @@
-"""Flags on clean data, and coverage under imputation: ``python -m benchmarks.other_models``."""
+"""Flags on clean data: ``python -m benchmarks.other_models``."""
 
 from typing import Any
 
@@ -46,11 +46,7 @@ def main() -> None:
         flags = [
             fitted(name, simulated(200, seed)).influence("one-step").flagged.sum() for seed in range(200)
         ]
-        slopes = pd.DataFrame(
-            fitted(name, simulated(200, seed, 0.3)).summary().loc["x1"] for seed in range(200)
-        )
-        covered = ((slopes.lower < SLOPE) & (slopes.upper > SLOPE)).mean()
-        print(name, f"flags {np.mean(flags):.2f} slope {slopes.coef.mean():.3f} covered {covered:.1%}")
+        print(f"{name}: {np.mean(flags):.2f} flags in a clean table")
 
 
 if __name__ == "__main__":

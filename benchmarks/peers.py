@@ -72,9 +72,15 @@ def in_r(tool: str, path: Path) -> float:
     return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
-def beside(name: str, ours: Callable[[], tuple[float, float]], peer: Callable[[], float], aim: str) -> None:
+def beside(
+    name: str,
+    ours: Callable[[], tuple[float, float]],
+    peer: Callable[[], float],
+    aim: str,
+    rounds: int = ROUNDS,
+) -> None:
     """In turns, for a shared machine's speed drifts. A ratio is the peer's time over ours."""
-    seconds, megabytes, theirs = np.transpose([(*ours(), peer()) for _ in range(ROUNDS)])
+    seconds, megabytes, theirs = np.transpose([(*ours(), peer()) for _ in range(rounds)])
     ratios = theirs / seconds
     spread = f"{np.median(ratios):,.2f} ({ratios.min():,.2f} to {ratios.max():,.2f})"
     times = f"{np.median(seconds):.3g} s, {megabytes.max():,.0f} MB | {np.median(theirs):.3g} s"
