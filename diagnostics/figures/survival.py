@@ -14,7 +14,7 @@ from diagnostics.figures.cases import Cases, case_points
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.measures.survival import ProportionalHazards
 
-# Safe for colour-blind readers. In grey the curves differ by their darkness and their width.
+# Safe for colour-blind readers.
 _COLOURS = (theme.CASE, "#e69f00", theme.INK, "#009e73", "#cc79a7", "#56b4e9")
 _BAND = "rgba(93,107,122,0.16)"
 _LEVELS = 1000  # of survival; smaller steps than these are merged

@@ -125,7 +125,10 @@ def test_robust_errors_meet_the_complete_ones_as_the_holes_vanish():
     nearly = dx.fit(table.assign(age=table.age.mask(table.index == 20)), whole.formula, se="robust")
     assert_allclose(nearly.se, whole.se, rtol=0.01)
     assert_allclose(
-        nearly.influence("one-step").cook.drop(20), whole.influence("one-step").cook.drop(20), rtol=0.05, atol=5e-4
+        nearly.influence("one-step").cook.drop(20),
+        whole.influence("one-step").cook.drop(20),
+        rtol=0.05,
+        atol=5e-4,
     )
 
 
@@ -144,6 +147,21 @@ def test_an_auxiliary_variable_wins_back_information():
     )
     assert abs(helped.coef.x - best.coef.x) < 0.3 * best.se.x
     assert helped.se.x < 1.05 * best.se.x < 0.9 * plain.se.x
+
+
+def test_there_is_no_fit_without_the_only_event():
+    table = dx.example("lung")
+    found = dx.fit(table.assign(status=table.index == 10), "Surv(time, status) ~ age + wt.loss").influence()
+    assert np.isnan(found.cook[10]) and "There are no events" in found.note[10]
+
+
+def test_an_incomplete_copy_of_the_strata_is_aliased():
+    table = dx.example("lung")
+    fit = dx.fit(
+        table.assign(w=table.sex.mask(table.index < 9)), "Surv(time, status) ~ age + w + strata(sex)"
+    )
+    assert fit.aliased == ["w"]
+    assert_allclose(fit.coef.age, dx.fit(table, "Surv(time, status) ~ age + strata(sex)").coef.age)
 
 
 def test_filled_in_values_do_not_hide_an_infinite_coefficient():

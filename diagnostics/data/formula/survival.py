@@ -27,6 +27,12 @@ _REFUSED = {
 }
 
 
+def is_about_survival(formula: Formula) -> bool:
+    """Whether `survival_design` is to code the formula, or to say what is wrong with it."""
+    times = (isinstance(node, Call) and node.function == "Surv" for node in formula.responses)
+    return bool(formula.strata) or any(times)
+
+
 def survival_design(
     table: pd.DataFrame, formula: Formula, labels: pd.Index, left_out: Mapping[int, str], roles: Roles
 ) -> Design:
@@ -77,6 +83,8 @@ def time_of(design: Design) -> Node:
 
 def _time_and_status(formula: Formula) -> tuple[Node, Node | None]:
     call = formula.response
+    if not (formula.survival or formula.strata):
+        raise FormulaError(f"'{call.text}': a survival time must be the only response.")
     if not (isinstance(call, Call) and formula.survival):
         raise FormulaError(
             f"'{formula.strata[0].text}' belongs to a survival model, whose response is Surv(time, event). "

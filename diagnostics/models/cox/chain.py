@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import INTERCEPT, Design
-from diagnostics.models.cox.columns import columns_of
+from diagnostics.models.cox.columns import columns_of, constant_note
 from diagnostics.models.cox.profile import Hazard, Profile
 from diagnostics.models.cox.risk_sets import RiskSets
 from diagnostics.models.families import Family
@@ -23,6 +24,8 @@ _FEWEST_IN_STRATUM, _MOST_STRATA = 10, 30  # for a stratum to have its own term 
 
 class HazardChain(Chain):
     """Given the baseline, the events have a Poisson likelihood, so they are its design's response."""
+
+    other_remedy = "use fewer levels"
 
     def __init__(self, design: Design, named: Mapping[str, str]) -> None:
         assert design.events is not None
@@ -47,7 +50,12 @@ class HazardChain(Chain):
     def _observed_aliases(self, design: Design) -> dict[int, Note]:
         x = np.column_stack([np.ones(len(design.y)), design.x])
         padded = replace(design, x=x, names=(INTERCEPT, *design.names), intercept=True)
-        return {j - 1: note for j, note in super()._observed_aliases(padded).items()}
+        found = {j - 1: note for j, note in super()._observed_aliases(padded).items()}
+        if design.strata is not None:
+            by_stratum = pd.DataFrame(design.x).groupby(self.sets.strata)
+            for j in np.flatnonzero(~(by_stratum.max() > by_stratum.min()).any()).tolist():
+                found[j] = constant_note(design, j)
+        return found
 
     def _orthogonal(self, x: Floats, aliased: dict[int, Note]) -> tuple[Ints, Floats, list[Note]]:
         self.columns = columns_of(self.design, x, self.sets, aliased)

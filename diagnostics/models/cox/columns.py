@@ -51,8 +51,10 @@ def _constant(design: Design) -> str:
 
 
 def _alias_note(design: Design, column: int, partners: Ints) -> Note:
-    if len(partners):
-        return alias_note(design, column, partners)
+    return alias_note(design, column, partners) if len(partners) else constant_note(design, column)
+
+
+def constant_note(design: Design, column: int) -> Note:
     name = design.names[column]
     text = f"'{name}' {_constant(design)}, so it is aliased: it has no coefficient and is left out."
     return Note(ALIASED, text, [name])

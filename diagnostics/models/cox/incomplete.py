@@ -103,7 +103,8 @@ class IncompleteCox(Hazards, LikelihoodFit, Downdates, Imputes):
     def description(self) -> Description:
         own = self._description()
         baseline = citing(
-            "The baseline hazard was estimated with them, by nonparametric maximum likelihood (see {}).", KWOK_WONG
+            "The baseline hazard was estimated with them, by nonparametric maximum likelihood (see {}).",
+            KWOK_WONG,
         )
         kept, *others = description.description(self.summit).missing
         return replace(

@@ -204,6 +204,7 @@ class Profile(Objective):
 
 
 def _log_product(jumps: Floats) -> float:
+    """With no events there is no model, and so no maximum."""
     with np.errstate(all="ignore"):
         total = float(np.log(jumps).sum())
-    return total if np.isfinite(total) else -np.inf
+    return total if len(jumps) and np.isfinite(total) else -np.inf

@@ -84,6 +84,8 @@ class Chain:
 
     # A model with more to it than a family and a link, such as Cox's, overrides what follows.
 
+    other_remedy = "try another link"  # for a fit that fails, besides fewer terms
+
     @property
     def title(self) -> str:
         return self.family.title

@@ -177,7 +177,7 @@ def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> Dia
     design, names = chain.design, [chain.variables[factor.variable].name for factor in chain.factors]
     out_of_range = ConvergenceError(
         f"The fit of '{design.response}' ({chain.title}) did not converge: no coefficients were "
-        "found that keep every mean in its range. Try another link, or fewer terms."
+        f"found that keep every mean in its range. {chain.other_remedy.capitalize()}, or fewer terms."
     )
     if not np.isfinite(at.observed).all():
         return out_of_range
@@ -203,5 +203,5 @@ def no_maximum(chain: Chain, theta: Floats, at: Derivatives, keep: Bools) -> Dia
     return ConvergenceError(
         f"The fit did not converge to a single maximum: the observed values do not determine "
         f"the regression of {quoted(involved or names)}. "
-        "Drop the variable with the most missing values, take a term out, or try another link."
+        f"Drop the variable with the most missing values, take a term out, or {chain.other_remedy}."
     )
