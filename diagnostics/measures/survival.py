@@ -152,7 +152,7 @@ def _trend_score(cox: Hazards, g: Floats) -> tuple[Floats, Floats, float]:
 
 
 def _scaled_schoenfeld(cox: Hazards) -> tuple[Floats, Floats]:
-    """(jumps, r), and each coefficient's variance of one residual. An incomplete case's is its expected value."""
+    """(jumps, r), and each coefficient's variance of one residual. Missing values are averaged over."""
     sets = cox.sets
     gaps = (cox.moments.basis - sets.at_own_event(cox.means_at_risk))[sets.failing]
     count = len(sets.failing)

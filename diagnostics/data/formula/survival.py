@@ -151,8 +151,9 @@ def _events(evaluator: Evaluator, time: Node, node: Node | None) -> Floats:
             return np.asarray(values, dtype=float) - 1
     found = levels(evaluator.used)
     last = f'"{level_name(found[-1])}"' if isinstance(found[-1], str) else level_name(found[-1])
+    shown = listing(map(level_name, found), most=5)
     raise DataError(
-        f"The status '{name}' has {counted(len(found), 'value')} ({listing(map(level_name, found), most=5)}), "
+        f"The status '{name}' has {counted(len(found), 'value')} ({shown}), "
         "and an event is coded 0 and 1, 1 and 2, or false and true. Say which value is the event, as in "
         f"Surv({time.text}, {node.text} == {last}); the others then count as censored."
     )

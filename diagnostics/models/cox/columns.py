@@ -1,4 +1,4 @@
-"""The columns of a Cox model. Only differences within a risk set count, so they are centred in each stratum."""
+"""A Cox model's columns. Only differences within a risk set count, so they are centred in each stratum."""
 
 from __future__ import annotations
 

@@ -46,7 +46,7 @@ class Cox(Hazards, Downdates, Imputes):
         self.basis[~self.sets.exposed] = 0  # however far out such a case is, it must not overflow
 
         warm = near is not None and np.array_equal(near.kept, self.kept)
-        start = np.linalg.solve(back, near.coef) if near and warm else np.zeros(self.rank)
+        start = np.linalg.solve(back, near.coef).astype(float) if near and warm else np.zeros(self.rank)
         at, steps, converged = _maximum(self.basis, self.sets, start)
         if not converged or linalg.eigvalsh(at.information)[0] < _FLAT:
             require_finite(design, self.kept)

@@ -194,7 +194,7 @@ def _may_be_infinite(values: Floats | pd.Categorical, design: Design, seen: Bool
 
 def _require_finite_in_complete_cases(design: Design) -> None:
     assert design.events is not None
-    complete = ~np.isnan(design.x).any(axis=1)
+    complete = np.flatnonzero(~np.isnan(design.x).any(axis=1))
     if design.events[complete].any():
         require_finite(design.subset(complete), np.arange(len(design.names)), " in the complete cases")
 

@@ -34,7 +34,8 @@ def require_finite(design: Design, kept: Ints, where: str = "") -> None:
             needed, direction = fewer, shorter
     terms = [design.names[j] for j in kept[needed]]
     if len(terms) > 1:
-        cause = f"The coefficients of {quoted(terms)} are infinite{where}: together they order the events perfectly"
+        cause = f"The coefficients of {quoted(terms)} are infinite{where}: "
+        cause += "together they order the events perfectly"
     else:
         cause = f"The coefficient of {quoted(terms)} is infinite{where}: "
         cause += _cause(design, x[:, needed][:, 0], bool(direction[needed][0] > 0))
@@ -54,14 +55,14 @@ def _cause(design: Design, values: Floats, rising: bool) -> str:
 
 
 def _differences(x: Floats, sets: RiskSets) -> tuple[Floats, Floats]:
-    """Rows d with d'β ≥ 0, and rows with d'β = 0. Each case is compared with one event: the order is transitive."""
+    """Rows d with d'β ≥ 0, and rows with d'β = 0. Order is transitive, so one row a case is enough."""
     x, (_, tied, stop, fresh) = x[sets.order], sets.groups.T
     rows = np.flatnonzero(sets.exposed[sets.order])
     leaders = tied[np.searchsorted(stop, rows, side="right")]
     gaps, failing = x[leaders] - x[rows], rows >= leaders
     later = np.flatnonzero(fresh == 0)
     ordered = np.unique(np.vstack([gaps[~failing], x[tied[later]] - x[tied[later - 1]]]), axis=0)
-    return ordered, np.linalg.qr(gaps[failing], mode="r")
+    return ordered, np.asarray(np.linalg.qr(gaps[failing], mode="r"))
 
 
 def _direction(ordered: Floats, equal: Floats, free: Bools) -> Floats | None:

@@ -64,7 +64,7 @@ class RiskSets:
         return self._applied(kernels.sum_while_at_risk, values, len(self.times))
 
     def _applied(self, work: Callable[..., None], values: Floats, count: int) -> Floats:
-        columns = np.require(values[:, None] if values.ndim == 1 else values, float, "CW")
+        columns = np.require(values[:, None] if values.ndim == 1 else values, float, ["C", "W"])
         out = np.zeros((count, columns.shape[1]))
         work(self.groups, self.order, columns, out)
         return out[:, 0] if values.ndim == 1 else out
@@ -78,7 +78,7 @@ class RiskSets:
         return found
 
     def solved(self, jumps: Floats, variances: Floats, right: Floats) -> Floats:
-        """H⁻¹ `right`, for the information in log λ: H = I - λA'VAλ, with V the variances of the cases' risks.
+        """H⁻¹ `right`, for the information in log λ: H = I - λA'VAλ, with V the variances of the risks.
 
         By conjugate gradients. H is I on complete data, and its eigenvalues are the shares not missing.
         """
