@@ -74,6 +74,7 @@ def test_a_cluster_selects_its_cases_and_refits(page):
     page.run("stalactite.select([5])")
     page.click("#selection-cluster .case")
     page.expect("#selection-heading", "4 cases")
+    page.run("stalactite.select([])")
     page.choose("[name=correlation]", "AR(1)")
     page.choose("[name=time]", "age")
     page.expect(".coefficients", "Working correlation: 0.399")

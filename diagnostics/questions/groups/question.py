@@ -55,7 +55,7 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
 
 
 def _answer(study: Study) -> Finding:
-    found = [each for each in _findings(study, []) if each.rank < Rank.CALM]
+    found = [each for each in _findings(study, []) if each.needs_attention]
     if found:
         return min(found, key=lambda each: each.rank)
     return sturdy_finding(_checks(study), study.presentation)
