@@ -15,7 +15,14 @@ from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError, FormulaError
 from diagnostics.core.notes import INVALID, Note
 from diagnostics.core.phrases import listing, named_cases, quoted, suggestion
+from diagnostics.data.formula import conditions, factors
+from diagnostics.data.formula.arguments import Arguments, constants_of
+from diagnostics.data.formula.factors import holds_truth_values, level_name
+from diagnostics.data.formula.splines import spline
+from diagnostics.data.formula.vocabulary import unknown_function
 from diagnostics.data.formula.syntax import (
+    BARS,
+    SUMMARIES,
     COMPARISONS,
     Call,
     Chain,
@@ -27,6 +34,9 @@ from diagnostics.data.formula.syntax import (
     columns_in,
 )
 from diagnostics.data.reading import stray_texts
+
+__all__ = ["FACTORS", "FUNCTIONS", "LARGEST", "OPERATORS", "Evaluator", "Values"]
+__all__ += ["find_column", "holds_truth_values", "level_name", "observed_rows"]
 
 MAX_DEGREE = 20
 LARGEST = 1e150  # squares of anything larger overflow
@@ -46,10 +56,30 @@ _TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "cos": np.cos,
     "tan": np.tan,
     "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "asinh": np.arcsinh,
+    "tanh": np.tanh,
+    "expm1": np.expm1,
+    "expit": special.expit,
+    "square": np.square,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "round": np.round,
     "I": np.asarray,
 }
-FACTORS = ("C", "factor", "as.factor")
-FUNCTIONS = (*_TRANSFORMS, "center", "scale", "poly", *FACTORS)
+FACTORS = ("C", "factor", "as.factor", "as.character", "relevel")
+# The functions whose value may be categories, or several columns.
+_CODINGS: dict[str, Callable[[Evaluator, Call], Values]] = {
+    **dict.fromkeys(FACTORS, factors.factor),
+    "cut": factors.cut,
+    "ifelse": conditions.choice,
+    "ns": spline,
+    "bs": spline,
+}
+_OTHERS = ("center", "scale", "poly", "pmin", "pmax", "as.numeric", "as.integer")
+FUNCTIONS = (*_TRANSFORMS, *_OTHERS, *_CODINGS, *SUMMARIES)
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -64,7 +94,7 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 
-Values: TypeAlias = Floats | pd.Categorical  # (rows,), or (rows, degree) for a polynomial
+Values: TypeAlias = Floats | pd.Categorical  # (rows,), or (rows, columns) for a polynomial or a spline
 
 
 def find_column(table: pd.DataFrame, name: object) -> pd.Series:
@@ -83,17 +113,9 @@ def observed_rows(table: pd.DataFrame, *nodes: Node) -> Bools:
     return np.logical_and.reduce([find_column(table, name).notna().to_numpy() for name in names])
 
 
-def holds_truth_values(factor: pd.Categorical) -> bool:
-    return pd.api.types.infer_dtype(factor.categories) == "boolean"
-
-
-def level_name(level: object) -> str:
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
-
-
 @dataclass
 class Evaluator:
-    """Values for every row of a table. A missing input gives a missing output, and nothing else does."""
+    """Values for every row of a table. Only a missing input gives a missing output."""
 
     table: pd.DataFrame
     labels: pd.Index
@@ -106,11 +128,13 @@ class Evaluator:
     def variable(self, node: Node) -> Values:
         if isinstance(node, Name) and node not in self.known:
             return self._column(node)
-        if isinstance(node, Call) and node.function in FACTORS:
-            return self._factor(node)
-        if isinstance(node, Call) and node.function == "poly":
+        if not isinstance(node, Call) or node in self.known:
+            return self.numeric(node)
+        if node.function == "poly":
             return self._polynomial(node)
-        return self.numeric(node)
+        if node.function == "I" and len(node.arguments) == 1 and _makes_categories(node.arguments[0]):
+            return self.variable(node.arguments[0])
+        return _CODINGS[node.function](self, node) if node.function in _CODINGS else self.numeric(node)
 
     def numeric(self, node: Node) -> Floats:
         with np.errstate(all="ignore"):
@@ -125,8 +149,12 @@ class Evaluator:
                     return -self.numeric(node.operand)
                 case Chain() if set(node.operators) <= set(OPERATORS):
                     return self._arithmetic(node)
+                case Chain() if node.operators[0] in ("&", *BARS):
+                    return conditions.joined(self, node)
+                case Chain() if node.operators[0] == "%in%":
+                    return conditions.membership(self, node)
                 case Call():
-                    return self._transform(node)
+                    return self._call(node)
         raise FormulaError(f"'{node.text}' cannot be used in arithmetic.")
 
     def _column(self, node: Name) -> Values:
@@ -149,8 +177,8 @@ class Evaluator:
         kind = pd.api.types.infer_dtype(column, skipna=True)
         if kind in ("floating", "integer", "mixed-integer-float", "decimal"):
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            self._refuse(np.isinf(values), f"'{node.name}' is infinite")
-            self._refuse(np.abs(values) > LARGEST, f"'{node.name}' is too large to square")
+            self.refuse(np.isinf(values), f"'{node.name}' is infinite")
+            self.refuse(np.abs(values) > LARGEST, f"'{node.name}' is too large to square")
             return values
         return pd.Categorical(column if kind == "boolean" else column.astype("str"))
 
@@ -183,7 +211,7 @@ class Evaluator:
     def _arithmetic(self, node: Chain) -> Floats:
         if node.operators[0] in COMPARISONS:
             if len(node.operators) > 1:
-                raise FormulaError(f"'{node.text}' chains comparisons. Multiply them: I((a < x) * (x < b)).")
+                raise FormulaError(f"'{node.text}' chains comparisons. Join them: I(a < x & x < b).")
             if isinstance(node.operands[1], Text):
                 return self._level_test(node, node.operands[1].value)
         result = self.numeric(node.operands[0])
@@ -197,56 +225,96 @@ class Evaluator:
         values = self.variable(node.operands[0])
         if not isinstance(values, pd.Categorical) or node.operators[0] not in ("==", "!="):
             raise FormulaError(f"In '{node.text}', text can only be compared with categories, by == or !=.")
-        equal = values.codes == self._level_code(values, level, node.operands[0])
+        equal = values.codes == factors.level_code(values, level, node.operands[0])
         return np.where(values.isna(), np.nan, equal == (node.operators[0] == "=="))
 
+    def _call(self, node: Call) -> Floats:
+        match node.function:
+            case "!":
+                return 1 - conditions.truth(self, node.arguments[0])
+            case "as.numeric":
+                return factors.as_numbers(self, node)
+            case "as.integer":
+                return np.trunc(factors.as_numbers(self, node))
+            case "pmin" | "pmax" if node.keywords:
+                raise FormulaError(f"In '{node.text}', {node.function}() takes only columns and numbers.")
+            case "pmin" | "pmax":
+                extreme = np.minimum if node.function == "pmin" else np.maximum
+                return extreme.reduce([self.numeric(argument) for argument in node.arguments])
+            case "center" | "scale":
+                return self._standardised(node)
+            case "ifelse" if not isinstance(chosen := conditions.choice(self, node), pd.Categorical):
+                return chosen
+            case name if name in SUMMARIES:
+                return np.full(len(self.table), self._summary(node))
+            case name if name in _TRANSFORMS:
+                return self._transform(node)
+            case name if name in FUNCTIONS:
+                raise FormulaError(f"'{node.text}' is a predictor by itself; it cannot be used as one number.")
+        raise unknown_function(node.function, FUNCTIONS)
+
     def _transform(self, node: Call) -> Floats:
-        if node.function not in FUNCTIONS:
-            hint = suggestion(node.function, FUNCTIONS) or f" A formula offers {listing(FUNCTIONS, most=30)}."
-            raise FormulaError(f"Unknown function '{node.function}'.{hint}")
-        if node.function in (*FACTORS, "poly"):
-            raise FormulaError(f"'{node.text}' is a predictor by itself; it cannot be used as one number.")
-        options = _options(node, ("base",) if node.function == "log" else ())
+        arguments = Arguments.of(self, node, *{"log": ["base"], "round": ["digits"]}.get(node.function, []))
         values = self.numeric(node.arguments[0])
-        if node.function in ("center", "scale"):
-            if node not in self.constants:
-                pooled = self._pooled(values)
-                sd = pooled.std(ddof=1) if node.function == "scale" and len(pooled) > 1 else 1.0
-                self.constants[node] = pooled.mean(), sd or 1.0
-            centre, sd = self.constants[node]
-            return (values - centre) / sd
         result = _TRANSFORMS[node.function](values)
-        if "base" in options:
-            base = options["base"]
-            if not isinstance(base, float) or base <= 0 or base == 1:
-                raise FormulaError(f"In '{node.text}', the base must be a positive number other than 1.")
+        if "digits" in arguments:
+            result = np.round(values, arguments.whole("digits", -15, 15))
+        if "base" in arguments:
+            base = arguments.one("base")
+            if not isinstance(base, float) or not 0 < base < np.inf or base == 1:
+                raise arguments.wrong("the base", "a positive number other than 1")
             result = result / np.log(base)
         return self._checked(node, result, np.isnan(values), values)
 
-    def _factor(self, node: Call) -> pd.Categorical:
-        options = _options(node, ("ref",))
-        values = self.variable(node.arguments[0])
-        if values.ndim > 1:
-            raise FormulaError(f"'{node.arguments[0].text}' has several columns, and cannot be a category.")
-        factor = pd.Categorical(values)
-        if "ref" not in options:
-            return factor
-        levels = list(factor.categories)
-        levels.insert(0, levels.pop(self._level_code(factor, level_name(options["ref"]), node.arguments[0])))
-        return factor.reorder_categories(levels)
+    def _standardised(self, node: Call) -> Floats:
+        """As R's scale, whose centre and scale are each TRUE, FALSE or a number."""
+        scaled = node.function == "scale"
+        arguments = Arguments.of(self, node, *("center", "scale") * scaled)
+        values = self.numeric(node.arguments[0])
+        if node not in self.constants:
+            pooled = self.pooled(values)
+            centre = arguments.one("center") if "center" in arguments else True
+            sd = arguments.one("scale") if "scale" in arguments else scaled
+            if isinstance(centre, str) or isinstance(sd, str) or not np.isfinite(centre + sd):
+                raise arguments.wrong("the centre and the scale", "TRUE, FALSE or numbers")
+            centre = pooled.mean() if centre is True else float(centre)
+            if sd is True:
+                sd = np.sqrt(np.square(pooled - centre).sum() / max(len(pooled) - 1, 1))
+            self.constants[node] = centre, sd or 1.0
+        centre, sd = self.constants[node]
+        return (values - centre) / sd
+
+    def _summary(self, node: Call) -> float:
+        if node.function in ("min", "max") and len(node.arguments) > 1:
+            raise FormulaError(f"For a value in each row, write p{node.function}() in '{node.text}'.")
+        if node.function == "quantile":
+            if len(found := constants_of(self, node, node)) != 1:
+                raise FormulaError(f"'{node.text}' must be one number here, as in quantile(x, 0.75).")
+            return float(found[0])
+        if node not in self.constants:
+            Arguments.of(self, node, "na.rm")
+            pooled = pd.Series(self.pooled(self.numeric(node.arguments[0])))
+            self.constants[node] = np.nan_to_num(pooled.agg("std" if node.function == "sd" else node.function))
+        return float(self.constants[node])
+
+    def is_text(self, node: Node) -> bool:
+        """Whether its categories are plain text, with no order of their own."""
+        if isinstance(node, Name):
+            return not isinstance(find_column(self.table, node.name).dtype, pd.CategoricalDtype)
+        return isinstance(node, Call) and node.function in ("as.character", "ifelse")
 
     def _polynomial(self, node: Call) -> Floats:
-        options = _options(node, ("degree", "raw"))
-        degree = options.get("degree")
+        arguments = Arguments.of(self, node, "degree", "raw")
+        degree = arguments.one("degree") if "degree" in arguments else None
         if not isinstance(degree, float) or degree not in range(1, MAX_DEGREE + 1):
             raise FormulaError(f"'{node.text}' needs a degree from 1 to {MAX_DEGREE}, as in poly(x, 2).")
         values, powers = self.numeric(node.arguments[0]), np.arange(int(degree) + 1)
         with np.errstate(all="ignore"):
-            if options.get("raw"):
+            if arguments.flag("raw"):
                 self._checked(node, values**degree, np.isnan(values), values)
                 return values[:, None] ** powers[1:]
             if node not in self.constants:
-                pooled = self._pooled(values)
+                pooled = self.pooled(values)
                 if len(np.unique(pooled)) <= degree:
                     raise DataError(f"'{node.text}' needs more than {degree:.0f} distinct values.")
                 # Orthonormal over the pool, with positive leading coefficients: R's poly().
@@ -260,15 +328,9 @@ class Evaluator:
             centre, half_range, to_basis = self.constants[node]
             return ((values - centre) / half_range)[:, None] ** powers @ to_basis[:, 1:]
 
-    def _pooled(self, values: Floats) -> Floats:
+    def pooled(self, values: Floats) -> Floats:
         pooled = values[self.pool & np.isfinite(values)]
         return pooled if len(pooled) else np.zeros(1)  # an empty variable is reported by the design
-
-    def _level_code(self, factor: pd.Categorical, level: str, node: Node) -> int:
-        names = [level_name(category) for category in factor.categories]
-        if level not in names:
-            raise FormulaError(f"'{node.text}' has no level '{level}'.{suggestion(level, names)}")
-        return names.index(level)
 
     def _checked(self, node: Node, result: Floats, missing: Bools, inputs: Floats | None = None) -> Floats:
         invalid = ~(np.abs(result) <= LARGEST) & ~missing
@@ -276,10 +338,10 @@ class Evaluator:
         cause = (
             f" (it is given {listing((f'{v:g}' for v in np.unique(shown)), most=3)})" if len(shown) else ""
         )
-        self._refuse(invalid, f"'{node.text}' has no finite value", cause)
+        self.refuse(invalid, f"'{node.text}' has no finite value", cause)
         return np.where(missing, np.nan, result)
 
-    def _refuse(self, invalid: Bools, problem: str, cause: str = "") -> None:
+    def refuse(self, invalid: Bools, problem: str, cause: str = "") -> None:
         cases = self.labels[invalid & self.used]
         if len(cases):
             advice = "Change the formula, mark the value as missing, or exclude the case."
@@ -288,20 +350,5 @@ class Evaluator:
             )
 
 
-def _options(node: Call, names: tuple[str, ...]) -> dict[str, float | str | bool]:
-    """The constant arguments that follow a function's first."""
-    given = [*zip(names, node.arguments[1:], strict=False), *node.keywords]
-    if not 1 <= len(node.arguments) <= len(names) + 1 or any(name not in names for name, _ in given):
-        extra = f", then {listing(names)}" if names else ""
-        raise FormulaError(f"In '{node.text}', {node.function}() takes one column or expression{extra}.")
-    return {name: _constant(value, node) for name, value in given}
-
-
-def _constant(node: Node, call: Call) -> float | str | bool:
-    if isinstance(node, Number | Text):
-        return node.value
-    if isinstance(node, Negation) and isinstance(node.operand, Number):
-        return -node.operand.value
-    if isinstance(node, Name) and node.name.lower() in ("true", "false"):
-        return node.name.lower() == "true"
-    raise FormulaError(f"In '{call.text}', '{node.text}' must be a number, a quoted text, TRUE or FALSE.")
+def _makes_categories(node: Node) -> bool:
+    return isinstance(node, Call) and node.function in (*FACTORS, "cut", "ifelse")

@@ -20,6 +20,10 @@ _INVERSES: dict[str, Callable[[Floats], Floats]] = {
     "cbrt": lambda y: y**3,
     "logit": special.expit,
     "asin": np.sin,
+    "expm1": np.log1p,
+    "expit": special.logit,
+    "asinh": np.sinh,
+    "as.numeric": np.asarray,
     "I": np.asarray,
 }
 # With c a constant: x from y = x op c, and from y = c op x.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from diagnostics.core.errors import FormulaError
+from diagnostics.data.formula.vocabulary import usual_name
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 25
@@ -15,17 +16,19 @@ NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     rf"""(?P<number>{NUMBER}(?![\w.]))
-      | (?P<name>{_NAME})
+      | (?P<name>(?:{_NAME}::(?={_NAME}\s*\())?{_NAME})
       | (?P<backticks>`(?:[^`]|``)+`)
       | (?P<text>"[^"]*"|'[^']*')
-      | (?P<symbol>\*\*|[<>=!]=|\|\|?|[-−+*/^:~(),=<>.])""",
+      | (?P<symbol>\*\*|[<>=!]=|\|\|?|&&?|%in%|[-−+*/^:~(),=<>.!\[\]])""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", "−": "-"}
+_SPELLINGS = {"**": "^", "−": "-", "&&": "&"}
+_TRUTH_VALUES = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-BARS = ("|", "||")  # of a random term
+BARS = ("|", "||")  # of a random term; inside a function, "or"
+SUMMARIES = ("mean", "median", "sd", "min", "max", "quantile")  # each is one number, whatever the row
 # Loosest first, as in R. Signs and powers bind tighter still.
-_LEVELS = (BARS, COMPARISONS, ("+", "-"), ("*", "/"), (":",))
+_LEVELS = (BARS, ("&",), COMPARISONS, ("+", "-"), ("*", "/"), ("%in%",), (":",))
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,14 @@ def parts_of(node: Node) -> tuple[Node, ...]:
     match node:
         case Negation():
             return (node.operand,)
+        case Chain(operators=("%in%",)):
+            return node.operands[:1]
         case Chain():
             return node.operands
+        case Call() if node.function in SUMMARIES:
+            return ()
+        case Call() if node.function in ("ifelse", "pmin", "pmax"):
+            return node.arguments
         case Call() if node.function in ("Surv", "strata"):
             return (*node.arguments, *(value for name, value in node.keywords if name != "type"))
         case Call():
@@ -165,7 +174,7 @@ class _Parser:
         return self.tokens[self.at - 1]
 
     def expect(self, symbol: str) -> None:
-        if self.next.kind == "end" and symbol == ")":
+        if self.next.kind == "end" and symbol in (")", "]"):
             raise FormulaError("A bracket in the formula is never closed.")
         if not self.sees(symbol):
             raise self.unexpected()
@@ -187,16 +196,26 @@ class _Parser:
         if level == len(_LEVELS):
             return self.signed()
         start = self.next.start
+        if _LEVELS[level] == COMPARISONS and self.sees("!"):
+            self.take()
+            self.descend()
+            operand = self.expression(level)
+            self.depth -= 1
+            return Call(self.since(start), "!", (operand,), ())
         operands, operators = [self.expression(level + 1)], []
         while self.sees(*_LEVELS[level]):
             operators.append(self.take().value)
-            operands.append(self.expression(level + 1))
+            operand = self.expression(level + 1)
+            operands.append(_literal(operand) if operators[-1] in ("==", "!=") else operand)
         return Chain(self.since(start), tuple(operands), tuple(operators)) if operators else operands[0]
 
-    def signed(self) -> Node:
+    def descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise FormulaError(f"The formula is nested more than {MAX_NESTING} levels deep.")
+
+    def signed(self) -> Node:
+        self.descend()
         start = self.next.start
         node: Node
         if self.sees("+", "-"):
@@ -213,7 +232,7 @@ class _Parser:
         return node
 
     def atom(self) -> Node:
-        if self.next.kind == "end" or (self.next.kind == "symbol" and not self.sees("(", ".")):
+        if self.next.kind == "end" or (self.next.kind == "symbol" and not self.sees("(", ".", "[")):
             raise self.unexpected()
         token = self.take()
         if token.kind == "number":
@@ -226,15 +245,28 @@ class _Parser:
             return self.call(token) if self.sees("(") else Name(token.value, token.value)
         if token.value == ".":
             return Dot(".")
+        if token.value == "[":  # Python's list
+            return self.listed(token, [self.expression()], "]")
         inner = self.expression()
+        if self.sees(","):  # Python's tuple
+            return self.listed(token, [inner], ")")
         self.expect(")")
         return inner
 
-    def call(self, function: _Token) -> Call:
+    def listed(self, opening: _Token, values: list[Node], closing: str) -> Call:
+        while self.sees(","):
+            self.take()
+            values.append(self.expression())
+        self.expect(closing)
+        return Call(self.since(opening.start), "c", tuple(values), ())
+
+    def call(self, function: _Token) -> Node:
         arguments: list[Node] = []
         keywords: list[tuple[str, Node]] = []
         while self.sees("(") if not arguments and not keywords else self.sees(","):
             self.take()
+            if self.sees(")") and not arguments and not keywords:
+                break
             if self.next.kind == "name" and self.tokens[self.at + 1].value == "=":
                 keyword = self.take().value
                 self.take()
@@ -242,5 +274,18 @@ class _Parser:
             else:
                 arguments.append(self.expression())
         self.expect(")")
-        name = function.value.removeprefix("np.")
-        return Call(self.since(function.start), name, tuple(arguments), tuple(keywords))
+        text, name = self.since(function.start), usual_name(function.value)
+        if not (arguments or keywords or name == "Treatment"):
+            raise FormulaError(f"'{text}' has nothing between its brackets.")
+        if name == "Q" and len(arguments) == 1 and isinstance(arguments[0], Text) and not keywords:
+            return Name(text, arguments[0].value)
+        if name == "ifelse":
+            if any(argument.text in ("NA", "np.nan") for argument in arguments):
+                raise FormulaError(f"'{text}' cannot make a value missing. Declare it missing in the table.")
+            arguments = list(map(_literal, arguments))
+        return Call(text, name, tuple(arguments), tuple(keywords))
+
+
+def _literal(node: Node) -> Node:
+    """TRUE and FALSE as numbers, where no column is to be expected."""
+    return Number(node.text, _TRUTH_VALUES[node.text]) if node.text in _TRUTH_VALUES else node

@@ -89,8 +89,8 @@ def _typed_names(node: Node) -> set[str]:
     """The columns that are typed as predictors."""
     if is_strata(node) or is_random(node):
         return set()
-    if isinstance(node, Name):
-        return {node.name}
+    if isinstance(node, Name | Call):
+        return set(syntax.columns_in(node))
     return {name for part in syntax.parts_of(node) for name in _typed_names(part)}
 
 
@@ -167,7 +167,7 @@ class _Expander:
             return [(node,)]
         if isinstance(node, Dot):
             return list(self.dot)
-        if not isinstance(node, Chain) or node.operators[0] in syntax.COMPARISONS or "/" in node.operators:
+        if not isinstance(node, Chain) or not set(node.operators) <= set("+-*:^"):
             raise FormulaError(
                 f"'{node.text}' is not a term. Arithmetic and comparisons go inside I(), as in I(a / b), "
                 "and odd column names in backticks."

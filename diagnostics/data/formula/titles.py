@@ -14,9 +14,9 @@ from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, N
 _LONGEST = 70  # characters: a file's label may be a whole question
 _QUOTED = re.compile(r"(?<!\w)'(.+?)'(?!\w)")
 _DEGREES = ("linear", "quadratic", "cubic")
-_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "*": "×", "-": "−"}
+_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "*": "×", "-": "−", "%in%": "in", "&": "and", "|": "or", "||": "or"}
 # Functions that only code a variable, and so take its own name.
-_CODINGS = ("I", "poly", "ns", "bs", "cut", "relevel", "as.numeric", "as.integer", *FACTORS)
+_CODINGS = ("I", "poly", "ns", "bs", "cut", "as.numeric", "as.integer", *FACTORS)
 _QUALIFIERS = {"center": "centred", "scale": "standardised"}
 
 
@@ -45,11 +45,21 @@ def expression_title(node: Node, names: Mapping[str, str], inner: bool = False) 
             return node.value
         case Negation():
             return f"−{expression_title(node.operand, names, True)}"
+        case Chain(operands=(left, Call(function="c") as listed), operators=("%in%",)):
+            values = ", ".join(expression_title(value, names) for value in listed.arguments)
+            text = f"{expression_title(left, names, True)} in {{{values}}}"
+            return f"({text})" if inner else text
+        case Call(function="!"):
+            return f"not {expression_title(node.arguments[0], names, True)}"
+        case Call(function="ifelse", arguments=(test, yes, no)):
+            condition, first = expression_title(test, names), expression_title(yes, names, True)
+            text = f"{first} if {condition}, else {expression_title(no, names, True)}"
+            return f"({text})" if inner else text
         case Chain():
             return _arithmetic(node, names, inner)
         case Call() if node.function in _CODINGS and node.arguments:
             return expression_title(node.arguments[0], names, inner)
-        case Call() if node.function in _QUALIFIERS and node.arguments and not inner:
+        case Call() if node.function in _QUALIFIERS and len(node.arguments) == 1 and not (inner or node.keywords):
             return f"{expression_title(node.arguments[0], names)}, {_QUALIFIERS[node.function]}"
         case Call() if len(parts := parts_of(node)) == len(node.arguments) + len(node.keywords):
             return f"{node.function}({', '.join(expression_title(part, names) for part in parts)})"
