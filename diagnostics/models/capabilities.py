@@ -11,13 +11,16 @@ import numpy as np
 
 from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.errors import OptionError
-from diagnostics.core.notes import NOT_ESTIMABLE, Note
+from diagnostics.core.notes import NOT_ESTIMABLE, Note, citing
 from diagnostics.core.phrases import quoted
+from diagnostics.core.references import MACKINNON_WHITE
 from diagnostics.models.base import Deletion, Description, Model
 from diagnostics.models.completion import Draws
 
 NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
 LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
+ROBUST = {"robust": "robust"}  # among the `standard_errors` of a model that has a sandwich
+_PARTIAL_TESTS = "Intervals and p use t; its degrees of freedom count an incomplete case as part of a case."
 
 Capability = TypeVar("Capability", bound=Model)
 
@@ -110,6 +113,29 @@ class Residuals(Model):
         """(n, p): `sigma2`, times the factor by which deleting the case changes each response's variance."""
         return deletion.sigma2[:, None]
 
+    def sandwich(self, shifts: Floats) -> Floats:
+        """HC3, from each case's score over 1 - h. A case of leverage 1 has no residual, and so takes s²."""
+        lone = np.isnan(shifts).any(axis=1)
+        pooled = [self._determined_by(case).T * np.sqrt(self.s2) for case in np.flatnonzero(lone).tolist()]
+        changes = np.vstack([shifts[~lone], *pooled]) @ self.root.T
+        return changes.T @ changes
+
+    def described(self, asked: str) -> Description:
+        if self.error_kind(asked) != "robust":
+            return self.description
+        lone = " A case of leverage 1 has no residual, and is given the model's variance."
+        errors = self._robust_errors()
+        return replace(
+            self.description,
+            errors=errors.reworded(errors + lone * bool(self.indispensable.any())),
+            assumptions="independent cases and a correctly specified mean",
+        )
+
+    def _robust_errors(self) -> Note:
+        return citing(
+            "Standard errors are robust to unequal variance: the HC3 sandwich ({}).", MACKINNON_WHITE
+        )
+
     def leverage_notes(self) -> dict[int, Note]:
         notes = {}
         se = np.linalg.norm(self.root, axis=1)
@@ -183,11 +209,27 @@ class PerturbsWeights(Model):
 class IncompleteLikelihood(Residuals):
     """Maximum likelihood on incomplete data, whose variances divide by n and so need a correction."""
 
-    standard_errors = {"auto": "corrected", "observed": "observed", "little": "little"}  # noqa: RUF012
+    standard_errors = {"auto": "corrected", "observed": "observed", "little": "little"} | ROBUST
 
     @property
     @abstractmethod
     def _observed_covariance(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def _robust_covariance(self) -> Floats: ...
+
+    @property
+    def _filling_variance(self) -> str:
+        """Follows "Missing values are filled in"."""
+        return "under the variance that the model assumes"
+
+    def _robust_errors(self) -> Note:
+        return citing(
+            "Standard errors are robust: a sandwich of the observed-data scores, corrected for leverage as "
+            f"in HC3 ({{}}). Missing values are filled in {self._filling_variance}.",
+            MACKINNON_WHITE,
+        )
 
     @property
     def effective_counts(self) -> Floats:
@@ -200,26 +242,33 @@ class IncompleteLikelihood(Residuals):
         return "observed" if kind == "corrected" and self.dispersion_known else kind
 
     def df(self, asked: str) -> Floats:
-        if self.error_kind(asked) != "corrected":
+        if self.error_kind(asked) not in ("corrected", "robust"):
             return super().df(asked)
+        if self.dispersion_known:
+            return np.full(len(self.coef), np.inf)
         return np.maximum(self.effective_counts - self.rank, 1.0).repeat(self.rank)
 
     def _covariance(self, kind: str) -> Floats:
         if kind == "little":  # A_w, Shih & Weisberg's (5.1)
             return (1.0 if self.dispersion_known else self.sigma2) * self.root @ self.root.T
+        if kind == "robust":
+            return self._robust_covariance
         if kind == "observed":
             return self._observed_covariance
         inflation = np.sqrt(1 + self.rank / self.df("auto"))  # m / (m - r)
         return self._observed_covariance * np.outer(inflation, inflation)
 
     def described(self, asked: str) -> Description:
-        if (kind := self.error_kind(asked)) != "corrected":
+        if (kind := self.error_kind(asked)) == "robust":
+            robust = super().described(asked)
+            return robust if self.dispersion_known else replace(robust, tests=_PARTIAL_TESTS)
+        if kind != "corrected":
             source = "Little's approximation" if kind == "little" else "the observed information"
             return replace(self.description, errors=f"Standard errors come from {source}.")
         return replace(
             self.description,
             errors="Standard errors come from the observed information, corrected for sample size.",
-            tests="Intervals and p use t; its degrees of freedom count an incomplete case as part of a case.",
+            tests=_PARTIAL_TESTS,
         )
 
 

@@ -12,6 +12,7 @@ from diagnostics.core.display import Display, Displayed
 from diagnostics.core.errors import ConvergenceError, DataError, OptionError
 from diagnostics.core.notes import ALIASED, Note
 from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
+from diagnostics.models.base import Model
 from diagnostics.models.capabilities import Imputes, require
 from diagnostics.models.completion import Draws
 from diagnostics.models.numerics.inference import coefficient_table
@@ -48,7 +49,8 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
     Notes
     -----
     The values are drawn from the fit's own model: see `Fit.distributions`. A missing response is imputed
-    only where auxiliary variables keep its case in the fit.
+    only where auxiliary variables keep its case in the fit. If the fit has robust standard errors, so has
+    each completed table.
 
     References
     ----------
@@ -74,6 +76,15 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
     require_choice("method", method, METHODS)
     require_whole("seed", seed, 0)
     return Imputation(fit, model.draw(m, method == "proper", seed), method)
+
+
+def _covariance_root(model: Model, se: str) -> Floats:
+    """R, where RR' is a completed table's covariance."""
+    if se != "robust":
+        return model.root * np.sqrt(model.s2)
+    inner = np.linalg.solve(model.root, np.linalg.solve(model.root, model.covariance(se)).T)
+    sizes, axes = np.linalg.eigh(inner)
+    return model.root @ (axes * np.sqrt(np.maximum(sizes, 0)))
 
 
 class Imputation(Displayed):
@@ -103,7 +114,7 @@ class Imputation(Displayed):
             if completed.rank < model.rank:
                 raise DataError("The predictors of a completed table are collinear. Drop one from the model.")
             estimates.append(completed.coef)
-            roots.append(completed.root * np.sqrt(completed.s2))
+            roots.append(_covariance_root(completed, fit._se))
         self._estimates, self._roots = np.array(estimates), np.array(roots)
         self._pooled = pool(
             self._estimates,

@@ -131,5 +131,7 @@ def _quantiles(evaluator: Evaluator, node: Call) -> Floats:
         shares = arguments.numbers("probs") if "probs" in arguments else np.linspace(0, 1, 5)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise arguments.wrong("the probabilities", "from 0 to 1")
-        evaluator.constants[node] = np.quantile(evaluator.pooled(evaluator.numeric(node.arguments[0])), shares)
+        evaluator.constants[node] = np.quantile(
+            evaluator.pooled(evaluator.numeric(node.arguments[0])), shares
+        )
     return evaluator.constants[node]

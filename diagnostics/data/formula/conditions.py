@@ -35,7 +35,7 @@ def membership(evaluator: Evaluator, node: Chain) -> Floats:
     """``%in%``. A missing value stays missing, where R would take it for a value outside the list."""
     values = evaluator.variable(node.operands[0])
     if len(node.operands) > 2 or values.ndim > 1:
-        raise FormulaError(f"'{node.text}' must be one column and a list, as in g %in% c(\"a\", \"b\").")
+        raise FormulaError(f'\'{node.text}\' must be one column and a list, as in g %in% c("a", "b").')
     wanted = constants_of(evaluator, node.operands[1], node)
     if isinstance(values, pd.Categorical):
         found = np.isin(values.codes, [level_code(values, level, node.operands[0]) for level in wanted])
@@ -67,4 +67,8 @@ def _branch(evaluator: Evaluator, node: Node, taken: Bools) -> Floats | pd.Categ
     there = replace(evaluator, used=evaluator.used & taken)
     values = there.variable(node)
     is_category = isinstance(values, pd.Categorical) and values.categories.inferred_type != "boolean"
-    return values if is_category or (values.ndim == 1 and isinstance(values, np.ndarray)) else there.numeric(node)
+    return (
+        values
+        if is_category or (values.ndim == 1 and isinstance(values, np.ndarray))
+        else there.numeric(node)
+    )

@@ -19,11 +19,10 @@ from diagnostics.data.formula import conditions, factors
 from diagnostics.data.formula.arguments import Arguments, constants_of
 from diagnostics.data.formula.factors import holds_truth_values, level_name
 from diagnostics.data.formula.splines import spline
-from diagnostics.data.formula.vocabulary import unknown_function
 from diagnostics.data.formula.syntax import (
     BARS,
-    SUMMARIES,
     COMPARISONS,
+    SUMMARIES,
     Call,
     Chain,
     Name,
@@ -33,6 +32,7 @@ from diagnostics.data.formula.syntax import (
     Text,
     columns_in,
 )
+from diagnostics.data.formula.vocabulary import unknown_function
 from diagnostics.data.reading import stray_texts
 
 __all__ = ["FACTORS", "FUNCTIONS", "LARGEST", "OPERATORS", "Evaluator", "Values"]
@@ -250,7 +250,9 @@ class Evaluator:
             case name if name in _TRANSFORMS:
                 return self._transform(node)
             case name if name in FUNCTIONS:
-                raise FormulaError(f"'{node.text}' is a predictor by itself; it cannot be used as one number.")
+                raise FormulaError(
+                    f"'{node.text}' is a predictor by itself; it cannot be used as one number."
+                )
         raise unknown_function(node.function, FUNCTIONS)
 
     def _transform(self, node: Call) -> Floats:
@@ -294,7 +296,9 @@ class Evaluator:
         if node not in self.constants:
             Arguments.of(self, node, "na.rm")
             pooled = pd.Series(self.pooled(self.numeric(node.arguments[0])))
-            self.constants[node] = np.nan_to_num(pooled.agg("std" if node.function == "sd" else node.function))
+            self.constants[node] = np.nan_to_num(
+                pooled.agg("std" if node.function == "sd" else node.function)
+            )
         return float(self.constants[node])
 
     def is_text(self, node: Node) -> bool:

@@ -139,7 +139,7 @@ def cut(evaluator: Evaluator, node: Call) -> pd.Categorical:
         np.where(outside, -1, codes), pd.Index(_intervals(breaks, right, closed, digits))
     )
     if "labels" in arguments and arguments.values("labels") == [False]:
-        raise FormulaError(f"For the intervals' numbers, write as.numeric() around '{node.text}' less its labels.")
+        raise FormulaError("For the number of each value's interval, write as.numeric(cut(x, breaks)).")
     return _labelled(arguments, found) if "labels" in arguments else found
 
 
@@ -150,7 +150,9 @@ def _breaks(arguments: Arguments, pooled: Floats) -> Floats:
         breaks[[0, -1]] += np.ptp(pooled) * np.array([-0.001, 0.001])
     if len(breaks) < 2 or len(np.unique(breaks)) < len(breaks):
         shown = listing((f"{value:g}" for value in breaks), most=8)
-        raise DataError(f"The breaks of '{arguments.call.text}' must all differ, and they are {shown or 'none'}.")
+        raise DataError(
+            f"The breaks of '{arguments.call.text}' must all differ, and they are {shown or 'none'}."
+        )
     return breaks
 
 

@@ -14,7 +14,18 @@ from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, N
 _LONGEST = 70  # characters: a file's label may be a whole question
 _QUOTED = re.compile(r"(?<!\w)'(.+?)'(?!\w)")
 _DEGREES = ("linear", "quadratic", "cubic")
-_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "*": "×", "-": "−", "%in%": "in", "&": "and", "|": "or", "||": "or"}
+_SIGNS = {
+    "==": "=",
+    "!=": "≠",
+    "<=": "≤",
+    ">=": "≥",
+    "*": "×",
+    "-": "−",
+    "%in%": "in",
+    "&": "and",
+    "|": "or",
+    "||": "or",
+}
 # Functions that only code a variable, and so take its own name.
 _CODINGS = ("I", "poly", "ns", "bs", "cut", "as.numeric", "as.integer", *FACTORS)
 _QUALIFIERS = {"center": "centred", "scale": "standardised"}
@@ -59,7 +70,9 @@ def expression_title(node: Node, names: Mapping[str, str], inner: bool = False) 
             return _arithmetic(node, names, inner)
         case Call() if node.function in _CODINGS and node.arguments:
             return expression_title(node.arguments[0], names, inner)
-        case Call() if node.function in _QUALIFIERS and len(node.arguments) == 1 and not (inner or node.keywords):
+        case Call() if (
+            node.function in _QUALIFIERS and len(node.arguments) == 1 and not (inner or node.keywords)
+        ):
             return f"{expression_title(node.arguments[0], names)}, {_QUALIFIERS[node.function]}"
         case Call() if len(parts := parts_of(node)) == len(node.arguments) + len(node.keywords):
             return f"{node.function}({', '.join(expression_title(part, names) for part in parts)})"

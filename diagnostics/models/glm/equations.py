@@ -22,6 +22,7 @@ class State:
 
     beta: Floats  # (r,)
     means: Means
+    family: Family  # with any θ estimated at these means
     rows: Floats  # (n, r): Z = A^(-1/2) D
     pearson: Floats  # (n,): A^(-1/2) (y - μ)
     alpha: float
@@ -60,7 +61,8 @@ class Equations:
         (n, r), eta = self.basis.shape, self.basis @ beta + self.offset
         with np.errstate(all="ignore"):
             means = self.family.means(eta)
-            precision = np.sqrt(self.prior / self.family.variance(means))
+            family = self.family.fitted_to(self.y, means, self.prior)
+            precision = np.sqrt(self.prior / family.variance(means))
             slopes, pearson = precision * means.slope, precision * self.family.residuals(self.y, means)
             dispersion = float(pearson @ pearson) / (n - r)
             size = float(slopes**2 @ (eta**2 + self.family.logarithmic))
@@ -73,11 +75,19 @@ class Equations:
         negligible = _TOLERANCE * (min(dispersion, 1e4) if self.family.discrete else dispersion)
         sums = rows.T @ solved, pearson @ solved
         return State(
-            beta, means, rows, pearson, alpha, alpha == estimated, *sums, negligible + _ROUNDING * size
+            beta,
+            means,
+            family,
+            rows,
+            pearson,
+            alpha,
+            alpha == estimated,
+            *sums,
+            negligible + _ROUNDING * size,
         )
 
     def deviances(self, state: State) -> Floats:
-        return self.prior * self.family.deviances(self.y, state.means)
+        return self.prior * state.family.deviances(self.y, state.means)
 
     def solve(self, start: Floats, most_steps: int = MAX_STEPS) -> Solution:
         state = self.at(start)
@@ -109,7 +119,7 @@ class Equations:
     def start(self) -> Floats:
         """R's start: one weighted least-squares step from means near the responses, if it is in range."""
         family, y, prior = self.family, self.y, self.prior
-        guess = (prior * y + 0.5) / (prior + 1) if family.name == "binomial" else y + 0.1 * family.discrete
+        guess = (prior * y + 0.5) / (prior + 1) if family.base == "binomial" else y + 0.1 * family.discrete
         with np.errstate(all="ignore"):
             eta = family.predictor(guess)
             means = family.means(eta)

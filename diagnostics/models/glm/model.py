@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,7 @@ from diagnostics.models.base import (
     Model,
 )
 from diagnostics.models.capabilities import (
+    ROBUST,
     Residuals,
 )
 from diagnostics.models.engine import Engine, Feature, Task
@@ -36,13 +38,18 @@ from diagnostics.models.numerics.columns import orthogonal_basis
 
 ASSUMPTIONS = "independent cases, with the mean and the variance that the link and the family imply"
 SINGULAR = 1e-11  # a share of the information that is left below this is rounding error
+_DISPERSIONS = {
+    "negative-binomial": ", at the maximum-likelihood estimate of θ",
+    **dict.fromkeys(("quasipoisson", "quasibinomial"), ", scaled by Pearson's estimate of the dispersion"),
+}
+_NEARLY_POISSON = 500  # θ over the mean count
 _FLAT = 1e-7  # information this uneven may be a sign of separation
 
 
 class GLM(Residuals, refits.Refitted):
     """`residuals` are Pearson's, `sigma2` is their mean square, and G is X'WX."""
 
-    engine, standard_errors = "complete", MODEL_BASED
+    engine, standard_errors = "complete", MODEL_BASED | ROBUST
 
     def __init__(
         self,
@@ -58,6 +65,8 @@ class GLM(Residuals, refits.Refitted):
         offset = np.zeros(n) if design.offset is None else design.offset
         self.equations = Equations(basis, design.y, design.prior, offset, family, self._working())
         self.state, steps = self._estimate(None if start is None else start @ basis / n)
+        self.family = self.state.family
+        self.equations = replace(self.equations, family=self.family)  # a refit seeks its θ from this one
         self.convergence = Convergence("Fisher scoring", True, steps)
         self.coef, self.completeness = to_coefficients @ self.state.beta, np.ones(n)
         exact = self.state.pearson @ self.state.pearson <= 100 * self.state.negligible
@@ -115,11 +124,11 @@ class GLM(Residuals, refits.Refitted):
         if self.sigma2 == 0:
             text = f"A perfect fit: '{design.response}' has no residuals, so influence is undefined."
             return [Note("perfect-fit", text)]
-        return overdispersion(self, self.family)
+        return dispersion_notes(self, self.family)
 
     @property
     def dispersion_known(self) -> bool:
-        return self.family.discrete
+        return self.family.dispersion_known
 
     @property
     def description(self) -> Description:
@@ -133,7 +142,7 @@ class GLM(Residuals, refits.Refitted):
             deletion_source=(PREGIBON,),
             metric="G = X′WX at the final iterative weights; "
             + ("the dispersion s² is 1." if known else "s² is Pearson's estimate of the dispersion."),
-            errors="Standard errors come from the expected information.",
+            errors=f"Standard errors come from the expected information{_DISPERSIONS.get(self.family.name, '')}.",
             tests=NORMAL_TESTS if known else T_TESTS,
             ratio=self.family.ratio,
             scale="" if self.family.link == "identity" else f"Estimates are on the {self.family.link} scale.",
@@ -141,7 +150,8 @@ class GLM(Residuals, refits.Refitted):
 
     @property
     def refit_cost(self) -> float:
-        return 400 + self.n * (self.rank**2 + 20 * self.rank + 200) / 500
+        seeking_theta = 3000 + 2 * self.n if self.family.name == "negative-binomial" else 0
+        return 400 + self.n * (self.rank**2 + 20 * self.rank + 200) / 500 + seeking_theta
 
     @property
     def linear_predictor(self) -> Floats:
@@ -178,6 +188,8 @@ class GLM(Residuals, refits.Refitted):
         return left / (self.n - self.rank - 1 or np.nan)
 
     def _covariance(self, kind: str) -> Floats:
+        if kind == "robust":
+            return self.sandwich(self.scores / self.one_minus_h[:, None])
         return self.s2 * self.root @ self.root.T
 
     @property
@@ -202,7 +214,7 @@ class GLM(Residuals, refits.Refitted):
         """The units whose deletion may cause separation, or take a mean out of its range."""
         escaping = self.family.escapes(self.design.y) != 0
         if self.family.discrete and self.family.link in ("log", "identity", "sqrt"):
-            escaping |= (self.design.y == 0) | ((self.design.y == 1) & (self.family.name == "binomial"))
+            escaping |= (self.design.y == 0) | ((self.design.y == 1) & (self.family.base == "binomial"))
         return may_separate(self.rows, self.state.pearson, escaping, steps.shift, self.units(level))
 
 
@@ -211,15 +223,30 @@ def likelihood_residuals(model: Residuals, deviance: Floats) -> Floats:
     return np.sign(deviance) * np.sqrt(deviance**2 + model.leverage * model.residuals**2 / model.one_minus_h)
 
 
+def dispersion_notes(model: Model, family: Family) -> list[Note]:
+    """What a family for overdispersed responses has estimated, or that one is needed."""
+    if family.quasi:
+        text = f"The dispersion is estimated as {number(model.s2)}, where a {family.base} model assumes 1."
+        return [Note("dispersion", text.replace("poisson", "Poisson"))]
+    if family.name != "negative-binomial":
+        return overdispersion(model, family)
+    text = f"The variance is μ + μ²/θ, and θ is estimated as {number(family.theta, 4)}."
+    if family.theta > _NEARLY_POISSON * np.nanmean(model.design.y):
+        text = "The counts are not overdispersed, so the negative binomial fit is the Poisson one."
+    return [Note("dispersion", text)]
+
+
 def overdispersion(model: Model, family: Family) -> list[Note]:
     df, design = model.n - model.rank, model.design
-    binary = family.name == "binomial" and not (design.y % 1 > 0).any()
+    binary = family.base == "binomial" and not (design.y % 1 > 0).any()
     ratio = model.n * model.sigma2 / df
     excessive = ratio > 1.5 and special.chdtrc(df, ratio * df) < 0.001
     if model.dispersion_known and excessive and not binary:
+        remedy = "quasi-Poisson or the negative binomial" if family.base == "poisson" else "quasi-binomial"
         text = (
             f"Overdispersion: Pearson's χ² is {number(ratio)} times its degrees of freedom, where the "
-            "model assumes 1. Standard errors are then too small, and distances too large."
+            "model assumes 1. Model-based standard errors are then too small, and distances too large. "
+            f"Choose the {remedy} family."
         )
         return [Note("overdispersion", text)]
     return []

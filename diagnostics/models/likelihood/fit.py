@@ -13,12 +13,15 @@ from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Convergence, Deletion, Description, Modelled
 from diagnostics.models.capabilities import IncompleteLikelihood
-from diagnostics.models.glm.model import likelihood_residuals, overdispersion
+from diagnostics.models.glm.model import dispersion_notes, likelihood_residuals
 from diagnostics.models.glm.separation import hidden_separation
 from diagnostics.models.likelihood import description, expectations
 from diagnostics.models.likelihood.objective import Objective
 from diagnostics.models.likelihood.solution import Solution
+from diagnostics.models.likelihood.steps import first_steps
 from diagnostics.models.numerics.tall import tall_qr
+
+_UNDERDISPERSED = 0.7
 
 
 class LikelihoodFit(IncompleteLikelihood):
@@ -30,7 +33,11 @@ class LikelihoodFit(IncompleteLikelihood):
         """The design has the solution's cases, which may be fewer than its chain's."""
         self.design, self.solution, self.summit = design, solution, solution.summit
         self.chain, self.cases, self.theta = self.summit.chain, self.summit.cases, self.summit.theta
-        self.kept, self.family, self.readout = self.chain.kept, self.chain.family, self.chain.readout
+        self.kept, self.family, self.readout = (
+            self.chain.kept,
+            self.chain.family_at(self.theta),
+            self.chain.readout,
+        )
         self.coef = self.readout @ self.theta
         metric = expectations.metric(self.chain, self.summit.objective, solution.predictive, self.theta)
         self.completeness, self.sigma2 = (
@@ -54,7 +61,8 @@ class LikelihoodFit(IncompleteLikelihood):
         return [
             *self.chain.notes,
             *description.notes(self.summit, self.solution.integration_error),
-            *overdispersion(self, self.family),
+            *dispersion_notes(self, self.family),
+            *self._underdispersion(),
             *hidden_separation(answered, self.kept, self.family),
         ]
 
@@ -67,7 +75,40 @@ class LikelihoodFit(IncompleteLikelihood):
 
     @property
     def dispersion_known(self) -> bool:
-        return self.family.discrete
+        return self.family.dispersion_known
+
+    @property
+    def _two_stages(self) -> bool:
+        """Whether one model fills in and another is reported: see `free_variance`."""
+        return self.chain.law.share < 1
+
+    def error_kind(self, asked: str) -> str:
+        kind = super().error_kind(asked)  # only the sandwich takes in the uncertainty of both stages
+        return "robust" if self._two_stages and kind != "little" else kind
+
+    @cached_property
+    def _robust_covariance(self) -> Floats:
+        steps = first_steps(self.solution, newton=False)[self.cases]
+        return self.sandwich(self.shifts(steps) / self.one_minus_h[:, None])
+
+    @property
+    def _filling_variance(self) -> str:
+        if not self._two_stages:
+            return super()._filling_variance
+        working = {
+            "poisson": "a negative binomial model whose extra variance is a fitted power of the mean",
+            "binomial": "a beta-binomial model",
+        }.get(self.family.base, "a model whose log dispersion is linear in the predictors")
+        return f"under {working}, and the coefficients solve the usual equations, averaged over those values"
+
+    def _underdispersion(self) -> list[Note]:
+        if not self.family.quasi or self.s2 > _UNDERDISPERSED:
+            return []
+        text = (
+            "The response is underdispersed, but missing values are filled in as if its dispersion were "
+            "at least 1. That can bias the estimates: compare them with the complete cases'."
+        )
+        return [Note("underdispersion", text)]
 
     @cached_property
     def _observed_covariance(self) -> Floats:

@@ -11,7 +11,7 @@ from diagnostics.core.notes import Note
 from diagnostics.core.phrases import quoted
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import EXACT, MODEL_BASED, Convergence, Deletion, Description, Model
-from diagnostics.models.capabilities import NEARLY_ONE, Imputes, NormalErrors, NormalForm, Residuals
+from diagnostics.models.capabilities import NEARLY_ONE, ROBUST, Imputes, NormalErrors, NormalForm, Residuals
 from diagnostics.models.engine import Engine, Feature
 from diagnostics.models.linear.sets import ClosedForm
 from diagnostics.models.linear.several import SeveralResponses
@@ -30,7 +30,7 @@ from diagnostics.models.set_deletion import Downdates
 class QRFit(Residuals, Downdates):
     """What least squares is with or without weights."""
 
-    engine, standard_errors = "complete", MODEL_BASED
+    engine, standard_errors = "complete", MODEL_BASED | ROBUST
 
     def __init__(self, design: Design, aliased: Mapping[int, Note] | None = None) -> None:
         """`aliased` gives the notes of columns already known to be left out."""
@@ -60,6 +60,8 @@ class QRFit(Residuals, Downdates):
         return standardise(design)
 
     def _covariance(self, kind: str) -> Floats:
+        if kind == "robust":
+            return self.sandwich(self.deletion("exact").shift)
         return self.s2 * self.root @ self.root.T
 
     def deleter(self) -> ClosedForm:

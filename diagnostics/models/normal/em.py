@@ -179,6 +179,11 @@ class EMFit(NormalErrors, IncompleteLikelihood):
         inner = self.information.covariance(inverse[:, :, None] * np.append(-self.slopes, 1))
         return self.to_coefficients @ inner @ self.to_coefficients.T * self.unit**2
 
+    @cached_property
+    def _robust_covariance(self) -> Floats:
+        # Newton's step without a case is its observed-data score, corrected for its leverage.
+        return self.sandwich(self.deletion("newton").shift)
+
     def _expected_cells(self) -> tuple[Floats, Floats]:
         """(n, r + p) twice: each cell's conditional mean and standard deviation, in the user's units."""
         columns = self.support.columns
