@@ -133,7 +133,7 @@ class GLM(Residuals, refits.Refitted):
     @property
     def description(self) -> Description:
         weighted = "" if self.design.weights is None else ", weighted"
-        known = self.dispersion_known
+        known, scaled = self.dispersion_known, _DISPERSIONS.get(self.family.name, "")
         return Description(
             method=f"Generalised linear model ({self.family.title}{weighted})",
             fitted=f"as a generalised linear model ({self.family.title}{weighted})",
@@ -142,7 +142,7 @@ class GLM(Residuals, refits.Refitted):
             deletion_source=(PREGIBON,),
             metric="G = X′WX at the final iterative weights; "
             + ("the dispersion s² is 1." if known else "s² is Pearson's estimate of the dispersion."),
-            errors=f"Standard errors come from the expected information{_DISPERSIONS.get(self.family.name, '')}.",
+            errors=f"Standard errors come from the expected information{scaled}.",
             tests=NORMAL_TESTS if known else T_TESTS,
             ratio=self.family.ratio,
             scale="" if self.family.link == "identity" else f"Estimates are on the {self.family.link} scale.",

@@ -49,8 +49,8 @@ class Bends(NamedTuple):
 class FreeVariance(Response):
     """Its predictors: the user's mean; the working mean, spread and trend; the user's log dispersion.
 
-    A measurement's log dispersion is the spread plus a trend in the design and its `bends`. A count is negative
-    binomial, with log 1/θ the spread plus the trend times log μ. Successes are beta-binomial.
+    A measurement's log dispersion is the spread plus a trend in the design and its `bends`. A count is
+    negative binomial, with log 1/θ the spread plus the trend times log μ. Successes are beta-binomial.
     """
 
     bends: Bends = field(compare=False)
