@@ -58,6 +58,16 @@ PREISSER_QAQISH = Reference(
     "Biometrika 83, 551–562.",
 )
 
+MACKINNON_WHITE = Reference(
+    "MacKinnon & White, 1985",
+    "MacKinnon, J. G. & White, H. (1985). Some heteroskedasticity-consistent covariance matrix estimators "
+    "with improved finite sample properties. Journal of Econometrics 29, 305–325.",
+)
+MANCL_DEROUEN = Reference(
+    "Mancl & DeRouen, 2001",
+    "Mancl, L. A. & DeRouen, T. A. (2001). A covariance estimator for GEE with improved small-sample "
+    "properties. Biometrics 57, 126–134.",
+)
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
     "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "

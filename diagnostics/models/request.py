@@ -62,7 +62,9 @@ class Request:
             find_column(table, name)
         reserved = {str(specification.label), *roles.columns}
         dot = {str(name): str(name) not in reserved for name in table.columns}
-        roles, formula = roles.taking_from(parse_formula(specification.formula, dot), specification.family)
+        roles, formula = roles.taking_from(
+            parse_formula(specification.formula, dot), specification.family_and_link.base
+        )
         excluded = dict.fromkeys(positions_of(() if exclude is None else exclude, labels).tolist(), EXCLUDED)
         # A shallow copy is copy-on-write: later edits to the caller's table do not reach the fit.
         table = table.copy(deep=False)
@@ -129,13 +131,13 @@ class Request:
         if family.linear and not (self.roles.sources or self.roles.auxiliary):
             return build_design(self.table, self.formula, self.labels, left_out)
         if len(self.formula.responses) > 1:
-            hint = " For counts, write cbind(successes, failures)." if family.name == "binomial" else ""
+            hint = " For counts, write cbind(successes, failures)." if family.base == "binomial" else ""
             if self.roles.auxiliary:
                 raise OptionError("Auxiliary variables take one response, not several.")
             raise OptionError(
                 f"Weights, offsets, families and clusters take one response, not several.{hint}"
             )
-        return self.roles.design(self.table, self.formula, self.labels, left_out, family.name)
+        return self.roles.design(self.table, self.formula, self.labels, left_out, family.base)
 
     def leaving_out(self, positions: Iterable[int], reason: str) -> Request:
         return replace(self, left_out=self.left_out | dict.fromkeys(positions, reason))

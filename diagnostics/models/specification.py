@@ -12,11 +12,12 @@ from diagnostics.core.errors import OptionError
 from diagnostics.core.phrases import require_choice, require_whole
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.roles import ROLES
-from diagnostics.models.families import Family
+from diagnostics.models.families import LINKS, Family
 
 CORRELATIONS = {"exchangeable": "exchangeable", "independence": "independence", "ar1": "AR(1)"}
 STANDARD_ERRORS = {
     "auto": "the usual ones",
+    "robust": "robust (sandwich)",
     "observed": "observed information",
     "little": "Little's approximation",
 }
@@ -60,7 +61,7 @@ class Specification:
     label: str | None = _choice(None, "COLUMN", "the column that names the cases")
     se: str = _choice("auto", "KIND", f"standard errors: {', '.join(STANDARD_ERRORS)}")
     weights: str | None = _choice(None, "COLUMN", "inverse relative variances")
-    family: str = _choice("gaussian", "FAMILY", "gaussian, binomial, poisson or gamma")
+    family: str = _choice("gaussian", "FAMILY", ", ".join(LINKS))
     link: str | None = _choice(None, "LINK", "such as logit, probit or log")
     cluster: str | None = _choice(None, "COLUMN", "fit by GEE, in these clusters")
     correlation: str = _choice(
@@ -84,7 +85,7 @@ class Specification:
         "COLUMN",
         "of a binomial response",
         needs="the binomial family",
-        applies=lambda s: s.family == "binomial",
+        applies=lambda s: s.family_and_link.base == "binomial",
     )
     imputations: int = _choice(20, "N", "for the imputation engine", (2, 1000))
     max_iter: int = _choice(5000, "N", "the most EM steps to take", (1, np.inf))
@@ -101,7 +102,7 @@ class Specification:
         "VALUE",
         "the value of a binomial response whose probability is modelled",
         needs="the binomial family",
-        applies=lambda s: s.family == "binomial",
+        applies=lambda s: s.family_and_link.base == "binomial",
     )
     names: tuple[tuple[str, str], ...] = _choice(
         (), ("COLUMN", "NAME"), 'a display name, such as "Weight (kg)"'
@@ -119,9 +120,12 @@ class Specification:
         correlation = self.correlation.lower() if isinstance(self.correlation, str) else self.correlation
         settled["correlation"] = _SPELLINGS.get(str(correlation), correlation)
         require_choice("correlation", settled["correlation"], CORRELATIONS)
-        require_choice("se", self.se, STANDARD_ERRORS)
+        settled["se"] = "robust" if str(self.se).lower() in ("hc3", "sandwich") else self.se
+        require_choice("se", settled["se"], STANDARD_ERRORS)
         require_choice("engine", self.engine, ENGINES)
-        settled["family"] = self.family_and_link.name
+        settled["family"] = (family := self.family_and_link).name
+        if family.link != LINKS[family.name][0]:  # the family's spelling may have named it
+            settled["link"] = family.link
         settled["auxiliary"], settled["distributions"] = _names(self.auxiliary), _kinds(self.distributions)
         settled["event"] = None if self.event is None else level_name(self.event)
         settled["names"] = _display_names(self.names)

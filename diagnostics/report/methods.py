@@ -65,7 +65,7 @@ def _model(record: Record) -> Iterator[str]:
         how, *more = description.missing
         yield how.reworded(kept + how) if isinstance(how, Note) else kept + how
         yield from more
-    yield description.errors if not description.closed_form else ""
+    yield description.errors if not description.closed_form or fit._se == "robust" else ""
     yield description.tests
     if influence.compared_complete_cases(record):
         yield "For comparison, the model was refitted to the complete cases."

@@ -79,7 +79,8 @@ def fit(
         Cases to leave out.
     weights : str or array, optional
         Inverse relative variances: a column, an expression such as ``"1 / sd^2"``, or a value for each row.
-    family : {"gaussian", "binomial", "poisson", "gamma"}
+    family : str
+        "gaussian", "binomial", "poisson", "gamma", "quasipoisson", "negative-binomial" or "quasibinomial".
         A binomial response is 0 or 1, two categories, or successes of `trials`.
     link : str, optional
         "identity", "log", "logit", "probit", "cloglog", "inverse" or "sqrt". By default, as in R.
@@ -92,9 +93,10 @@ def fit(
     time, offset, trials : str or array, optional
         Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
         and ``cbind(successes, failures)`` in the formula serve too.
-    se : {"auto", "observed", "little"}
+    se : {"auto", "robust", "observed", "little"}
         With missing values, standard errors from the observed information with a small-sample
         correction, from that information alone, or from Little's approximation.
+        "robust" is the HC3 sandwich, which allows for unequal variance.
     max_iter : int
         The most EM steps to take.
     engine : {"auto", "likelihood", "normal", "imputation"}

@@ -12,11 +12,12 @@ from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import DataError
 from diagnostics.core.notes import NOT_ESTIMABLE, Note, citing
 from diagnostics.core.phrases import counted, quoted
-from diagnostics.core.references import LIANG_ZEGER, PREISSER_QAQISH
+from diagnostics.core.references import LIANG_ZEGER, MANCL_DEROUEN, PREISSER_QAQISH
 from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import NORMAL_TESTS, Deletion, Description
 from diagnostics.models.capabilities import (
+    ROBUST,
     Clusters,
 )
 from diagnostics.models.engine import Engine, Feature, Task
@@ -33,7 +34,7 @@ _FEW_CLUSTERS = 30
 class GEE(GLM, Clusters):
     """G is M = Σ D'V⁻¹D, and `rows` are those of A^(-1/2) D: orthonormal only under independence."""
 
-    standard_errors = dict.fromkeys(GLM.standard_errors, "sandwich")
+    standard_errors = dict.fromkeys(GLM.standard_errors, "sandwich") | ROBUST
 
     def __init__(
         self,
@@ -76,6 +77,10 @@ class GEE(GLM, Clusters):
                 notes.append(f"The AR(1) correlation is that of cases {working.step:g} apart in time.")
             if self.state.alpha == 0:
                 notes.append("At uneven times an AR(1) correlation cannot be negative: it is taken as 0.")
+        if self.family.quasi:
+            notes.append("GEE always estimates the dispersion, so a quasi family gives the plain one's fit.")
+        elif self.family.name == "negative-binomial":
+            notes.append("θ is estimated at the fitted means, by the likelihood of independent cases.")
         few = Note(
             "few-clusters", f"With only {count} clusters, sandwich standard errors tend to be too small."
         )
@@ -115,7 +120,19 @@ class GEE(GLM, Clusters):
         )
 
     def df(self, asked: str) -> Floats:
-        return np.full(self.rank, np.inf)
+        return np.full(self.rank, max(len(self.sizes) - self.rank, 1.0) if asked == "robust" else np.inf)
+
+    def described(self, asked: str) -> Description:
+        if self.error_kind(asked) != "robust":
+            return self.description
+        return replace(
+            self.description,
+            errors=citing(
+                "Standard errors are the sandwich ones, corrected for each cluster's leverage ({}).",
+                MANCL_DEROUEN,
+            ),
+            tests="Intervals and p use t, with the clusters less the coefficients as its degrees of freedom.",
+        )
 
     @property
     def refit_cost(self) -> float:
@@ -138,7 +155,11 @@ class GEE(GLM, Clusters):
         return cluster_sums(self.codes, self.scores)
 
     def _covariance(self, kind: str) -> Floats:
-        changes = self._cluster_scores @ self.root.T
+        scores = self._cluster_scores
+        if kind == "robust":  # a cluster that alone determines a coefficient keeps its plain score
+            corrected = self._cluster_steps()[0]
+            scores = np.where(np.isnan(corrected), scores, corrected)
+        changes = scores @ self.root.T
         return changes.T @ changes
 
     @property

@@ -57,7 +57,7 @@ def _estimate(task: Task) -> Model:
 def _imputation_design(design: Design, family: Family) -> Design:
     """The predictors, the offset and the response, on a scale where they are nearly linearly related."""
     y: Floats = design.y
-    if family.name == "binomial":
+    if family.base == "binomial":
         trials = 1 if design.trials is None else design.trials
         y = np.log((y * trials + 0.5) / ((1 - y) * trials + 0.5))
     elif family.name != "gaussian" and family.link != "identity":
@@ -85,7 +85,7 @@ def _method_note(design: Design, family: Family, seed: int) -> Note:
         f"linear in {listing(given)}, assuming that they are missing at random. "
         f"The imputation model ignores {listing(name for name, does in ignored.items() if does)}."
         + " For counts, that can bias a strong slope towards zero."
-        * (family.name == "poisson"),
+        * (family.base == "poisson"),
     )
 
 

@@ -18,11 +18,12 @@ from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import MODEL_BASED, Deletion, Description
 from diagnostics.models.capabilities import (
+    ROBUST,
     Clusters,
     Residuals,
     with_residuals,
 )
-from diagnostics.models.numerics.pooling import noise_notes, pool
+from diagnostics.models.numerics.pooling import Pooled, noise_notes, pool
 
 HELD = Note(
     "imputations-held",
@@ -34,7 +35,7 @@ HELD = Note(
 class Imputed(Residuals):
     """G and `sigma2` are the means over the completed tables, as are residuals and leverages."""
 
-    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, "Rubin's rules")
+    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, "Rubin's rules") | ROBUST
 
     def __init__(
         self, design: Design, members: Sequence[Residuals], completeness: Floats, notes: list[Note]
@@ -47,11 +48,7 @@ class Imputed(Residuals):
                 raise DataError(f"{terms} cannot be estimated in every completed table. Take it out.")
         self.design, self.members, self.completeness = design, members, completeness
         self.kept, self.convergence, self._own_notes = first.kept, first.convergence, notes
-        self._pooled = pool(
-            np.array([member.coef for member in members]),
-            np.array([member.covariance("observed") for member in members]),
-            float(first.df("observed")[0]),
-        )
+        self._pooled = self._pool("observed")
         self.coef, self.sigma2 = self._pooled.coef, float(np.mean([member.sigma2 for member in members]))
         self.residuals = _mean(member.residuals for member in members)
         # Average the metrics in the first table's coordinates, where collinear columns cost no digits.
@@ -63,7 +60,22 @@ class Imputed(Residuals):
         noise = noise_notes(
             self._pooled.missing_information, [design.names[j] for j in self.kept], len(members)
         )
-        self.notes = [*first.notes, *notes, HELD, *noise]
+        self.notes = [*(note for note in first.notes if note.code != "dispersion"), *notes, HELD, *noise]
+
+    def _pool(self, asked: str) -> Pooled:
+        return pool(
+            np.array([member.coef for member in self.members]),
+            np.array([member.covariance(asked) for member in self.members]),
+            float(self.members[0].df(asked)[0]),
+        )
+
+    @cached_property
+    def _robust(self) -> Pooled:
+        return self._pool("robust")
+
+    def described(self, asked: str) -> Description:
+        own = self.members[0].described(asked)
+        return replace(self.description, errors=own.errors) if asked == "robust" else self.description
 
     @property
     def description(self) -> Description:
@@ -83,7 +95,7 @@ class Imputed(Residuals):
         return self.members[0].dispersion_known
 
     def df(self, asked: str) -> Floats:
-        return self._pooled.df
+        return (self._robust if asked == "robust" else self._pooled).df
 
     @property
     def effective_n(self) -> float:
@@ -94,7 +106,7 @@ class Imputed(Residuals):
         return sum(member.refit_cost for member in self.members)
 
     def _covariance(self, kind: str) -> Floats:
-        return self._pooled.covariance
+        return (self._robust if kind == "robust" else self._pooled).covariance
 
     def filled(self) -> tuple[Floats, Floats]:
         holes = np.isnan(self.design.x)

@@ -18,6 +18,7 @@ from diagnostics.data.formula.syntax import Name
 from diagnostics.models.families import Family
 from diagnostics.models.likelihood.coding import Coder
 from diagnostics.models.likelihood.distributions import Distribution, Extra, laws_of
+from diagnostics.models.likelihood.free_variance import response_law
 from diagnostics.models.likelihood.laws import Law, Multinomial, Terms
 from diagnostics.models.likelihood.regressors import Regressors
 from diagnostics.models.likelihood.response import Response
@@ -124,7 +125,7 @@ class Chain:
         for place, variable in enumerate(self.variables):
             if place == self.response:
                 weighted = self.design.weights is not None or self.design.trials is not None
-                law = Response(self.family, weighted, not self.answered.all())
+                law = response_law(self, weighted)
                 factors.append(Factor(place, law, law.penalty(len(self.kept), 0, False)))
             else:
                 factors += self._factors(place, distributions[variable.column])
@@ -152,6 +153,16 @@ class Chain:
         return [k for k, factor in enumerate(self.factors) if factor.variable == place]
 
     @property
+    def law(self) -> Response:
+        """Of the user's own regression."""
+        law = self.factors[self.model_factor].law
+        assert isinstance(law, Response)
+        return law
+
+    def family_at(self, theta: Floats) -> Family:
+        return self.law.family_at(theta[self.places[self.model_factor]])
+
+    @property
     def readout(self) -> Floats:
         """(r, parameters): the map from the parameters to the user's coefficients."""
         start, matrix = self.places[self.model_factor].start, np.zeros((len(self.kept), self.places[-1].stop))
@@ -162,9 +173,7 @@ class Chain:
         """With each case's prior weight multiplied."""
         chain, model = copy.copy(self), self.model_factor
         chain.roles, chain.factors = self.roles * [weights, np.ones(len(weights))], list(self.factors)
-        chain.factors[model] = replace(
-            self.factors[model], law=Response(self.family, True, not self.answered.all())
-        )
+        chain.factors[model] = replace(self.factors[model], law=response_law(self, True))
         return chain
 
     def basis(self, cases: Ints, values: Floats) -> Floats:

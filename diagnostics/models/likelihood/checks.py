@@ -136,6 +136,8 @@ def separated(chain: Chain, at: Derivatives) -> list[int]:
     for k, (factor, place) in enumerate(zip(chain.factors, chain.places, strict=True)):
         if k == chain.model_factor:
             watched, least = chain.family.logarithmic, 1e-4 * min(1, chain.design.prior.mean())
+            # The coefficients alone: far from the maximum, a dispersion's information may be negative.
+            place, least = slice(place.start, place.start + len(chain.kept)), least * chain.law.share
         else:
             watched, least = (
                 not chain.distributions[chain.variables[factor.variable].column].penalised,

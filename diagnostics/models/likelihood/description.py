@@ -105,7 +105,7 @@ def description(summit: Summit) -> Description:
         assumptions=normal_errors(chain.design) if family.linear else ASSUMPTIONS,
         metric="G = X̂′ŴX̂, from the expected predictors X̂; Ŵ holds each case's working weight times its "
         "completeness. An incomplete case's residuals are expected values.",
-        tests=NORMAL_TESTS if family.discrete else T_TESTS,
+        tests=NORMAL_TESTS if family.dispersion_known else T_TESTS,
         ratio=family.ratio,
         scale="" if family.link == "identity" else f"Estimates are on the {family.link} scale.",
         missing=(kept, *[helped] * bool(auxiliary), f"The distributions were {_shapes(summit)}.{chosen}"),

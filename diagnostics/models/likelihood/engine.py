@@ -11,6 +11,7 @@ from diagnostics.models.engine import Engine, Feature, Task
 from diagnostics.models.likelihood.fitting import TooLarge
 from diagnostics.models.likelihood.model import NOT_LINEAR, Likelihood, fitted
 from diagnostics.models.likelihood.screening import Verdict, screen
+from diagnostics.models.likelihood.unequal_variance import with_unequal_variance
 from diagnostics.models.normal.model import JointNormal
 from diagnostics.models.normal.support import UninformativeCase
 
@@ -24,6 +25,8 @@ def _estimate(task: Task) -> Model:
         return _handed_on(task, "normal", parent.reason)
     design = task.whole() if task.whole else None
     whole = replace(task, design=design or task.design, whole=None)
+    if unequal := with_unequal_variance(whole):
+        return unequal.refitted(task) if design else unequal
     verdict = screen(whole) if automatic else Verdict(False, "")
     if verdict.normal:
         model = _handed_on(task, "normal", verdict.reason)

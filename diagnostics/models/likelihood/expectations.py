@@ -71,11 +71,13 @@ class Metric(NamedTuple):
 
 
 def dispersion(chain: Chain, theta: Floats) -> float:
-    return 1.0 if chain.family.discrete else float(np.exp(theta[chain.places[chain.model_factor]][-1]))
+    return (
+        1.0 if chain.family.dispersion_known else float(np.exp(theta[chain.places[chain.model_factor]][-1]))
+    )
 
 
 def metric(chain: Chain, objective: Objective, predictive: Predictive, theta: Floats) -> Metric:
-    model, family = chain.model_factor, chain.family
+    model, family = chain.model_factor, chain.family_at(theta)
 
     def values(block: Block, at: Evaluation) -> Floats:
         (y, prior, offset), basis = block.terms[model].value, block.terms[model].predictors[0].matrix
@@ -101,7 +103,7 @@ class CaseResiduals(NamedTuple):
 
 
 def residuals(summit: Summit) -> CaseResiduals:
-    chain, model, family = summit.chain, summit.chain.model_factor, summit.chain.family
+    chain, model, family = summit.chain, summit.chain.model_factor, summit.chain.family_at(summit.theta)
 
     def values(block: Block, at: Evaluation) -> Floats:
         y, prior, offset = block.terms[model].value

@@ -114,7 +114,7 @@ def _errors(summit: Summit) -> Floats:
     chain, objective, theta = summit.chain, summit.objective, summit.theta
     readout = chain.readout
     response = np.linalg.solve(summit.at.observed, readout.T).T
-    response /= np.sqrt(np.einsum("ij,ij->i", response, readout))[:, None]
+    response /= np.sqrt(np.einsum("ij,ij->i", response, readout) * chain.law.share)[:, None]
     errors, placer = (
         np.zeros((len(readout), len(summit.levels))),
         Placer(Posterior(chain, theta, len(chain.factors)), summit.levels + 1),

@@ -83,8 +83,9 @@ class LinearLikelihood(Likelihood, Linear):
         return self._normal
 
 
-def chain_for(task: Task) -> Chain:
-    return Chain(task.design, task.specification.family_and_link, dict(task.specification.distributions))
+def chain_for(task: Task, origin: Likelihood | None = None) -> Chain:
+    family = origin.chain.family if origin else task.specification.family_and_link
+    return Chain(task.design, family, dict(task.specification.distributions))
 
 
 def fitted(
@@ -94,7 +95,7 @@ def fitted(
     start: fitting.Start | None = None,
 ) -> Model:
     """A fresh fit. `start` is one that has been made already, for this design."""
-    chain = start.chain if start else chain_for(task)
+    chain = start.chain if start else chain_for(task, origin)
     if not chain.missing[: chain.response + 1].any():  # only aliased columns had holes
         return task.fit(replace(task, aliased=chain.aliased, parent=None, whole=None))
     solution = fitting.solve(start or fitting.start(chain, held))

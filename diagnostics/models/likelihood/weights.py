@@ -21,7 +21,7 @@ def _interest(solution: Solution, rows: Ints, dispersion: bool) -> Floats:
     """The map from all the parameters to those of interest, scaled so that their covariance is I."""
     chain = solution.summit.chain
     last = np.eye(len(solution.inverse))[chain.places[chain.model_factor].stop - 1]
-    matrix = np.vstack([chain.readout[rows], *[last] * (dispersion and not chain.family.discrete)])
+    matrix = np.vstack([chain.readout[rows], *[last] * (dispersion and not chain.family.dispersion_known)])
     matrix = linalg.qr(matrix.T, mode="economic")[0].T
     return np.linalg.solve(np.linalg.cholesky(matrix @ solution.inverse @ matrix.T), matrix).astype(float)
 
@@ -45,7 +45,7 @@ def curvature_factor(solution: Solution, rows: Ints, dispersion: bool) -> Floats
         )
 
     summit.objective.each_block(of_block)
-    return (factor * chain.answered)[:, summit.cases]
+    return (factor * chain.answered)[:, summit.cases] / np.sqrt(chain.law.share)
 
 
 def displacement(solution: Solution, rows: Ints, dispersion: bool, weights: Floats) -> float:
@@ -60,4 +60,4 @@ def displacement(solution: Solution, rows: Ints, dispersion: bool, weights: Floa
     _, value, converged = newton.continued(objective, start, solution.inverse - along @ along.T, 1e-10, 100)
     if not converged:
         raise ConvergenceError("The likelihood could not be maximised at the perturbed estimates.")
-    return max(2 * (objective.gradient(summit.theta)[0] - value), 0.0)
+    return max(2 * (objective.gradient(summit.theta)[0] - value), 0.0) / summit.chain.law.share
