@@ -11,9 +11,11 @@ import pandas as pd
 
 from diagnostics.core.arrays import Bools
 from diagnostics.core.phrases import counted, listing, quoted
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.cells import among, as_text, matches, shortened
+from diagnostics.data.reading.dates import TIME_OF_DAY
 from diagnostics.data.reading.likely_codes import likely_codes
-from diagnostics.data.reading.marking import MarkedColumn
+from diagnostics.data.reading.marking import MarkedColumn, negatives
 from diagnostics.data.reading.marks import Marks
 from diagnostics.data.reading.numerals import mostly
 
@@ -34,7 +36,8 @@ class Advice:
 
 
 def advise(marked: MarkedColumn, index: pd.Index) -> tuple[Advice, ...]:
-    return (*_codes(marked), *_strays(marked, index), *_doubtful_words(marked), *_similar_levels(marked))
+    unread = tuple(_brackets(marked)) or _strays(marked, index)
+    return (*_codes(marked), *unread, *_doubtful_words(marked), *_similar_levels(marked))
 
 
 def _declaring(name: str, codes: Sequence[str]) -> Callable[[Marks], Marks]:
@@ -46,7 +49,10 @@ def _codes(marked: MarkedColumn) -> Iterator[Advice]:
     counts = np.where(marked.kept | marked.by_rule, 0, marked.counts)
     found: dict[str, int] = {}
     if marked.kind != "text" or _has_strays(marked):
-        found = {as_text(code): count for code, count in likely_codes(column.numbers, counts).items()}
+        numbers = column.numbers
+        if editions.since(2) and column.is_single_precision():
+            numbers = np.where(np.abs(numbers) < 1e4, np.round(numbers.clip(-1e4, 1e4), 3), numbers)
+        found = {as_text(code): count for code, count in likely_codes(numbers, counts).items()}
     labels = column.cells.labels
     found = {code: count for code, count in found.items() if marked.kind != "categorical" or not labels}
     for code, label in labels.items():
@@ -59,6 +65,23 @@ def _codes(marked: MarkedColumn) -> Iterator[Advice]:
             "missing value. It counts as a real value until it is declared missing.",
             f"Treat {code} as missing",
             _declaring(name, [code]),
+        )
+
+
+def _brackets(marked: MarkedColumn) -> Iterator[Advice]:
+    column, name = marked.column, marked.column.name
+    if marked.kind != "text" or marked.declared_kind or not editions.since(2):
+        return
+    found = negatives(column)
+    which = among(column.cells.texts, found) & (marked.counts > 0) & np.isnan(column.numbers)
+    if which.any() and mostly(which | column.is_value(), marked.counts > 0, marked.counts):
+        example = column.cells.select(which)[0]
+        yield Advice(
+            f"'{name}' has numbers in brackets in {counted(marked.counts[which].sum(), 'cell')}. Accounts write "
+            f"negative numbers so: '{example}' would be {found[example].replace('-', '−')}. "
+            "The column stays text until they are read that way.",
+            "Read as negative numbers",
+            lambda marks: marks.with_merged(name, marks.merged_in(name) | found),
         )
 
 
@@ -186,6 +209,12 @@ def _holds_units(marked: MarkedColumn) -> bool:
     return mostly(measured, marked.counts > 0, marked.counts)
 
 
+def _holds_times(marked: MarkedColumn) -> bool:
+    if marked.kind != "text" or marked.column.dates:
+        return False
+    return mostly(matches(marked.column.cells.texts, TIME_OF_DAY), marked.counts > 0, marked.counts)
+
+
 def _holds_day_counts(marked: MarkedColumn) -> bool:
     if marked.kind != "numeric" or not re.search(r"(?i)(?<![a-z])(?:date|dob)(?![a-z])", marked.column.name):
         return False
@@ -196,6 +225,7 @@ _TYPE_NOTES: tuple[tuple[Callable[[MarkedColumn], bool], str], ...] = (
     (lambda marked: bool(marked.missing.all()), "There are no values in {}."),
     (_holds_identifiers, "Kept as text for their leading zeros or many digits, unless declared numeric: {}."),
     (_holds_day_counts, "Kept as numbers, though they may be a spreadsheet's dates, counted in days: {}."),
+    (_holds_times, "Kept as text, since each value is a time of day: {}."),
     (_holds_units, "Kept as text, since letters or units follow the numbers: {}."),
     (
         lambda marked: marked.kind == "text" and marked.column.cells.respaced,

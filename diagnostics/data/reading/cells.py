@@ -3,6 +3,7 @@
 import datetime
 import math
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import quoted, suggestion
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.options import ReadOptions, setting
 
 Positions = NDArray[np.intp]
@@ -100,7 +102,17 @@ def as_text(value: object) -> str:
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ")
+    if isinstance(value, datetime.timedelta) and editions.since(2):
+        minutes, seconds = divmod(abs(value).total_seconds(), 60)
+        clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+        return "-" * (value.days < 0) + clock
     return "" if value is None else str(value)
+
+
+def distinct_labels(labels: dict[str, str]) -> dict[str, str]:
+    """Two codes with one label are still two levels."""
+    uses = Counter(labels.values())
+    return {code: label if uses[label] == 1 else f"{label} ({code})" for code, label in labels.items()}
 
 
 def matches(texts: pa.Array, pattern: str) -> Bools:

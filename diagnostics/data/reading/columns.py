@@ -38,6 +38,14 @@ class Column:
     def name(self) -> str:
         return self.cells.name
 
+    def is_single_precision(self) -> bool:
+        """Whether the file holds 4-byte numbers, in which -99.9 is -99.9000015."""
+        numbers = self.numbers[self.cells.stored]
+        with np.errstate(over="ignore"):
+            return bool(
+                (numbers != np.round(numbers)).any() and (numbers.astype(np.float32) == numbers).all()
+            )
+
     def is_value(self) -> Bools:
         return ~np.isnat(self.dates.values) if self.dates else ~np.isnan(self.numbers)
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnostics.core.arrays import Bools
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.cells import Cells, matches
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.numerals import mostly
 from diagnostics.data.reading.options import setting
 
@@ -21,6 +23,7 @@ _NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|\d\d?[-/. ]*{_NAME}[-/., ]*\d{{2,4}}|{_NAME}\.? \d\d?,? \d{{4}}"
 _TIME = r"(?:[ T:]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|[+-]\d\d(?::?\d\d)?)?)?"
 DATE = f"(?i:({_DAY}){_TIME})"
+TIME_OF_DAY = r"(?:[01]?\d|2[0-4])(?:\.[0-5]\d\.[0-5]\d|:[0-5]\d(?::[0-5]\d)?)"
 _DATE = re.compile(DATE, re.ASCII)
 _PARTS = re.compile(r"\d+|[a-z]+")
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?"
@@ -42,6 +45,8 @@ def read_dates(cells: Cells, present: Bools, order: str | None) -> Dates | None:
     shaped = matches(cells.texts, DATE) & present
     if not mostly(shaped, present, cells.counts()):
         return None
+    if editions.since(2) and _are_times(cells, shaped):
+        return None
     values = np.full(len(cells.texts), _NO_DATE)
     iso = matches(cells.texts, _ISO) & shaped
     try:
@@ -62,12 +67,15 @@ def read_dates(cells: Cells, present: Bools, order: str | None) -> Dates | None:
                 f"'{cells.name}' looks like dates, but does not show whether '{unordered[0][0]}' has the day "
                 f"or the month first, so it stays text. Set {setting('date_order')}."
             )
-            return Dates(np.full(len(cells.texts), _NO_DATE), notes=(note,))
+            return Dates(np.full(len(cells.texts), _NO_DATE), notes=(doubt(note, [cells.name]),))
         notes.append(f"Dates in '{cells.name}' were read as {_ORDERS[order]}, the one order that fits.")
     if unordered and iso.any():
         notes.append(
-            f"'{cells.name}' mixes two ways of writing dates. A spreadsheet does that when it has "
-            "swapped day and month in some cells: check them."
+            doubt(
+                f"'{cells.name}' mixes two ways of writing dates. A spreadsheet does that when it has "
+                "swapped day and month in some cells: check them.",
+                [cells.name],
+            )
         )
     days = {day: _day(part, order) for day, part in parts.items()}
     values.view(np.int64)[rest] = [_microseconds(days[match[1]], match) for match in found]
@@ -76,6 +84,16 @@ def read_dates(cells: Cells, present: Bools, order: str | None) -> Dates | None:
     if any(match[7] for match in found):
         notes.append(f"Times in '{cells.name}' that name a time zone were converted to UTC.")
     return Dates(values, order if unordered else None, tuple(notes))
+
+
+def _are_times(cells: Cells, shaped: Bools) -> bool:
+    """Whether all are like 8.30.00, and most of them fit no calendar."""
+    if not matches(cells.texts, TIME_OF_DAY)[shaped].all():
+        return False
+    texts = cells.select(shaped)
+    return 2 * sum(any(_day(text.split("."), order) for order in ("dmy", "mdy")) for text in texts) <= len(
+        texts
+    )
 
 
 def _needs_order(parts: list[str]) -> bool:

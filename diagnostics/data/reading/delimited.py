@@ -11,13 +11,16 @@ import pyarrow.compute as pc
 
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import named
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.cells import TEXT, Source, as_mask
 from diagnostics.data.reading.decoding import decode
 from diagnostics.data.reading.delimiters import NAMES, guess_delimiter, records
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.grid import Grid
 from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_shape
 from diagnostics.data.reading.options import ReadOptions, setting
+from diagnostics.data.reading.spaced import has_labelled_data, with_header_aligned
 
 _SEP_LINE = re.compile(r'"?sep=([^\w\n"\'\0])"?[^\w\n]*\n', re.IGNORECASE)
 _MARKUP = re.compile(r'\s*(?:<(?:!doctype|\?xml|html|table)|\{\\rtf|\{\s*"|\[\s*[{\[])', re.IGNORECASE)
@@ -33,7 +36,12 @@ def read_delimited(content: bytes, options: ReadOptions) -> Source:
     if declared := _SEP_LINE.match(text):
         delimiter = delimiter or declared[1]
         text = "\n" + text[declared.end() :]  # the line stays, so that rows keep their numbers
+    if delimiter is None and editions.since(2) and has_labelled_data(text):
+        delimiter = " "
     delimiter = delimiter or guess_delimiter(text, quote)
+    if delimiter == " " and editions.since(2):
+        text, options, aligned = with_header_aligned(text, options)
+        notes += aligned
     rows = _cut(text, delimiter or _NO_DELIMITER, quote)
     grid = Grid.of(rows, delimiter=delimiter or _NO_DELIMITER, ends_abruptly=not text.endswith("\n"))
     notes += _line_break_notes(grid)
@@ -92,6 +100,8 @@ def _line_break_notes(grid: Grid) -> list[str]:
         return []
     rows = np.unique(np.searchsorted(grid.starts, broken, side="right"))
     return [
-        f"Quoted cells run over several lines in {named('row', rows)} of "
-        f"the file. If those lines are separate rows, set {setting('quote')} to none."
+        doubt(
+            f"Quoted cells run over several lines in {named('row', rows)} of "
+            f"the file. If those lines are separate rows, set {setting('quote')} to none."
+        )
     ]

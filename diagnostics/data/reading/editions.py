@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 FIRST = 1
-LATEST = 1
+LATEST = 2
 
 _IN_FORCE: ContextVar[int | None] = ContextVar("edition", default=None)
 

@@ -1,10 +1,12 @@
 """Telling a file's format from its first bytes, and handing it to that format's reader."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
 import re
+import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +14,11 @@ from pathlib import PurePath
 
 from diagnostics.core.errors import DiagnosticsError, ReadError
 from diagnostics.data.reading import limits
+from diagnostics.data.reading.archives import packed_table
 from diagnostics.data.reading.cells import Source
 from diagnostics.data.reading.delimited import read_delimited
 from diagnostics.data.reading.header import usable_names
+from diagnostics.data.reading.isolation import Crashed, Result, isolated
 from diagnostics.data.reading.options import ReadOptions, setting
 
 _SIGNATURES = {
@@ -32,17 +36,45 @@ _NOT_TABLES = {
     "a Python pickle, which can run code and is never opened": rb"\x80[\x02-\x05]",
     "an archive": rb"PK\x05\x06|Rar!\x1a|7z\xbc\xaf",
     "a database": rb"SQLite format 3",
+    "an Arrow or Feather file, a format that is not supported": rb"ARROW1\0\0|FEA1\0",
+    "a MATLAB or HDF5 file, a format that is not supported": rb"MATLAB \d\.\d MAT-file|\x89HDF",
+    "compressed with Zstandard, which is not supported": rb"\x28\xb5\x2f\xfd",
+    "a SAS CPORT file, which only SAS can read": rb"\*\*COMPRESSED\*\* \*\*COMP",
+    "a SAS catalog, which holds formats and no data": rb"\0{12}\xc2\xea\x81\x63",
+    "an SPSS file that is protected by a password": rb"(?s:.{8})ENCRYPTEDSAV",
+    "an SPSS portable file, a format that is not supported": rb"(?s:.{40})ASCII SPSS PORT FILE",
 }
 _BINARY_SUFFIXES = {
     *(".xlsx", ".xlsm", ".xlsb", ".ods", ".sav", ".zsav", ".dta", ".sas7bdat", ".xpt"),
     *(".parquet", ".rds", ".rda", ".rdata", ".pkl", ".pickle", ".pdf", ".docx"),
 }
 _LAYOUT_OPTIONS = ("delimiter", "quote", "header_row", "first_row", "last_row", "sheet", "encoding")
+_UNSUPPORTED = re.compile(r"(?i)unsupported|not (?:yet )?(?:supported|implemented|built)")
+_PARQUET_EXPANSION = 10
 
 
 def read_source(content: bytes, name: str, options: ReadOptions) -> Source:
     limits.check_size(len(content))
     content = _expanded(content, name)
+    if content.startswith(b"PK\x03\x04"):
+        packed = _guarded(name, len(content), packed_table, content, name, options.sheet)
+        if packed is not None:
+            return _read_packed(*packed, options)
+    return _read_unpacked(content, name, options)
+
+
+def _read_packed(content: bytes, member: str, tables: list[str], options: ReadOptions) -> Source:
+    several = len(tables) > 1
+    source = _read_unpacked(
+        _expanded(content, member), member, replace(options, sheet=None) if several else options
+    )
+    source = replace(source, summary=[*source.summary, f"'{member}' in a zip archive"])
+    if several:
+        return replace(source, options=replace(source.options, sheet=member), sheets=tuple(tables))
+    return source
+
+
+def _read_unpacked(content: bytes, name: str, options: ReadOptions) -> Source:
     if not content.strip():
         raise ReadError(f"'{name}' is empty.")
     kind = next((kind for kind, start in _SIGNATURES.items() if re.match(start, content)), None)
@@ -50,7 +82,7 @@ def read_source(content: bytes, name: str, options: ReadOptions) -> Source:
         _refuse_other_formats(content, name)
         source = read_delimited(content, options)
     else:
-        source = _read_binary(content, name, kind, options)
+        source = _guarded(name, _work(content, kind), _parse_binary, content, kind, options)
     if not source.columns or not len(source.columns[0].rows):
         raise ReadError(f"'{name}' has no rows of data.")
     limits.check_shape(len(source.columns[0].rows), len(source.columns))
@@ -97,12 +129,34 @@ def _refuse_other_formats(content: bytes, name: str) -> None:
         )
 
 
-def _read_binary(content: bytes, name: str, kind: str, options: ReadOptions) -> Source:
+def _work(content: bytes, kind: str) -> int:
+    """About how many bytes there are to parse."""
+    if content.startswith(b"PK"):
+        with contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
+            return sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    # Parquet and zsav compress their values, and a few bytes may stand for a whole column.
+    packs = kind == "parquet" or content.startswith(b"$FL3")
+    return _PARQUET_EXPANSION * (len(content) + limits.MEGABYTE) if packs else len(content)
+
+
+def _guarded(name: str, size: int, parse: Callable[..., Result], *arguments: object) -> Result:
     try:
-        return _parse_binary(content, kind, options)
+        return isolated(name, size, _explained, name, parse, *arguments)
+    except Crashed as error:
+        raise _damaged(name) from error
+
+
+def _explained(name: str, parse: Callable[..., Result], *arguments: object) -> Result:
+    try:
+        return parse(*arguments)
     except (DiagnosticsError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library has errors of its own, and a Rust panic is no Exception
+        if isinstance(error, NotImplementedError | RecursionError) or _UNSUPPORTED.search(str(error)):
+            raise ReadError(
+                f"'{name}' uses a version or a feature of its format that is not supported. "
+                "Save the table as CSV or xlsx."
+            ) from error
         raise _damaged(name) from error
 
 

@@ -11,10 +11,9 @@ import pyarrow.compute as pc
 from diagnostics.core.arrays import Bools
 from diagnostics.data.reading.cells import SPACES, Cells, Positions, as_mask, clean, shortened
 from diagnostics.data.reading.dates import DATE
-from diagnostics.data.reading.missing_words import MISSING_WORD
+from diagnostics.data.reading.missing_words import missing_word
 
 _VALUE = re.compile(rf"[-+−<>≤≥$€£ ]*[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)? ?[%€]?|[-+]?Inf|{DATE}")
-_MISSING_WORD = re.compile(MISSING_WORD)
 
 
 class Look(Enum):
@@ -27,7 +26,7 @@ class Look(Enum):
 def look(text: str) -> Look:
     if not text:
         return Look.BLANK
-    if _MISSING_WORD.fullmatch(text):
+    if missing_word().fullmatch(text):
         return Look.MISSING
     return Look.VALUE if len(text) < 60 and _VALUE.fullmatch(text) else Look.WORDS
 
@@ -43,6 +42,7 @@ class Grid:
     stored: Bools | None  # by cell: held as a number
     delimiter: str | None  # None for a sheet
     ends_abruptly: bool
+    merged: tuple[tuple[int, int, int], ...] = ()  # each range's top row, and its first and last columns
 
     @classmethod
     def of(

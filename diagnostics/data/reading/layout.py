@@ -7,33 +7,45 @@ import pandas as pd
 
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import counted, listing, named
-from diagnostics.data.reading.cells import Cells, Source, as_row_names
+from diagnostics.data.reading import editions
+from diagnostics.data.reading.cells import Cells, Positions, Source, as_row_names
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.footer import find_last_row, looks_like_statistic
 from diagnostics.data.reading.grid import Grid, Look, filled, look, value_columns
 from diagnostics.data.reading.header import find_header, is_units_row, usable_names
 from diagnostics.data.reading.options import ReadOptions, setting
+from diagnostics.data.reading.stacked import Header, may_be_header, read_header, top_of_header
+from diagnostics.data.reading.summaries import summary_doubts, without_summaries
 
 
 def cut_table(grid: Grid, options: ReadOptions) -> Source:
     if not grid.reach.any():
         raise ReadError("The file is empty: it has no cell with anything in it.")
-    header, first, last = _extent(grid, options)
+    header, stack, first, last = _extent(grid, options)
     rows = slice(first, last + 1)
-    notes = _notes_on_extent(grid, header, first, last, options)
-    names = [] if header is None else _names(grid, header)
-    short_header = header is not None and _lacks_name_for_row_names(grid, header, rows)
+    notes = _notes_on_extent(grid, header, stack, first, last, options)
+    names = [] if header is None else list(stack.names) if stack else _names(grid, header)
+    if grid.delimiter == " " and header is not None and editions.since(2):
+        _refuse_spare_names(grid, header, rows)
+    short_header = (
+        header is not None and not (stack and stack.joined) and _lacks_name_for_row_names(grid, header, rows)
+    )
     if short_header:
         names.insert(0, "")
-        notes.append(
+        note = (
             "The header has one name fewer than the rows have fields. "
             "As in R, the names were given to the columns after the first."
         )
+        named_rows = _row_names([grid.column(0, rows, "")] * 2, True, None) is not None
+        notes.append(note if named_rows else doubt(note))
     if grid.delimiter is not None:
         notes += _check_lengths(grid, rows, len(names), options)
 
     width = max(len(names), int(grid.reach[rows].max()))
     names += [""] * (width - len(names))
     columns = [grid.column(position, rows, name) for position, name in enumerate(names)]
+    for place, label in enumerate(stack.labels[:width] if stack else ()):
+        columns[place] = replace(columns[place], description="" if label == names[place] else label)
     empty = [place for place, cells in enumerate(columns) if not cells.name and _is_blank(cells)]
     if empty:
         places = named("column", [place + 1 for place in empty])
@@ -51,6 +63,8 @@ def cut_table(grid: Grid, options: ReadOptions) -> Source:
             )
     names, name_notes = usable_names([cells.name for cells in columns])
     summary = ["no header" if header is None else f"header in row {header + 1}"]
+    if header is not None and stack:
+        summary = [f"header in rows {header + 1} to {stack.last + 1}"]
     return Source(
         [replace(cells, name=name) for cells, name in zip(columns, names, strict=True)],
         replace(
@@ -66,8 +80,8 @@ def cut_table(grid: Grid, options: ReadOptions) -> Source:
     )
 
 
-def _extent(grid: Grid, options: ReadOptions) -> tuple[int | None, int, int]:
-    """The header row, and the first and last rows of data."""
+def _extent(grid: Grid, options: ReadOptions) -> tuple[int | None, Header | None, int, int]:
+    """The header's first row, the header if it has several, and the first and last rows of data."""
     end = int(np.flatnonzero(grid.reach)[-1])
     for option in ("header_row", "first_row"):
         if (getattr(options, option) or 0) > end + 1:
@@ -75,6 +89,8 @@ def _extent(grid: Grid, options: ReadOptions) -> tuple[int | None, int, int]:
     header: int | None
     if options.header_row is None:
         header, start = find_header(grid)
+        if header is not None and editions.since(2) and grid.delimiter != " ":
+            header = top_of_header(grid, header)
         if header is not None and options.first_row and header >= options.first_row - 1:
             header = None
     elif options.header_row == 0:
@@ -83,6 +99,9 @@ def _extent(grid: Grid, options: ReadOptions) -> tuple[int | None, int, int]:
         header = start = options.header_row - 1
         if not grid.reach[header]:
             raise ReadError(f"Row {header + 1} is empty, so it cannot be {setting('header_row')}.")
+    stack = None
+    if header is not None and editions.since(2) and grid.delimiter != " ":
+        stack = read_header(grid, header, min(options.first_row - 1, end) if options.first_row else end)
     if options.first_row:
         first = options.first_row - 1
         if header is not None and first <= header:
@@ -90,16 +109,39 @@ def _extent(grid: Grid, options: ReadOptions) -> tuple[int | None, int, int]:
                 f"Row {first + 1} is not below the header, so it cannot be {setting('first_row')}."
             )
     else:
-        first = start if header is None else header + 1 + _has_units_row(grid, header, end)
+        bottom = stack.last if stack else header
+        first = start if bottom is None else bottom + 1 + _has_units_row(grid, bottom, end)
     if first > end:
         raise ReadError(
             f"The file has column names but no data below them: '{grid.quotation(end)}'. "
             f"If that row is data, set {setting('header_row')} to 0."
         )
     last = min(options.last_row, len(grid.reach)) - 1 if options.last_row else find_last_row(grid, first)
+    if not options.last_row and editions.since(2):
+        last = _last_case(grid, first, last)
     if last < first:
         raise ReadError(f"The data starts at row {first + 1}, after {setting('last_row')}.")
-    return header, first, last
+    return header, stack, first, last
+
+
+def _last_case(grid: Grid, first: int, last: int) -> int:
+    """Summaries may stand above a row of totals, and under a line that announces them."""
+    end = without_summaries(grid, first, last)
+    if end < last and filled(row := grid.row(end)) == 1 and not grid.reach[end - 1] and end - first > 2:
+        announces = look("".join(row)) is Look.WORDS
+        return first + int(np.flatnonzero(grid.reach[first:end])[-1]) if announces else end
+    return end
+
+
+def _refuse_spare_names(grid: Grid, header: int, rows: slice) -> None:
+    names, fields = int(grid.reach[header]), int(grid.reach[rows].max())
+    if names > fields > 0:
+        raise ReadError(
+            f"The header in row {header + 1}, '{grid.quotation(header)}', has {names} words, but the rows "
+            f"have {counted(fields, 'value')}, so the names cannot be matched with the columns. Put quotation "
+            f"marks around a name that has a space. If that row is a title, set {setting('header_row')} to 0 "
+            f"and {setting('first_row')} to {rows.start + 1}."
+        )
 
 
 def _has_units_row(grid: Grid, header: int, end: int) -> bool:
@@ -117,13 +159,13 @@ def _names(grid: Grid, header: int) -> list[str]:
 
 
 def _notes_on_extent(
-    grid: Grid, header: int | None, first: int, last: int, options: ReadOptions
+    grid: Grid, header: int | None, stack: Header | None, first: int, last: int, options: ReadOptions
 ) -> list[str]:
-    notes = []
+    notes = [] if header is None or stack is None else [_note_on_stack(header, stack, options)]
     top = first if header is None else header
     for start, stop, where, option in (
         (0, top, "above the table", "header_row"),
-        (top + 1, first, "below the header", "first_row"),
+        ((stack.last if stack else top) + 1, first, "below the header", "first_row"),
         (last + 1, len(grid.reach), "below the table", "last_row"),
     ):
         left_out = start + np.flatnonzero(grid.reach[start:stop])
@@ -131,28 +173,65 @@ def _notes_on_extent(
             shown = listing(
                 [f"'{grid.quotation(row)}'" for row in left_out[:3]] + ["more"] * (len(left_out) > 3)
             )
-            notes.append(
+            note = (
                 f"Left out {where}: {named('row', (left_out + 1).tolist())} of the file ({shown}). "
                 f"To change that, set {setting(option)}."
             )
+            guessed = getattr(options, option) is None
+            notes.append(doubt(note) if guessed and _may_hold_cases(grid, left_out, first) else note)
     if options.header_row is None and header is None:
         notes.append(
-            f"Row {first + 1} of the file looks like data, not column names. "
-            f"If it holds the names, set {setting('header_row')} to {first + 1}."
+            doubt(
+                f"Row {first + 1} of the file looks like data, not column names. "
+                f"If it holds the names, set {setting('header_row')} to {first + 1}."
+            )
         )
     elif options.header_row is None and Look.VALUE in map(look, grid.row(top)):
         notes.append(
-            f"Row {top + 1} of the file was read as column names, although it has numbers. "
-            f"If it is data, set {setting('header_row')} to 0."
+            doubt(
+                f"Row {top + 1} of the file was read as column names, although it has numbers. "
+                f"If it is data, set {setting('header_row')} to 0."
+            )
         )
     if options.last_row is None and looks_like_statistic(grid.row(last)):
         notes.append(
-            f"The last row, '{grid.quotation(last)}', may be a summary rather than a case. "
-            f"To leave it out, set {setting('last_row')} to {last}."
+            doubt(
+                f"The last row, '{grid.quotation(last)}', may be a summary rather than a case. "
+                f"To leave it out, set {setting('last_row')} to {last}."
+            )
         )
+    elif options.last_row is None:
+        notes += summary_doubts(grid, first, last)
+    if options.first_row is None and header is not None and may_be_header(grid, first):
+        text = (
+            f"Row {first + 1} of the file, '{grid.quotation(first)}', counts as a case, but may be part of the "
+            f"header. To leave it out, set {setting('first_row')} to {first + 2}."
+        )
+        notes.append(doubt(text))
     if empty := (np.flatnonzero(grid.reach[first : last + 1] == 0) + first + 1).tolist():
         notes.append(f"Empty, and kept with every value missing: {named('row', empty)} of the file.")
     return notes
+
+
+def _note_on_stack(top: int, stack: Header, options: ReadOptions) -> str:
+    rows = f"Rows {top + 1} to {stack.last + 1} of the file were read as the header"
+    if stack.joined:
+        note = f"{rows}, and joined into names."
+    else:
+        note = f"{rows}: the first has the names{', and the second their labels' * bool(stack.labels)}."
+    if stack.certain or options.first_row:
+        return note
+    return doubt(f"{note} If row {stack.last + 1} is a case, set {setting('first_row')} to {stack.last + 1}.")
+
+
+def _may_hold_cases(grid: Grid, rows: Positions, first: int) -> bool:
+    """Whether a row that was left out is as wide as a case, and has as many numbers, but for one."""
+    usual = list(map(look, grid.row(first))).count(Look.VALUE)
+    return any(
+        list(map(look, grid.row(row))).count(Look.VALUE) >= max(usual - 1, 1)
+        and grid.reach[row] >= grid.reach[first]
+        for row in rows[:50]
+    )
 
 
 def _lacks_name_for_row_names(grid: Grid, header: int, rows: slice) -> bool:
@@ -194,8 +273,10 @@ def _check_lengths(grid: Grid, rows: slice, names: int, options: ReadOptions) ->
             f"Write NA in the gaps, or set {setting('delimiter')} or {setting('header_row')}."
         )
     return [
-        f"Too few fields in {named('row', [row + 1 for row in short])} of the file: the last columns "
-        "were read as missing there. Check that no value has slipped into the wrong column."
+        doubt(
+            f"Too few fields in {named('row', [row + 1 for row in short])} of the file: the last columns "
+            "were read as missing there. Check that no value has slipped into the wrong column."
+        )
     ]
 
 

@@ -29,7 +29,7 @@ def likely_codes(numbers: Floats, counts: Positions) -> dict[float, int]:
         rest = values[[np.argmin(np.abs(values))]]
     low, high = float(rest[0]), float(rest[-1])
     typical_tally = np.median(tallies)
-    found = {}
+    found = _beyond_a_short_scale(values, tallies)
     for value, tally in zip(values[suspect].tolist(), tallies[suspect].tolist(), strict=True):
         gap = max(low - value, value - high)
         far = gap > (high - low) * (0.5 if abs(value) >= 99 or value == 9 else 1) and gap > 2
@@ -39,7 +39,21 @@ def likely_codes(numbers: Floats, counts: Positions) -> dict[float, int]:
         )
         if far or only_negative or piled_up or (value <= -999 and gap > 0):
             found[value] = tally
-    return found
+    return dict(sorted(found.items()))
+
+
+def _beyond_a_short_scale(values: Floats, tallies: Positions) -> dict[float, int]:
+    """Surveys give 7, 8 and 9 for "refused" and "don't know" on an item that ends at 5 or before."""
+    scale, codes = (values >= 0) & (values < 7), np.isin(values, (7, 8, 9))
+    others = values[~scale & ~codes]
+    if scale.sum() < 2 or (values % 1 != 0).any() or not np.isin(others, _CODES).all():
+        return {}
+    top, at_top = values[scale][-1], tallies[scale][-1]
+    unbroken = values[scale][0] <= 1 and (np.diff(values[scale]) == 1).all()
+    # A count thins out towards its largest values, where a scale stops short.
+    if not unbroken or top > 5 or at_top < (3 if top < 5 else max(5, tallies[codes].sum())):
+        return {}
+    return dict(zip(values[codes].tolist(), tallies[codes].tolist(), strict=True))
 
 
 def _on_a_scale(values: Floats) -> bool:

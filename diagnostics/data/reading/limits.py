@@ -8,6 +8,15 @@ MAX_EXPANDED_BYTES = 500 * MEGABYTE
 MAX_COLUMNS = 2_000
 MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
+# For parsing a binary file: a start, and more for each megabyte of the file, expanded.
+PARSING_SECONDS, SECONDS_PER_MEGABYTE = 10.0, 2.0
+PARSING_BYTES, BYTES_PER_BYTE, MOST_PARSING_BYTES = 1024 * MEGABYTE, 60, 4096 * MEGABYTE
+
+
+def allowance(size: int) -> tuple[float, float]:
+    """The processor time in seconds, and the memory in bytes, that parsing so many bytes may take."""
+    seconds = PARSING_SECONDS + SECONDS_PER_MEGABYTE * min(size, MAX_UPLOAD_BYTES) / MEGABYTE
+    return seconds, min(PARSING_BYTES + BYTES_PER_BYTE * size, MOST_PARSING_BYTES)
 
 
 def check_size(size: int) -> None:

@@ -1,16 +1,20 @@
 """A column under the user's marks: which cells are missing, and the type of the rest."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from diagnostics.core.arrays import Bools
-from diagnostics.data.reading.cells import TEXT, Positions, among, as_text, clean
+from diagnostics.data.reading import editions
+from diagnostics.data.reading.cells import TEXT, Positions, among, as_text, clean, matches
 from diagnostics.data.reading.columns import Column
 from diagnostics.data.reading.marks import Marks
 from diagnostics.data.reading.numerals import are_integers, mostly, read_numerals
+
+BRACKETED = r"[$€£]? ?\( ?[$€£]?[\d.,][\d., ]*[%€]?\)%?"
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class MarkedColumn:
 
 
 def mark_column(column: Column, marks: Marks) -> MarkedColumn:
+    if editions.since(2):
+        column = _with_negatives(column, marks.merged_in(column.name))
     cells, name = column.cells, column.name
     declared = dict(marks.kinds).get(name)
     coded = matching(column, marks.codes_for(None) + marks.codes_for(name))
@@ -67,8 +73,32 @@ def matching(column: Column, codes: tuple[str, ...]) -> Bools:
         else values["."][0]
         for text, values in zip(texts, spelled, strict=True)
     ]
+    if editions.since(2) and column.is_single_precision():
+        with np.errstate(over="ignore"):
+            numbers += np.array(numbers, np.float32).tolist()
     texts += [code for code, label in column.cells.labels.items() if label in texts]
     return among(column.cells.texts, texts) | (np.isin(column.numbers, numbers) & ~column.identifiers)
+
+
+def negatives(column: Column) -> dict[str, str]:
+    """Numbers in brackets, as accountants write a loss, each with the negative number that it would be."""
+    texts = column.cells.select(matches(column.cells.texts, BRACKETED))
+    if not texts:
+        return {}
+    read = read_numerals(pa.array([re.sub(r"[()%$€£ ]", "", text) for text in texts], TEXT)).values
+    sizes = np.where(np.isnan(read[column.decimal]), np.fmax(read["."], read[","]), read[column.decimal])
+    pairs = zip(texts, sizes.tolist(), strict=True)
+    return {text: as_text(0 - size) for text, size in pairs if not np.isnan(size)}
+
+
+def _with_negatives(column: Column, merges: dict[str, str]) -> Column:
+    """A number in brackets that is replaced by a number counts as that number."""
+    chosen = {old: new for old, new in merges.items() if re.fullmatch(BRACKETED, old)}
+    if not chosen:
+        return column
+    which, numbers = among(column.cells.texts, chosen), column.numbers.copy()
+    numbers[which] = read_numerals(pa.array(map(chosen.get, column.cells.select(which)), TEXT)).values["."]
+    return replace(column, numbers=numbers)
 
 
 def _rows(cells: tuple[tuple[int, str], ...], name: str) -> Positions:

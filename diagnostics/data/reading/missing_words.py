@@ -8,10 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from diagnostics.core.arrays import Bools
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.cells import as_mask, matches
 
 _ERROR_CELL = r"#(?:n/a|nv|n/d|div/0!|value!|wert!|valeur!|ref!|name\?|num!|null!|spill!|calc!)|err:5\d\d"
-MISSING_WORD = rf"(?i:na|n/a|n\.a\.?|<na>|-?nan|nat|null|\\n|\.|\?|-+|[−–—]|{_ERROR_CELL})"
+_MISSING_WORD = re.compile(rf"(?i:na|n/a|n\.a\.?|<na>|-?nan|nat|null|\\n|\.|\?|-+|[−–—]|{_ERROR_CELL})")
+# The World Bank's and the OECD's dots, Mplus's and Minitab's star, Eurostat's colon, and Stata's .a to .z.
+_MISSING_WORD_OR_SIGN = re.compile(rf"{_MISSING_WORD.pattern}|\.{{2,4}}|…|\*+|:|\.[a-z]")
 _NEVER_A_CATEGORY = re.compile(rf"(?i:{_ERROR_CELL})|<NA>|NaN|\\N")
 _SELDOM_A_CATEGORY = ("NA", "N/A", "n/a", "NULL", "nan", ".", "?")
 _PLACE = re.compile(r"(?i)region|countr|continent|nation|territor|market|\biso")
@@ -27,9 +30,13 @@ class Habits:
     bare_na: bool
 
 
+def missing_word() -> re.Pattern[str]:
+    return _MISSING_WORD_OR_SIGN if editions.since(2) else _MISSING_WORD
+
+
 def missing_words(texts: pa.Array) -> Bools:
     found = as_mask(pc.less_equal(pc.binary_length(texts), 8))
-    found[found] = matches(texts.filter(pa.array(found)), MISSING_WORD)
+    found[found] = matches(texts.filter(pa.array(found)), missing_word().pattern)
     return found
 
 

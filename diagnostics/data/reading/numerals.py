@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import ReadError
 from diagnostics.data.reading.cells import TEXT, Cells, Positions, as_mask, matches
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.missing_words import missing_words
 from diagnostics.data.reading.options import setting
 
@@ -138,7 +139,7 @@ def decimal_marks(
     ]
     in_file = set(shown) - {None}
     common = in_file.pop() if len(in_file) == 1 else None
-    marks, notes = [], []
+    marks, notes = [], list[str]()
     for cells, found, is_numeric, mark in zip(columns, numerals, numeric, shown, strict=True):
         if mark is None and is_numeric and found.two_way().any():
             example = cells.select(found.two_way())[0]
@@ -146,8 +147,11 @@ def decimal_marks(
             if common is None and ("," in example or delimiter == ";"):
                 value = found.values[mark][found.two_way()][0]
                 notes.append(
-                    f"'{example}' in '{cells.name}' can be read in two ways, and was read as {value:g}. "
-                    f"If that is wrong, set {setting('decimal')}."
+                    doubt(
+                        f"'{example}' in '{cells.name}' can be read in two ways, and was read as {value:g}. "
+                        f"If that is wrong, set {setting('decimal')}.",
+                        [cells.name],
+                    )
                 )
         marks.append(mark or common or ".")
     return marks, notes

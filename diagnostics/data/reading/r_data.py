@@ -13,18 +13,21 @@ from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, pa
 from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import quoted
+from diagnostics.data.reading import editions
 from diagnostics.data.reading.cells import (
     TEXT,
     Cells,
     Source,
     as_row_names,
     clean,
+    distinct_labels,
     named_sheet,
     nested_notes,
     other_sheets,
 )
 from diagnostics.data.reading.limits import check_shape
 from diagnostics.data.reading.options import ReadOptions
+from diagnostics.data.reading.r_objects import unserialize
 
 _NUMERIC = (RObjectType.INT, RObjectType.REAL, RObjectType.LGL)
 _LATEST_SECOND = 2.5e11
@@ -33,16 +36,12 @@ _SECONDS = {"Date": 86_400, "POSIXct": 1}
 
 def read_r(content: bytes, options: ReadOptions) -> Source:
     is_workspace = content.startswith(b"RD")
-    constructors = {
-        name: _bounded(build) if name.startswith(b"compact") else build
-        for name, build in DEFAULT_ALTREP_MAP.items()
-    }
-    with warnings.catch_warnings(action="ignore"):
-        root = parse_data(
-            content, altrep_constructor_dict=constructors, extension=".rda" if is_workspace else ".rds"
-        ).object
+    root = unserialize(content) if editions.since(2) else _first_edition(content, is_workspace)
     objects = dict(_pairs(root)) if is_workspace else {"": root}
     frames = {name: item for name, item in objects.items() if "data.frame" in _classes(item)}
+    if not frames and editions.since(2):
+        frames = dict(_frames_in_lists(objects))
+        is_workspace = True
     if not frames:
         raise ReadError("The R file holds no data frame. Convert the data with as.data.frame() and save it.")
     sheets = tuple(frames) if is_workspace else ()
@@ -71,6 +70,27 @@ def read_r(content: bytes, options: ReadOptions) -> Source:
     )
     summary = ["an R file", *([f"data frame '{name}'"] if name else [])]
     return Source(columns, resolved, summary, notes, row_names, sheets, marks_missing=True)
+
+
+def _frames_in_lists(objects: dict[str, RObject]) -> Iterator[tuple[str, RObject]]:
+    """Those of plain lists. A fitted model's frame has lost its incomplete cases, so it is not offered."""
+    for name, item in objects.items():
+        if item.info.type is RObjectType.VEC and not _classes(item):
+            names = _texts(dict(_pairs(item.attributes)).get("names"))
+            for place, part in enumerate(item.value):
+                if "data.frame" in _classes(part):
+                    yield f"{name}${(names and names[place]) or place + 1}".lstrip("$"), part
+
+
+def _first_edition(content: bytes, is_workspace: bool) -> RObject:
+    constructors = {
+        name: _bounded(build) if name.startswith(b"compact") else build
+        for name, build in DEFAULT_ALTREP_MAP.items()
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return parse_data(
+            content, altrep_constructor_dict=constructors, extension=".rda" if is_workspace else ".rds"
+        ).object
 
 
 def _bounded(build: Callable[[RObject], Any]) -> Callable[[RObject], Any]:
@@ -129,6 +149,8 @@ def _column(name: str, vector: RObject) -> Cells:
     description = next(iter(_texts(attributes.get("label"))), None) or ""
     if vector.info.type is RObjectType.STR:
         cells = Cells.of(name, pa.array(_texts(vector), TEXT))
+        if editions.since(2):
+            cells = _with_text_labels(cells, attributes)
     else:
         cells = _numeric_column(name, vector, attributes)
     return replace(cells, description=description)
@@ -155,6 +177,15 @@ def _numeric_column(name: str, vector: RObject, attributes: dict[str, RObject]) 
     return _with_labels(Cells.of_numbers(name, numbers), numbers, attributes)
 
 
+def _with_text_labels(cells: Cells, attributes: dict[str, RObject]) -> Cells:
+    declared = {clean(text) for text in _texts(attributes.get("na_values")) if text}
+    labels = {}
+    if codes := attributes.get("labels"):
+        pairs = zip(_texts(codes), _texts(dict(_pairs(codes.attributes)).get("names")), strict=False)
+        labels = {clean(code): clean(label) for code, label in pairs if code and label}
+    return replace(cells, labels=distinct_labels(labels), declared_missing=frozenset(declared))
+
+
 def _with_labels(cells: Cells, numbers: Floats, attributes: dict[str, RObject]) -> Cells:
     """The labels and user-defined missing values that haven brings along from SPSS and Stata."""
 
@@ -171,4 +202,6 @@ def _with_labels(cells: Cells, numbers: Floats, attributes: dict[str, RObject]) 
     if (codes := attributes.get("labels")) and codes.info.type in _NUMERIC:
         names = _texts(dict(_pairs(codes.attributes)).get("names"))
         labels = {code: label for code, label in zip(spelled(_numbers(codes)), names, strict=False) if label}
+    if editions.since(2):
+        labels = distinct_labels({code: clean(label) for code, label in labels.items()})
     return replace(cells, labels=labels, declared_missing=frozenset(spelled(np.unique(numbers[declared]))))

@@ -1,6 +1,8 @@
 """A file that has been read, and the tables that it gives under the user's marks."""
 
 import os
+import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.errors import ReadError
+from diagnostics.core.notes import Note
 from diagnostics.core.phrases import counted, listing, quoted, require_path, suggestion
 from diagnostics.data.reading import editions, limits
 from diagnostics.data.reading.advice import Advice, account, advise
 from diagnostics.data.reading.cells import Source, matches
 from diagnostics.data.reading.columns import interpret
 from diagnostics.data.reading.declarations import declared_marks
+from diagnostics.data.reading.doubts import doubt, doubts_among
 from diagnostics.data.reading.formats import read_source
-from diagnostics.data.reading.marking import MarkedColumn, mark_column, matching
+from diagnostics.data.reading.marking import BRACKETED, MarkedColumn, mark_column, matching
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.options import ReadOptions
 
@@ -63,7 +67,8 @@ class Reading:
         self.summary = (
             f"Read {counted(rows, 'row')} and {counted(len(columns), 'column')} from {', '.join(phrases)}."
         )
-        self.notes = (*source.notes, *notes)
+        self.notes = tuple(map(str, (*source.notes, *notes)))
+        self._doubts_on_file = doubts_among((*source.notes, *notes))
         self.sheets = source.sheets
 
     def table(self, marks: Marks = _NO_MARKS) -> pd.DataFrame:
@@ -193,6 +198,11 @@ class Reading:
             return replace(marks, unmarked=tuple(set(marks.unmarked) ^ cell))
         return replace(marks, marked=tuple(set(marks.marked) ^ cell))
 
+    def _doubts(self, marks: Marks = _NO_MARKS) -> list[Note]:
+        """Every guess and open suggestion that could change the numbers. `terms` has the columns concerned."""
+        suggested = (doubt(each.message, [each.column]) for each in self.suggestions(marks))
+        return [*self._doubts_on_file, *suggested]
+
     def _guesses(self) -> ReadOptions:
         """`options`, with the decimal mark also where only columns of whole numbers leave it open."""
         marks = {
@@ -229,7 +239,10 @@ class Reading:
             columns = self._columns.values() if name is None else [self._columns[name]]
             if not any(matching(column, (code,)).any() for column in columns):
                 notes.append(f"The code '{code}' matches no cell{'' if name is None else f' of {name!r}'}.")
-        if merged := dict.fromkeys(name for name, _, _ in marks.merged):
+        negated = {name: None for name, old, _ in marks.merged if re.fullmatch(BRACKETED, old)}
+        if negated:
+            notes.append(f"Numbers in brackets were replaced in {quoted(negated)}.")
+        if merged := dict.fromkeys(name for name, _, _ in marks.merged if name not in negated):
             notes.append(f"Levels were merged in {quoted(merged)}.")
         return notes
 
@@ -302,7 +315,8 @@ def read_table(
 ) -> pd.DataFrame:
     r"""Read a table from delimited text, a workbook, or an SPSS, Stata, SAS, R or Parquet file.
 
-    Whatever is left at None is guessed, and the notes say how.
+    Whatever is left at None is guessed, and the notes say how. A doubt that could change the numbers is
+    also given as a warning.
 
     Parameters
     ----------
@@ -358,7 +372,11 @@ def read_table(
     )
     marks = declared_marks(missing, kinds, keep, merge)
     content = read_content(path)
-    return load(content, Path(path).name, options).table(marks)
+    reading = load(content, Path(path).name, options)
+    table = reading.table(marks)
+    for note in reading._doubts(marks):
+        warnings.warn(str(note), stacklevel=2)
+    return table
 
 
 def read_content(path: str | os.PathLike[str]) -> bytes:

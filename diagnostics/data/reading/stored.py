@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 from diagnostics.core.errors import DiagnosticsError, ReadError
 from diagnostics.core.phrases import counted
 from diagnostics.data.reading.cells import TEXT
-from diagnostics.data.reading.limits import check_expanded, check_shape
+from diagnostics.data.reading.doubts import doubt
+from diagnostics.data.reading.isolation import Crashed, isolated
+from diagnostics.data.reading.limits import MAX_UPLOAD_BYTES, check_expanded, check_shape
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.options import ReadOptions
 from diagnostics.data.reading.reading import Reading
@@ -62,6 +64,7 @@ def store(reading: Reading, marks: Marks, table: pd.DataFrame) -> bytes:
         "options": reading._guesses().to_dict(),
         "marks": marks.to_dict(),
         "notes": table.attrs["notes"][1:],  # the first is the summary
+        "doubts": [(note, note.terms) for note in reading._doubts(marks)],
         "labels": table.attrs.get("labels", {}),
     }
     file = pa.BufferOutputStream()
@@ -83,15 +86,26 @@ class StoredReading(Reading):
 
     def __init__(self, content: bytes) -> None:
         try:
-            table, about = _parse(content)
+            table, about = isolated("The stored table", MAX_UPLOAD_BYTES, _parse, content)
             self.options, self._marks = (
                 ReadOptions.from_dict(about["options"]),
                 Marks.from_dict(about["marks"]),
             )
             self.notes, labels = tuple(map(str, about["notes"])), dict(about["labels"])
+            self._doubts_on_file = [
+                doubt(str(text), map(str, names)) for text, names in about.get("doubts", ())
+            ]
         except DiagnosticsError:
             raise
-        except (pa.ArrowException, OSError, LookupError, TypeError, ValueError, AttributeError) as error:
+        except (
+            Crashed,
+            pa.ArrowException,
+            OSError,
+            LookupError,
+            TypeError,
+            ValueError,
+            AttributeError,
+        ) as error:
             raise ReadError("The stored table cannot be read.") from error
         size = f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}"
         self.summary, self.sheets = f"Read {size} from the table stored in the saved analysis.", ()

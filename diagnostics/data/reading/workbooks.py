@@ -12,6 +12,7 @@ import python_calamine as calamine
 from diagnostics.core.errors import ReadError
 from diagnostics.core.phrases import counted
 from diagnostics.data.reading.cells import TEXT, Source, as_text, is_number, named_sheet, other_sheets
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.grid import Grid
 from diagnostics.data.reading.layout import cut_table
 from diagnostics.data.reading.limits import check_expanded, check_shape
@@ -20,9 +21,13 @@ from diagnostics.data.reading.options import ReadOptions
 from diagnostics.data.reading.xls_errors import xls_error_notes
 from diagnostics.data.reading.xlsx_cells import Oddities, inspect_sheet
 
+_WORKBOOK_STREAMS = ("Workbook", "EncryptedPackage")
+
 
 def read_workbook(content: bytes, options: ReadOptions) -> Source:
     archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+    if archive is None and not any(stream.encode("utf-16-le") in content for stream in _WORKBOOK_STREAMS):
+        _refuse_other_document(content)
     kind = "an Excel workbook" if archive is None else _zipped_kind(archive)
     try:
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -47,6 +52,11 @@ def read_workbook(content: bytes, options: ReadOptions) -> Source:
         notes=[*notes, *source.notes, *errors, *oddities.notes(), *_merged_notes(sheet, source.options)],
         sheets=names,
     )
+
+
+def _refuse_other_document(content: bytes) -> None:
+    if any(stream.encode("utf-16-le") in content for stream in ("WordDocument", "PowerPoint Document")):
+        raise ReadError("The file is a Word or PowerPoint document. Save the table as CSV or xlsx.")
 
 
 def _zipped_kind(archive: zipfile.ZipFile) -> str:
@@ -87,7 +97,8 @@ def _grid(sheet: Any, oddities: Oddities) -> Grid:
             rows[row][column] = error
     stored = np.fromiter((is_number(value) for row in rows for value in row), dtype=bool)
     texts = pa.array(([as_text(value) for value in row] for row in rows), pa.large_list(TEXT), size=len(rows))
-    return Grid.of(texts, stored)
+    merged = tuple((top, left, right) for (top, left), (_, right) in sheet.merged_cell_ranges or ())
+    return replace(Grid.of(texts, stored), merged=merged)
 
 
 def _merged_notes(sheet: Any, options: ReadOptions) -> list[str]:
@@ -96,6 +107,8 @@ def _merged_notes(sheet: Any, options: ReadOptions) -> list[str]:
     if not rows:
         return []
     return [
-        f"The data has {counted(len(rows), 'range')} of merged cells, from row {min(rows)} of the sheet. "
-        "Only the first cell of a range holds the value; the others were read as missing."
+        doubt(
+            f"The data has {counted(len(rows), 'range')} of merged cells, from row {min(rows)} of the sheet. "
+            "Only the first cell of a range holds the value; the others were read as missing."
+        )
     ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from diagnostics.core.phrases import listing
+from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.limits import check_expanded, check_shape
 
 _FILLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
@@ -28,8 +29,10 @@ class Oddities:
         if not self.uncalculated:
             return []
         return [
-            f"Formulas with no saved result were read as missing: {listing(self.uncalculated)}. "
-            "Open the workbook in a spreadsheet and save it again."
+            doubt(
+                f"Formulas with no saved result were read as missing: {listing(self.uncalculated)}. "
+                "Open the workbook in a spreadsheet and save it again."
+            )
         ]
 
 
