@@ -8,6 +8,7 @@ import diagnostics as dx
 from diagnostics.data.reading import editions, formats, layout, numerals
 from diagnostics.models import engines
 
+NEXT = editions.LATEST + 1
 VERSION_1 = Path(__file__).parent / "export" / "version-1.stalactite"
 RELEASED = Path(__file__).parent / "released" / "saved"
 AMBIGUOUS = b"y;x\n1,234;52\n2,105;23\n3,377;27\n1,920;29\n4,002;31\n2,640;45\n"
@@ -37,20 +38,22 @@ def rewritten(file, change=lambda _: None, **members):
 
 
 def guess_thousands(monkeypatch, gated):
-    """1,234 becomes 1234: in a second edition, or by mistake in all."""
+    """1,234 becomes 1234: in the next edition, or by mistake in all."""
     usual = numerals._customary_mark
     if gated:
-        monkeypatch.setattr(editions, "LATEST", 2)
+        monkeypatch.setattr(editions, "LATEST", NEXT)
     monkeypatch.setattr(
-        numerals, "_customary_mark", lambda *given: usual(*given) if gated and not editions.since(2) else "."
+        numerals,
+        "_customary_mark",
+        lambda *given: usual(*given) if gated and not editions.since(NEXT) else ".",
     )
 
 
 def skip_a_row(monkeypatch):
-    """A second edition takes the first row of data for a row of units."""
+    """The next edition takes the first row of data for a row of units."""
     usual = layout._has_units_row
-    monkeypatch.setattr(editions, "LATEST", 2)
-    monkeypatch.setattr(layout, "_has_units_row", lambda *given: editions.since(2) or usual(*given))
+    monkeypatch.setattr(editions, "LATEST", NEXT)
+    monkeypatch.setattr(layout, "_has_units_row", lambda *given: editions.since(NEXT) or usual(*given))
 
 
 def misread(monkeypatch):

@@ -6,7 +6,7 @@ import pytest
 
 import app
 import diagnostics as dx
-from diagnostics.data.reading import Marks, editions, load, marking, parquet, stored
+from diagnostics.data.reading import Marks, editions, formats, load, marking, stored
 from diagnostics.export import saved as saved_file
 from diagnostics.models.specification import DEFAULTS, Specification
 from diagnostics.study import notices
@@ -144,8 +144,8 @@ def test_marks_and_exclusions_follow_their_rows(tmp_path, monkeypatch):
 def test_records_keep_their_exclusions_only_if_they_can_be_matched(tmp_path, monkeypatch, rows, kept):
     table = pd.DataFrame({"y": Y, "x": [52, 23, 27, 29, 31, 45]}, range(1, 7))
     dx.analyse(table, "y ~ x", exclude=[4]).save(tmp_path / "a.stalactite")
-    other, usual = table.assign(y=table.y * 2)[rows].to_parquet(index=True), parquet.read_parquet
-    monkeypatch.setattr(parquet, "read_parquet", lambda _, options: usual(other, options))
+    other, usual = table.assign(y=table.y * 2)[rows].to_parquet(index=True), formats._read_unpacked
+    monkeypatch.setattr(formats, "_read_unpacked", lambda _, *given: usual(other, *given))
     report = dx.analyse(tmp_path / "a.stalactite")
     assert ("drops 1 exclusion" in said(report)["reading"]) == (not kept)
     assert report.updated("reading").fit.set_aside.index.tolist() == kept

@@ -77,8 +77,8 @@ def _brackets(marked: MarkedColumn) -> Iterator[Advice]:
     if which.any() and mostly(which | column.is_value(), marked.counts > 0, marked.counts):
         example = column.cells.select(which)[0]
         yield Advice(
-            f"'{name}' has numbers in brackets in {counted(marked.counts[which].sum(), 'cell')}. Accounts write "
-            f"negative numbers so: '{example}' would be {found[example].replace('-', '−')}. "
+            f"'{name}' has numbers in brackets in {counted(marked.counts[which].sum(), 'cell')}. "
+            f"Accounts write negative numbers so: '{example}' would be {found[example].replace('-', '−')}. "
             "The column stays text until they are read that way.",
             "Read as negative numbers",
             lambda marks: marks.with_merged(name, marks.merged_in(name) | found),

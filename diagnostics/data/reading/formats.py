@@ -50,7 +50,6 @@ _BINARY_SUFFIXES = {
 }
 _LAYOUT_OPTIONS = ("delimiter", "quote", "header_row", "first_row", "last_row", "sheet", "encoding")
 _UNSUPPORTED = re.compile(r"(?i)unsupported|not (?:yet )?(?:supported|implemented|built)")
-_PARQUET_EXPANSION = 10
 
 
 def read_source(content: bytes, name: str, options: ReadOptions) -> Source:
@@ -134,9 +133,8 @@ def _work(content: bytes, kind: str) -> int:
     if content.startswith(b"PK"):
         with contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
             return sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    # Parquet and zsav compress their values, and a few bytes may stand for a whole column.
     packs = kind == "parquet" or content.startswith(b"$FL3")
-    return _PARQUET_EXPANSION * (len(content) + limits.MEGABYTE) if packs else len(content)
+    return limits.packed_size(len(content)) if packs else len(content)
 
 
 def _guarded(name: str, size: int, parse: Callable[..., Result], *arguments: object) -> Result:

@@ -138,9 +138,9 @@ def _refuse_spare_names(grid: Grid, header: int, rows: slice) -> None:
     if names > fields > 0:
         raise ReadError(
             f"The header in row {header + 1}, '{grid.quotation(header)}', has {names} words, but the rows "
-            f"have {counted(fields, 'value')}, so the names cannot be matched with the columns. Put quotation "
-            f"marks around a name that has a space. If that row is a title, set {setting('header_row')} to 0 "
-            f"and {setting('first_row')} to {rows.start + 1}."
+            f"have {counted(fields, 'value')}, so the names cannot be matched with the columns. "
+            "Put quotation marks around a name that has a space. If that row is a title, "
+            f"set {setting('header_row')} to 0 and {setting('first_row')} to {rows.start + 1}."
         )
 
 
@@ -204,8 +204,8 @@ def _notes_on_extent(
         notes += summary_doubts(grid, first, last)
     if options.first_row is None and header is not None and may_be_header(grid, first):
         text = (
-            f"Row {first + 1} of the file, '{grid.quotation(first)}', counts as a case, but may be part of the "
-            f"header. To leave it out, set {setting('first_row')} to {first + 2}."
+            f"Row {first + 1} of the file, '{grid.quotation(first)}', counts as a case, but may be part "
+            f"of the header. To leave it out, set {setting('first_row')} to {first + 2}."
         )
         notes.append(doubt(text))
     if empty := (np.flatnonzero(grid.reach[first : last + 1] == 0) + first + 1).tolist():

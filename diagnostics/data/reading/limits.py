@@ -19,6 +19,11 @@ def allowance(size: int) -> tuple[float, float]:
     return seconds, min(PARSING_BYTES + BYTES_PER_BYTE * size, MOST_PARSING_BYTES)
 
 
+def packed_size(size: int) -> int:
+    """What to allow for in Parquet and zsav, where a few bytes may stand for a whole column."""
+    return 10 * (size + MEGABYTE)
+
+
 def check_size(size: int) -> None:
     if size > MAX_UPLOAD_BYTES:
         raise ReadError(

@@ -148,8 +148,8 @@ def decimal_marks(
                 value = found.values[mark][found.two_way()][0]
                 notes.append(
                     doubt(
-                        f"'{example}' in '{cells.name}' can be read in two ways, and was read as {value:g}. "
-                        f"If that is wrong, set {setting('decimal')}.",
+                        f"'{example}' in '{cells.name}' can be read in two ways, "
+                        f"and was read as {value:g}. If that is wrong, set {setting('decimal')}.",
                         [cells.name],
                     )
                 )

@@ -34,6 +34,15 @@ class _Examined:
     advice: tuple[Advice, ...]
 
 
+def _codes(marked: MarkedColumn) -> dict[str, str]:
+    """The numbers behind the labels of a column that was read as categories."""
+    cells = marked.column.cells
+    if marked.kind != "categorical" or not cells.labels or not cells.stored.any():
+        return {}
+    present = set(cells.select(marked.counts > 0))
+    return {label: code for code, label in cells.labels.items() if code in present}
+
+
 class Reading:
     r"""A parsed file, made by `load`. Nothing changes it afterwards, so threads may share it.
 
@@ -104,6 +113,8 @@ class Reading:
         labels = {name: column.cells.description for name, column in self._columns.items()}
         if any(labels.values()):
             table.attrs["labels"] = {name: label for name, label in labels.items() if label}
+        if codes := {name: found for name, each in examined.items() if (found := _codes(each.marked))}:
+            table.attrs["codes"] = codes
         return table
 
     def suggestions(self, marks: Marks = _NO_MARKS) -> list[Suggestion]:
@@ -199,7 +210,7 @@ class Reading:
         return replace(marks, marked=tuple(set(marks.marked) ^ cell))
 
     def _doubts(self, marks: Marks = _NO_MARKS) -> list[Note]:
-        """Every guess and open suggestion that could change the numbers. `terms` has the columns concerned."""
+        """The guesses and open suggestions that could change the numbers; `terms` has their columns."""
         suggested = (doubt(each.message, [each.column]) for each in self.suggestions(marks))
         return [*self._doubts_on_file, *suggested]
 

@@ -37,10 +37,17 @@ def with_header_aligned(text: str, options: ReadOptions) -> tuple[str, ReadOptio
             titles = [_GLUE.join(re.sub("[\"']", "", line).split()) for line in lines[:place]]
             text = "\n".join([*titles, " ".join(names), *lines[place + 1 :], rest])
             shown = ", ".join(f"'{name}'".replace(_GLUE, " ") for name in names)
+            if options.first_row is None and place == above[-1] and _is_gap(lines[place + 1 : start]):
+                options = replace(options, first_row=start + 1)
             return text, replace(options, header_row=place + 1), [f"{note}{shown}."]
         if len(_FIELD.findall(lines[place])) in (width, width - 1) and not re.search(r"[(\[]", lines[place]):
             break  # an ordinary header, and not a row of units
     return text, options, []
+
+
+def _is_gap(lines: list[str]) -> bool:
+    """Whether there are lines, and all are empty or ruled."""
+    return bool(lines) and all(re.fullmatch(r"\s*(?:[-=_]{3}[-=_\s]*)?", line) for line in lines)
 
 
 def _data_block(lines: list[str]) -> tuple[int, int]:

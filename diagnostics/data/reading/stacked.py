@@ -115,7 +115,7 @@ def _has_parts(grid: Grid, row: int) -> bool:
     gaps = any(part and not name for name, part in zip(upper[start:], lower[start:], strict=True))
     repeats = filled(upper) > len(set(upper) - {""})
     first = next(place for place in range(len(upper)) if upper[place] or lower[place])
-    no_case = not lower[first] and all(len(each) > first and each[first] for each in below[:5])
+    no_case = not lower[first] and all(len(each) > first and each[first] for each in below[-5:])
     if no_case and _PLACEHOLDERS & {*lower} and not _recurs(lower, below):
         return True
     if not (gaps or repeats) or (not gaps and is_units_row(lower, columns)):
@@ -123,6 +123,8 @@ def _has_parts(grid: Grid, row: int) -> bool:
     words, values = tally(lower, columns, Look.WORDS), tally(lower, columns, Look.VALUE)
     if not values:
         return (words > 1 and 2 * words >= len(columns)) or (no_case and not _recurs(lower, below))
+    if Look.VALUE in map(look, upper):
+        return False
     # Numbers as parts, such as years or doses: every group has the same ones.
     groups: dict[str, list[str]] = {}
     for name, part in zip(_spread(grid, row, upper, lower), lower, strict=True):
@@ -133,6 +135,7 @@ def _has_parts(grid: Grid, row: int) -> bool:
     years = bool(parts) and all(map(_YEAR.fullmatch, numbers)) and not _recurs(lower, below)
     alike = len(parts) > 1 and len(set(parts)) == 1 and all(a != b for a, b in pairwise(parts[0]))
     headed = no_case or (not upper[first] and look(lower[first]) is Look.WORDS)
+    alike = alike and (no_case or years or first in columns)
     merged = any(top == row for top, _, _ in grid.merged)
     return (alike and (headed or years)) or (years and headed) or (merged and no_case and bool(parts))
 
@@ -148,6 +151,6 @@ def _spread(grid: Grid, row: int, upper: list[str], lower: list[str]) -> list[st
 
 
 def _joined(grid: Grid, top: int, rows: list[list[str]]) -> list[str]:
-    levels = [_spread(grid, top + place, *pair) for place, pair in enumerate(pairwise(rows))]
+    levels = [_spread(grid, top + place, row, rows[-1]) for place, row in enumerate(rows[:-1])]
     parts = ["" if part in _PLACEHOLDERS else part for part in rows[-1]]
     return ["_".join(dict.fromkeys(filter(None, column))) for column in zip(*levels, parts, strict=True)]

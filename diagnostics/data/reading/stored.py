@@ -15,7 +15,7 @@ from diagnostics.core.phrases import counted
 from diagnostics.data.reading.cells import TEXT
 from diagnostics.data.reading.doubts import doubt
 from diagnostics.data.reading.isolation import Crashed, isolated
-from diagnostics.data.reading.limits import MAX_UPLOAD_BYTES, check_expanded, check_shape
+from diagnostics.data.reading.limits import check_expanded, check_shape, packed_size
 from diagnostics.data.reading.marks import Marks, Suggestion
 from diagnostics.data.reading.options import ReadOptions
 from diagnostics.data.reading.reading import Reading
@@ -86,7 +86,7 @@ class StoredReading(Reading):
 
     def __init__(self, content: bytes) -> None:
         try:
-            table, about = isolated("The stored table", MAX_UPLOAD_BYTES, _parse, content)
+            table, about = isolated("The stored table", packed_size(len(content)), _parse, content)
             self.options, self._marks = (
                 ReadOptions.from_dict(about["options"]),
                 Marks.from_dict(about["marks"]),

@@ -108,7 +108,7 @@ def _merged_notes(sheet: Any, options: ReadOptions) -> list[str]:
         return []
     return [
         doubt(
-            f"The data has {counted(len(rows), 'range')} of merged cells, from row {min(rows)} of the sheet. "
-            "Only the first cell of a range holds the value; the others were read as missing."
+            f"The data has {counted(len(rows), 'range')} of merged cells, from row {min(rows)} "
+            "of the sheet. Only the first cell of a range holds the value; the others were read as missing."
         )
     ]

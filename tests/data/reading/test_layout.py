@@ -93,7 +93,10 @@ def test_same_table_as_the_clean_twin(text):
         ("Export:,today\nBy:,me\n\na,b\n1,2\n3,4\n5,6\n", {"a": [1, 3, 5], "b": [2, 4, 6]}),
         ("Title\n1,2,3\n4,5,6\n", {"column_1": [1, 4], "column_2": [2, 5], "column_3": [3, 6]}),
         ("a,b\nx;y;z,1\nu;v;w,2\n", {"a": ["x;y;z", "u;v;w"], "b": [1, 2]}),
-        ("id,Visit,\n,sbp,dbp\n1,120,80\n2,130,85\n", {"id": [1, 2], "sbp": [120, 130], "dbp": [80, 85]}),
+        (
+            "id,Visit,\n,sbp,dbp\n1,120,80\n2,130,85\n",
+            {"id": [1, 2], "Visit_sbp": [120, 130], "Visit_dbp": [80, 85]},
+        ),
     ],
 )
 def test_awkward_tables(text, expected):

@@ -1,0 +1,21 @@
+# Writes the R files of tests/data/reading/r. Run it from the project's root.
+setwd("tests/data/reading/r")
+labelled <- function(x, ...) structure(x, ..., class = c("haven_labelled_spss", "haven_labelled"))
+trial <- data.frame(y = c(1.2, 2.3, 2.9, NA, 5.1, 5.8), rank = 6:1, name = as.character(11:16))
+trial$sorted <- sort(c(3, 1, 2, 6, 5, 4))
+trial$sex <- labelled(rep(c("M", "F", "X"), 2), labels = c(Male = "M", Female = "F", Refused = "X"), na_values = "X")
+trial$arm <- labelled(c(1, 2, 3, 1, 2, 3), labels = c(control = 1, other = 2, other = 3))
+model <- glm(y ~ rank, data = trial)
+bytes <- as.raw(1:5)
+compiled <- compiler::cmpfun(function(x, ...) for (i in x) if (i > 1) sum(i, 2i))
+place <- new.env()
+place$base <- .BaseNamespaceEnv
+package <- as.environment("package:stats")
+class <- methods::getClass("numeric")
+objects <- c("model", "bytes", "compiled", "place", "package", "class", "trial")
+suppressWarnings({
+  save(list = objects, file = "workspace.RData", compress = "xz")
+  save(list = objects, file = "ascii.RData", ascii = TRUE, compress = "xz")
+  save(list = objects, file = "version2.RData", version = 2, compress = "xz")
+})
+saveRDS(list(note = "made up", trial = trial), "list.rds")
