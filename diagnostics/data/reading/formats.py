@@ -150,6 +150,11 @@ def _explained(name: str, parse: Callable[..., Result], *arguments: object) -> R
     except (DiagnosticsError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library has errors of its own, and a Rust panic is no Exception
+        if str(error).startswith("Invalid file, or"):  # ReadStat cannot tell which
+            raise ReadError(
+                f"'{name}' cannot be read: it either uses a feature that is not supported, or is damaged. "
+                "Save it again, or save the table as CSV or xlsx."
+            ) from error
         if isinstance(error, NotImplementedError | RecursionError) or _UNSUPPORTED.search(str(error)):
             raise ReadError(
                 f"'{name}' uses a version or a feature of its format that is not supported. "

@@ -19,7 +19,7 @@ def has_labelled_data(text: str) -> bool:
     return any(
         line.startswith("Data:")
         and (below := " ".join(lines[place + 1 : place + 4]).split())
-        and all(look(word) is not Look.WORDS for word in below)
+        and all(look(word) is not Look.WORDS and "," not in word for word in below)
         for place, line in enumerate(lines)
     )
 

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from diagnostics.data.reading.grid import Grid, Look, filled, look, tally, value_columns
 from diagnostics.data.reading.header import is_units_row
 
@@ -26,6 +28,8 @@ class Header:
 
 def top_of_header(grid: Grid, row: int) -> int:
     """The header's first row, where `row` holds names that are incomplete without those above."""
+    if _has_import_ids(grid, row):
+        return min(np.flatnonzero(grid.reach[:row])[-2:].tolist(), default=row)
     for _ in range(_MOST_ROWS - 1):
         if not row:
             break
@@ -58,8 +62,9 @@ def read_header(grid: Grid, top: int, stop: int) -> Header | None:
         certain = _has_import_ids(grid, top + 2) or _is_qualtrics(upper, lower)
         if certain or _describes(lower, _below(grid, top + 1)):
             labels, last = [" ".join(label.split()) for label in lower], top + 1
-    if last + 1 < stop and _has_import_ids(grid, last + 1):
-        last, certain = last + 1, True
+    for row in range(last + 1, stop):
+        if _has_import_ids(grid, row):
+            last, certain = row, True
     return Header(grid.row(top), labels, last, False, certain) if last > top else None
 
 

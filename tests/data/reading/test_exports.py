@@ -28,6 +28,7 @@ def settled(content, name="table.csv"):
     return reading
 
 
+IMPORT_IDS = ",".join(f'"{{""ImportId"":""QID{place}""}}"' for place in range(5)) + "\n"
 NIST = """NIST/ITL StRD
 Dataset Name:  Made up (a "test, with commas, and more, of them)
 Data:          1 Response Variable (y)
@@ -96,7 +97,7 @@ def test_merged_cells_say_how_far_a_group_reaches():
     assert (list(table), cells(table.Rain)) == (["Site", "Yield_2019", "Yield_2020", "Rain"], X)
 
 
-@pytest.mark.parametrize("ids", ["", ",".join(['"{""ImportId"":""QID1""}"'] * 5) + "\n"])
+@pytest.mark.parametrize("ids", ["", IMPORT_IDS, "\n" + IMPORT_IDS])
 def test_qualtrics_questions_become_labels(ids):
     header = "StartDate,Progress,ResponseId,Q1,Q2\nStart Date,Progress,Response ID,Your age?,Your score?\n"
     reading = settled(header + ids + body("2024-03-0{i} 10:00:00,9{z},R_{i},{x},{y}"))
