@@ -7,6 +7,7 @@ from callbacks.panels import Panel
 from callbacks.services.results import digest
 from callbacks.session import Session
 from diagnostics.core.notes import WARNINGS
+from diagnostics.data.reading.doubts import for_the_page
 from diagnostics.questions import exclusions
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.study import notices
@@ -25,7 +26,7 @@ def render_differences(session: Session) -> Any:
 
 
 def render_doubts(session: Session) -> Any:
-    messages = [doubt.message for doubt in session.reading.suggestions(session.analysis.marks)]
+    messages = list(map(for_the_page, notices.doubts(session)))
     return None if session.option(_SEEN) == digest(messages) else layout.doubts(messages)
 
 
@@ -51,7 +52,7 @@ PANELS = (
 @action("dismiss-doubts")
 def dismiss_doubts(session: Session, _: object, __: object) -> Analysis:
     """The Data tab and the report still list them."""
-    messages = [doubt.message for doubt in session.reading.suggestions(session.analysis.marks)]
+    messages = list(map(for_the_page, notices.doubts(session)))
     return session.analysis.with_option(_SEEN, digest(messages))
 
 

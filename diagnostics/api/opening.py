@@ -16,6 +16,7 @@ from diagnostics.core.phrases import listing, quoted
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.reading import Marks, ReadOptions, read_content
 from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
+from diagnostics.data.tables import as_frame, is_table
 from diagnostics.export import saved
 from diagnostics.models.request import require_cells
 from diagnostics.study.analysis import Analysis
@@ -29,9 +30,9 @@ def open_study(
     data: str | os.PathLike[str] | pd.DataFrame, reading: Mapping[str, Any]
 ) -> tuple[FileStudy, bool]:
     """The study, and whether it is a saved one. Any other has no model yet."""
-    if isinstance(data, pd.DataFrame):
+    if is_table(data):
         _refuse(reading, "A DataFrame is read already")
-        return _of_frame(data), False
+        return _of_frame(as_frame(data)), False
     content, name = read_content(data), Path(data).name
     if saved.is_saved(content, name):
         _refuse(reading, "A saved analysis says how its data is read")
@@ -65,6 +66,8 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.cat.rename_categories(level_name)
             marks = marks.with_kind(name, "categorical")
+        elif column.dtype.kind == "m":  # as `fit` counts a duration
+            column = column / pd.Timedelta(days=1)
         elif column.dtype.kind in "Ob":
             column = column.astype("str")
             marks = marks.with_kind(name, "text")

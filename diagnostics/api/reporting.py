@@ -14,6 +14,7 @@ from diagnostics.api.opening import READING, open_study
 from diagnostics.core.errors import OptionError
 from diagnostics.core.phrases import listing, require_path, suggestion
 from diagnostics.data.labels import case_labels, positions_of
+from diagnostics.data.tables import is_table
 from diagnostics.export import pictures, saved, style
 from diagnostics.export.options import with_option
 from diagnostics.export.tables import WRITERS
@@ -101,7 +102,7 @@ def analyse(
     if formula is not None:
         study.fit  # noqa: B018  (a mistake in the model is told now, and never saved)
         interest.term(study)
-    return Report(study, None if isinstance(data, pd.DataFrame) else Path(data), reopened)
+    return Report(study, None if is_table(data) else Path(data), reopened)
 
 
 def _with_model(analysis: Analysis, formula: Any, label: Any, keywords: Mapping[str, Any]) -> Analysis:

@@ -75,7 +75,7 @@ def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
     report = analyse(flags.file, flags.formula, exclude=exclude, term=flags.term, options=options, **keywords)
     for what in flags.update:
         report = report.updated(what)
-    doubts = [doubt.message for doubt in report._study.reading.suggestions(report._study.analysis.marks)]
+    doubts = list(map(str, notices.doubts(report._study)))
     if flags.list_figures:
         return repr(report.figures), doubts
     _write(report, flags)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from diagnostics.core.phrases import require_choice
-from diagnostics.data.reading import read_table
+from diagnostics.data.reading import load, read_content
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ def example(name: str) -> pd.DataFrame:
     """
     require_choice("name", name, EXAMPLES)
     chosen = EXAMPLES[name]
-    table = read_table(chosen.path)
+    table = load(read_content(chosen.path), chosen.path.name).table()
     table.attrs.update(
         formula=chosen.formula, label=chosen.label, options=dict(chosen.options), credit=chosen.credit
     )

@@ -21,6 +21,7 @@ from diagnostics.data.formula.roles import ROLES, Roles
 from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.formula.titles import display_names
 from diagnostics.data.labels import case_labels, positions_of
+from diagnostics.data.tables import as_frame, is_table
 from diagnostics.models import engines
 from diagnostics.models.base import Model
 from diagnostics.models.engine import Task
@@ -45,10 +46,12 @@ class Request:
     @classmethod
     def of(cls, table: pd.DataFrame, specification: Specification, exclude: Cases, **values: Any) -> Request:
         """`values` holds the roles that are given as a value for each row, and so are in no specification."""
-        if not isinstance(table, pd.DataFrame):
+        if not is_table(table):
             raise OptionError(
-                f"The table must be a pandas DataFrame, not {type(table).__name__}; see read_table."
+                f"The table must be a pandas DataFrame, or a polars or Arrow table, "
+                f"not {type(table).__name__}; see read_table."
             )
+        table = as_frame(table)
         require_cells(table)
         labels, notes = case_labels(table, specification.label)
         given = {role: values.get(role, getattr(specification, role)) for role in ROLES}

@@ -105,7 +105,8 @@ def _findings(study: Study) -> list[Block]:
             sentences.append(str(target.finding(study, on)))
         except DiagnosticsError as error:
             caveats.append(f"Influence on {on.title} is not computed. {error}")
-    return [Bullets(sentences), *small_print(caveats)]
+    doubts = [Paragraph(f"Check the data: {doubt}") for doubt in notices.doubts(study)]
+    return [*doubts, Bullets(sentences), *small_print(caveats)]
 
 
 def _missing_data(study: Study) -> list[Block]:

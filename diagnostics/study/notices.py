@@ -29,6 +29,11 @@ _ERROR_KINDS = STANDARD_ERRORS | {"corrected": "corrected for sample size"}
 _TOLERANCE = 1e-5  # in standard errors: another processor stops an iteration a little sooner or later
 
 
+def doubts(study: Study) -> list[Note]:
+    """What is unsure in the reading of the file, and could change the numbers."""
+    return study.reading._doubts(study.analysis.marks)
+
+
 def differences(study: Study) -> list[Note]:
     analysis, origin, notes = study.analysis, study.analysis.origin, []
     if origin is None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.errors import DataError, DiagnosticsError
+from diagnostics.data.bookkeeping import bookkeeping
 from diagnostics.data.formula.pickers import Pick, Picks
 from diagnostics.data.reading import stray_texts
 from diagnostics.models.specification import Specification
@@ -97,7 +98,8 @@ def propose_label(table: pd.DataFrame) -> str | None:
 def propose_formula(table: pd.DataFrame, label: str | None, response: str | None = None) -> str:
     """A model that can be fitted, with no identifier in it; "" if no column could be a response."""
     sample = table.iloc[:: 1 + len(table) // _TRIAL_ROWS]
-    varied = [name for name in table if name != label and sample[name].nunique() > 1]
+    unwanted = {label, *bookkeeping(table)}
+    varied = [name for name in table if name not in unwanted and sample[name].nunique() > 1]
     usable = [name for name in varied if not (is_identifier(table[name]) or _names_clusters(table[name]))]
     usable = [name for name in usable if not _CALENDAR.issuperset(_words(name) or ["x"])] or usable
     usable = [name for name in usable if sample[name].notna().mean() >= 0.5] or usable

@@ -162,9 +162,13 @@ class Evaluator:
             return np.where(values.isna(), np.nan, values == True)  # noqa: E712
         self.refuse_stray_texts(node)
         hint = " As a response, it takes the binomial family." if len(values.categories) == 2 else ""
+        if codes := self.table.attrs.get("codes", {}).get(node.name):
+            shown = listing(f"{code} for '{label}'" for label, code in codes.items())
+            hint += (
+                f" The file has numeric codes for them: {shown}. To use those, read the column as numeric."
+            )
         raise DataError(
-            f"'{node.name}' holds categories ({quoted(values.categories[:3])}), "
-            f"where a number is needed.{hint}"
+            f"'{node.name}' holds categories ({quoted(values.categories)}), where a number is needed.{hint}"
         )
 
     def refuse_stray_texts(self, node: Name) -> None:
