@@ -80,7 +80,7 @@ def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
         return repr(report.figures), doubts
     _write(report, flags)
     if not flags.output:
-        return repr(report), doubts
+        return repr(report), [] if sys.stdout.isatty() else doubts  # the text has them too
     offers = map(notices.with_directions, notices.offers(report._study))
     return "", [*doubts, *notices.differences(report._study), *offers]
 

@@ -64,7 +64,7 @@ def stalactite_plot(
         return f"Robust residual {number(search.cases.t.iloc[i])}"
 
     points = case_points(cases, x, np.full(len(x), head), hover, ranges, theme.size(width))
-    upright = max(len(str(label)) for label in cases.labels[shown]) * 6.5 > width / len(shown) - 2
+    upright = max(len(str(label)) for label in cases.labels[shown]) * 7.5 > (width - 40) / len(shown)
     return theme.figure(
         [
             threads | {"line": {"color": _LIGHT, "width": 2}},

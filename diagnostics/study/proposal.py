@@ -42,7 +42,7 @@ _RESPONSES = {"y", "outcome", "response", "target"}
 
 _OUTCOMES = {"status", "event", "death", "dead", "died", "censored", "delta"}
 _TIMES = {"time", "futime", "days", "months", "years", "weeks", "duration", "survival", "followup"}
-_TRAITS = {"sex", "gender", "male", "female", "group", "arm", "trt", "treatment"}  # never the outcome
+_TRAITS = {"age", "sex", "gender", "male", "female", "group", "arm", "trt", "treatment"}  # never the outcome
 _CLUSTERS = re.compile(r"sch(ool)?|site|cent(er|re)|clinic|hospital|inst(itution)?|cluster|household|litter")
 _FEWEST_CLUSTERS = 10
 _GUESS = "guessed-model"  # an option: the digest of the model that was proposed
@@ -168,6 +168,7 @@ def _likely_response(numbers: pd.DataFrame) -> str:
         if name.lower() in _RESPONSES:
             return name
     continuous = [name for name in numbers if numbers[name].nunique() > 5] or list(numbers)
+    continuous = [name for name in continuous if name.lower() not in _TRAITS] or continuous
     ranks = numbers[continuous].rank()
     first, last = continuous[0], continuous[-1]
     related = ranks.corr().abs().sum() - 1

@@ -54,7 +54,7 @@ def more(
         families, links = {name: _FAMILIES.get(name, name) for name in LINKS}, LINKS[chosen.family]
         link = menu(chosen, "link", "Link", {name: name for name in links}, links[0])
         fields.append(pair(menu(chosen, "family", "Family", families), link))
-    if chosen.family == "binomial":
+    if chosen.family_and_link.base == "binomial":
         fields.append(column("trials", "Trials", numbers, "one for each case"))
     if has_family or chosen.weights or chosen.offset:
         offsets = [*(f"log({quote(name)})" for name in numbers), *numbers]

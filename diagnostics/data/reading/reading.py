@@ -1,8 +1,8 @@
 """A file that has been read, and the tables that it gives under the user's marks."""
 
+import logging
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -327,7 +327,7 @@ def read_table(
     r"""Read a table from delimited text, a workbook, or an SPSS, Stata, SAS, R or Parquet file.
 
     Whatever is left at None is guessed, and the notes say how. A doubt that could change the numbers is
-    also given as a warning.
+    also logged as a warning.
 
     Parameters
     ----------
@@ -386,7 +386,7 @@ def read_table(
     reading = load(content, Path(path).name, options)
     table = reading.table(marks)
     for note in reading._doubts(marks):
-        warnings.warn(str(note), stacklevel=2)
+        logging.getLogger("diagnostics").warning("%s", note)  # seen in a terminal, and never raised
     return table
 
 

@@ -135,11 +135,11 @@ def test_summaries_are_not_cases(label, footer):
     assert "Left out below the table" in reading._doubts()[0]
 
 
-def test_an_unlabelled_mean_is_doubted_everywhere(tmp_path):
+def test_an_unlabelled_mean_is_doubted_everywhere(tmp_path, caplog):
     file = tmp_path / "a.csv"
     file.write_text("id,y,x\n" + body("{i},{y},{x}") + ",10.43,34\n")
-    with pytest.warns(UserWarning, match="equals the means"):
-        dx.read_table(file)
+    dx.read_table(file)
+    assert "equals the means" in caplog.text
     assert "equals the means" in " ".join(repr(dx.analyse(file, "y ~ x")).split())
     assert opened(file.read_bytes(), last_row=7)._doubts() == []
 
