@@ -19,6 +19,7 @@ from diagnostics.data.formula.syntax import Name
 from diagnostics.models.families import Family
 from diagnostics.models.likelihood.coding import Coder
 from diagnostics.models.likelihood.distributions import Distribution, Extra, laws_of
+from diagnostics.models.likelihood.free_variance import response_law
 from diagnostics.models.likelihood.laws import Law, Multinomial, Terms
 from diagnostics.models.likelihood.regressors import Regressors
 from diagnostics.models.likelihood.response import Response
@@ -96,7 +97,7 @@ class Chain:
 
     def _response_law(self) -> Response:
         weighted = self.design.weights is not None or self.design.trials is not None
-        return Response(self.family, weighted, not self.answered.all())
+        return response_law(self, weighted)
 
     def _observed_aliases(self, design: Design) -> dict[int, Note]:
         return observed_aliases(design)
@@ -193,6 +194,16 @@ class Chain:
         return [k for k, factor in enumerate(self.factors) if factor.variable == place]
 
     @property
+    def law(self) -> Response:
+        """Of the user's own regression."""
+        law = self.factors[self.model_factor].law
+        assert isinstance(law, Response)
+        return law
+
+    def family_at(self, theta: Floats) -> Family:
+        return self.law.family_at(theta[self.places[self.model_factor]])
+
+    @property
     def readout(self) -> Floats:
         """(r, parameters): the map from the parameters to the user's coefficients."""
         start, matrix = self.places[self.model_factor].start, np.zeros((len(self.kept), self.places[-1].stop))
@@ -203,9 +214,7 @@ class Chain:
         """With each case's prior weight multiplied."""
         chain, model = copy.copy(self), self.model_factor
         chain.roles, chain.factors = self.roles * [weights, np.ones(len(weights))], list(self.factors)
-        chain.factors[model] = replace(
-            self.factors[model], law=Response(self.family, True, not self.answered.all())
-        )
+        chain.factors[model] = replace(self.factors[model], law=response_law(self, True))
         return chain
 
     def basis(self, cases: Ints, values: Floats) -> Floats:
