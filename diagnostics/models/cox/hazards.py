@@ -12,11 +12,11 @@ import numpy as np
 from scipy import linalg, special
 
 from diagnostics.core.arrays import Floats, Ints
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import Note, citing
 from diagnostics.core.phrases import counted
-from diagnostics.core.references import COX, EFRON
+from diagnostics.core.references import COX, EFRON, LIN_WEI
 from diagnostics.models.base import MODEL_BASED, NORMAL_TESTS, Deletion, Description
-from diagnostics.models.capabilities import Residuals
+from diagnostics.models.capabilities import ROBUST, Residuals
 from diagnostics.models.cox.columns import Columns
 from diagnostics.models.cox.risk_sets import RiskSets
 
@@ -56,7 +56,7 @@ class Hazards(Residuals):
     The risk sets may number more cases than the model has; `cases` are the model's own among them.
     """
 
-    standard_errors = MODEL_BASED | {"robust": "robust"}
+    standard_errors = MODEL_BASED | ROBUST
 
     sets: RiskSets
     cases: Ints
@@ -175,9 +175,8 @@ class Hazards(Residuals):
     def described(self, asked: str) -> Description:
         if self.error_kind(asked) != "robust":
             return self.description
-        return replace(
-            self.description, errors="Standard errors are robust: Lin and Wei's sandwich estimate."
-        )
+        errors = citing("Standard errors are robust: the sandwich of the score residuals ({}).", LIN_WEI)
+        return replace(self.description, errors=errors)
 
     def _description(self) -> Description:
         events, strata = counted(int(self.events.sum()), "event"), self.design.strata
