@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from dash import html
 from dash.development.base_component import Component
@@ -30,7 +31,7 @@ def doubts(messages: Sequence[str]) -> Component | None:
         return None
     others = f" There {'is' if len(messages) == 2 else 'are'} {counted(len(messages) - 1, 'more doubt')}."
     words = f"{messages[0]}{others * (len(messages) > 1)} "
-    links = [
+    links: list[Any] = [
         tab_link("See the Data tab", "data"),
         " · ",
         button("It is right as it is", "dismiss-doubts", style="link"),

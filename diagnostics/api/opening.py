@@ -14,6 +14,7 @@ import pyarrow as pa
 from diagnostics.core.errors import DataError, OptionError
 from diagnostics.core.phrases import listing, quoted
 from diagnostics.data.formula.expressions import level_name
+from diagnostics.data.formula.titles import display_names
 from diagnostics.data.reading import Marks, ReadOptions, read_content
 from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
 from diagnostics.data.tables import as_frame, is_table
@@ -60,6 +61,7 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
     if not frame.index.is_unique:
         raise DataError("The index names some cases twice. Call reset_index() first.")
     index = frame.index.to_flat_index().rename(None)
+    names = {column: name for column, name in display_names(frame).items() if column in frame}
     frame.index, frame.attrs = index if index.dtype.kind == "i" else index.map(str), {}
     marks = Marks()
     for name, column in frame.infer_objects().items():
@@ -77,7 +79,7 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
         frame.to_parquet(file, index=True)
     except pa.ArrowException as error:
         raise DataError(f"The table cannot be stored: {error.args[-1]}.") from error
-    study = FileStudy(Analysis("", "DataFrame", marks=marks), file.getvalue())
+    study = FileStudy(Analysis("", "DataFrame", marks=marks).specifying(names=names), file.getvalue())
     for name, _ in marks.kinds:  # a word such as "NA" is a value here
         if name in study.table:
             marks = marks.with_kept(name, frame[name][study.table[name].isna().to_numpy()].dropna().unique())

@@ -155,9 +155,15 @@ def _rows(sketch: Sketch) -> float:
     return abs(up["range"][1] - up["range"][0]) if up.get("fixedrange") else 0
 
 
+def _columns(sketch: Sketch) -> list[str]:
+    """The names along a grid of cells. A forest plot's ticks have texts too, but those are numbers."""
+    is_grid = _rows(sketch) and not any(trace.get("error_x") for trace in sketch.traces)
+    return list(sketch.layout["xaxis"].get("ticktext", [])) if is_grid else []
+
+
 def _chart_height(sketch: Sketch, style: Style) -> float:
     size, rows = style.size, _rows(sketch)
-    names = [unmarked(name) for name in sketch.layout["xaxis"].get("ticktext", [])]
+    names = list(map(unmarked, _columns(sketch)))
     longest = max((fonts.text_width(name, size.text) for name in names), default=0)
     upright = longest * len(names) > 0.3 * size.width * _POINTS_PER_MM
     return (rows * (1.7 if names else 2.6) + 6) * size.text + (longest if upright else 0)
@@ -165,7 +171,7 @@ def _chart_height(sketch: Sketch, style: Style) -> float:
 
 def _fit_squares(axes: Any, sketch: Sketch) -> None:
     """In a grid of cells, shrink the markers that would be wider than a cell."""
-    if not (_rows(sketch) and "ticktext" in sketch.layout["xaxis"] and axes.lines):
+    if not (_columns(sketch) and axes.lines):
         return
     pitch = min(abs(axes.transData.transform((1, 1)) - axes.transData.transform((0, 0))))
     shrink = min(1.0, pitch / max(line.get_markersize() for line in axes.lines))

@@ -1,6 +1,7 @@
 """A forest plot of two fits: each term's estimate and interval, on the estimates' own scale."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,12 +68,12 @@ def forest_plot(
     )
 
 
-def estimate_axis(shown: Presentation, span: list[float], **settings: object) -> Spec:
+def estimate_axis(shown: Presentation, span: list[float], **settings: Any) -> Spec:
     """For values on the model's scale. A ratio's axis is logarithmic, with ticks at round ratios."""
     if not shown.ratio:
         return theme.axis(shown.heading, range=span, **settings)
     ticks = _round_ratios(*np.exp(np.clip(span, -30, 30)))
-    marks = {"tickvals": np.log(ticks), "ticktext": [f"{tick:,.6g}" for tick in ticks]}
+    marks: Spec = {"tickvals": np.log(ticks), "ticktext": [f"{tick:,.6g}" for tick in ticks]}
     return theme.axis(f"{shown.heading} (log axis)", range=span, **marks, **settings)
 
 

@@ -31,7 +31,10 @@ class _Depths:
     def axis(self, sizes: Floats, span: list[float]) -> Spec:
         if self.n > _LARGE:
             counts = np.r_[0, 10 ** np.arange(1, np.log10(self.n - sizes[0] + 1))]
-            ticks = {"tickvals": self(self.n - counts), "ticktext": [f"{count:,.0f}" for count in counts]}
+            ticks: Spec = {
+                "tickvals": self(self.n - counts),
+                "ticktext": [f"{count:,.0f}" for count in counts],
+            }
             return theme.axis("Cases left out", range=span, **ticks)
         step = next(step for step in (1, 2, 5, 10, 20) if np.ptp(sizes) / step <= 7)
         ticks = {"tickvals": np.arange(np.ceil(sizes[0] / step), sizes[-1] // step + 1) * step}
@@ -53,7 +56,9 @@ def stalactite_plot(
     x[shown] = np.arange(len(shown))
     ranges = [-0.7, len(shown) - 0.3], [edges[-1], head - 0.06 * np.ptp(edges)]
     place, start, stop = _runs(residuals[shown] > _SUSPECT)
-    threads = segments((1.0 * place,) * 2, (edges[start], edges[stop]), f"Residual beyond {_SUSPECT:g}")
+    threads = segments(
+        (place.astype(float),) * 2, (edges[start], edges[stop]), f"Residual beyond {_SUSPECT:g}"
+    )
     kept_out = (residuals[shown] > cutoff) & ~search.subset_path.to_numpy()[shown]
     place, start, stop = _runs(kept_out)
     tips = [_tip(search, case, step, edges, depths) for case, step in zip(shown[place], stop, strict=True)]

@@ -11,12 +11,13 @@ from diagnostics.study.study import Study
 
 
 def run_units(fit: Fit) -> dict[str, float]:
-    """For each slope, the power of ten nearest to its column's spread, so that all can share one axis."""
+    """For each slope, a power of ten near its column's spread, so that all can share one axis."""
     design, units = fit._design, []
     for column in design.x.T:
         values = column[~np.isnan(column)]
-        plain = np.isin(values, (0, 1)).all() or not values.std()
-        units.append(1.0 if plain else float(10 ** np.floor(np.log10(values.std()) + 0.6)))
+        sd = values.std()
+        plain = np.isin(values, (0, 1)).all() or not sd or 0.1 <= sd < 5
+        units.append(1.0 if plain else float(10 ** np.floor(np.log10(2 * sd))))
     every = dict(zip(design.coefficient_names, units * len(design.responses), strict=True))
     return {name: unit for name, unit in every.items() if is_slope(name)} or every
 

@@ -56,6 +56,12 @@ def approximation(study: Study) -> str:
     return "" if exactness == "exact" else f"The effects of single cases are {exactness}."
 
 
+def _all_clear(study: Study, question: Question) -> list[Finding]:
+    """For a question with no finding. If its answer needs attention, another question has told it."""
+    answers = [question.answer(study)] if question.answer else []
+    return [answer for answer in answers if not answer.needs_attention]
+
+
 def findings(study: Study) -> Findings:
     found, refused, on_request = exclusions.findings(study), {}, []
     for question in applicable(study):
@@ -63,7 +69,7 @@ def findings(study: Study) -> Findings:
             on_request.append(question.topic)
             continue
         try:
-            found += question.findings(study, found) or ([question.answer(study)] if question.answer else [])
+            found += question.findings(study, found) or _all_clear(study, question)
         except DiagnosticsError as error:
             refused[question.topic] = str(error)
     return Findings(ranked(found), approximation(study), refused, on_request)

@@ -29,7 +29,7 @@ from diagnostics.questions.registry import QUESTIONS
 from diagnostics.report import methods
 from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions
 from diagnostics.report.script import script
-from diagnostics.results.description import describe
+from diagnostics.results.description import describe, spelt_out
 from diagnostics.study import notices
 from diagnostics.study.record import Record
 from diagnostics.study.study import Study
@@ -94,7 +94,10 @@ def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def _model(study: Study) -> list[Block]:
-    return [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.model))]
+    return [
+        Paragraph(f"Model: {spelt_out(study.fit.formula, study.model.design)}"),
+        Paragraph(describe(study.model)),
+    ]
 
 
 def _findings(study: Study) -> list[Block]:

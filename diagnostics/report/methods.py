@@ -8,6 +8,7 @@ from diagnostics.core.version import __version__
 from diagnostics.questions.influence import view as influence
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.questions.registry import QUESTIONS
+from diagnostics.results.description import spelt_out
 from diagnostics.study.record import Record
 
 _ROLES = {
@@ -47,7 +48,8 @@ def seeds(record: Record) -> str:
 
 def _model(record: Record) -> Iterator[str]:
     fit, analysis, description = record.fit, record.analysis, record.model.described(record.fit._se)
-    yield f"The model {fit.formula} was fitted to {counted(len(fit.cases), 'case')} {description.fitted}."
+    formula = spelt_out(fit.formula, fit._design)
+    yield f"The model {formula} was fitted to {counted(len(fit.cases), 'case')} {description.fitted}."
     given = analysis.specification.roles
     if roles := [f"the {noun} from {given[role]}" for role, noun in _ROLES.items() if role in given]:
         yield f"It takes {listing(roles)}."

@@ -9,6 +9,7 @@ from diagnostics.core.phrases import counted, named_cases
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Model
 from diagnostics.models.specification import Specification
+from diagnostics.results.presentation import is_slope
 
 
 def describe(model: Model) -> str:
@@ -49,6 +50,14 @@ def stand_in_note(work: str) -> Note:
         f"{work} treats the incomplete variables as jointly normal, which the fit does not. So its ordinary "
         "coefficients differ from the fit's, and it may misjudge an incomplete case.",
     )
+
+
+def spelt_out(formula: str, design: Design) -> str:
+    """With the terms that a dot stands for, as a reader of a report does not have the table."""
+    left, _, right = formula.partition("~")
+    if right.strip() != ".":
+        return formula
+    return f"{left.strip()} ~ {' + '.join(term for term in design.term_columns if is_slope(term)) or 1}"
 
 
 def two_valued_note(model: Model, specification: Specification) -> list[Note]:

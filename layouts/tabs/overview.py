@@ -26,7 +26,7 @@ _KEY = "Diamonds are flagged, and hollow points have missing values."
 def line(question: Question, content: Any, state: str = "open") -> Component:
     mark = html.Span(className="mark", role="img", title=_MARKS[state.split()[0]])
     asked = controls.tab_link(question.asks, question.name, "asks")
-    says = [asked, " ", *(content if isinstance(content, list) else [content])]
+    says: list[Any] = [asked, " ", *(content if isinstance(content, list) else [content])]
     return html.Div([mark, html.Div(says, className="says")], className=f"answer {state}")
 
 

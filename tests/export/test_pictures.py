@@ -215,3 +215,10 @@ def test_a_cluster_is_labelled_by_its_own_name():
     found = texts(painted(figure, {40: "first visit", 41: "second visit"}).files["svg"])
     assert found.count("site 10") == 1
     assert "first visit" not in found
+
+
+def test_a_forest_plot_of_ratios_is_drawn_with_its_round_ticks(tmp_path):
+    report = dx.analyse(dx.example("birthwt"), "low ~ smoke + ht", family="binomial")
+    report.save(tmp_path / "refit.svg", figures="refit-plot", selected=[133])
+    text = (tmp_path / "refit.svg").read_text()
+    assert "Odds ratio (log axis)" in text and ">10<" in text

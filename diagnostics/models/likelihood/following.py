@@ -41,7 +41,7 @@ def followed(
         with np.errstate(all="ignore"):
             at = objective.evaluate(block, theta)
             stale = ~(objective.drifts(block, at) <= HELD_DRIFT) & (block.sizes > 1)
-        rows = ~block.spread(stale) & (at.log_joint > -np.inf)
+        rows = ~stale.repeat(block.sizes) & (at.log_joint > -np.inf)
         if not stale.any():
             blocks.append(block)
         elif rows.any():

@@ -85,7 +85,7 @@ def _methods(record: Record) -> Iterator[str]:
         tried = (
             f"All {about['possible']:,} {sets}"
             if about["exhaustive"]
-            else f"A screened {about['refitted']:,} {sets}"
+            else f"Only the {about['refitted']:,} likeliest {sets}"
         )
         limit = "" if about["exhaustive"] else ", so a more influential set may exist"
         yield citing(f"{tried} were deleted jointly ({{}}){limit}.", ATKINSON_CHENG)
