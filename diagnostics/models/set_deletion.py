@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from diagnostics.core import progress
 from diagnostics.core.arrays import Floats, Ints
@@ -45,8 +46,22 @@ class Downdates(Model):
     def deleter(self) -> Deleter: ...
 
 
-def deleter_for(model: Model) -> Deleter:
-    """The quickest exact way to delete sets from this model."""
+class ClusterDowndates(Model):
+    """The capability to delete sets of clusters more quickly than by `without`."""
+
+    @property
+    @abstractmethod
+    def unit_cost(self) -> float:
+        """The work for one set, in the units of `refit_cost`."""
+
+    @abstractmethod
+    def delete_cluster_sets(self, sets: Ints) -> SetDeletion: ...
+
+
+def deleter_for(model: Model, level: str = "case") -> Deleter:
+    """The quickest exact way to delete sets of cases, or of clusters, from this model."""
+    if level == "cluster":
+        return ClusterDeleter(model)
     return model.deleter() if isinstance(model, Downdates) else Deleter(model)
 
 
@@ -57,8 +72,22 @@ class Deleter:
     machine. The unit is roughly a microsecond.
     """
 
+    level = "case"
+
     def __init__(self, model: Model) -> None:
         self.model = model
+
+    @property
+    def labels(self) -> pd.Index:
+        """Of the units that it deletes."""
+        return self.model.unit_labels(self.level)
+
+    def cases_of(self, units: Ints) -> Ints:
+        return units
+
+    def case_counts(self, sets: Ints) -> Ints:
+        """(m,): how many cases leave with each set."""
+        return np.full(len(sets), sets.shape[1])
 
     @property
     def refit_cost(self) -> float:
@@ -67,9 +96,9 @@ class Deleter:
     def set_cost(self, size: int) -> float:
         return self.refit_cost
 
-    def refit(self, cases: Ints) -> Model:
-        """The model without these cases. Raises a DiagnosticsError that says why, if there is none."""
-        model = self.model
+    def refit(self, units: Ints) -> Model:
+        """The model without these units. Raises a DiagnosticsError that says why, if there is none."""
+        model, cases = self.model, self.cases_of(units)
         if model.n - len(cases) <= model.rank:
             raise DataError(f"Too few cases are left for {model.rank} coefficients and a residual variance.")
         reduced = model.without(~np.isin(np.arange(model.n), cases, kind="table"))
@@ -93,6 +122,31 @@ class Deleter:
     def compare(self, reduced: Model) -> SetDeletion:
         """The one-row deletion that leads from this model to `reduced`."""
         return SetDeletion(*(np.array([part]) for part in self.model.change_to(reduced)))
+
+
+class ClusterDeleter(Deleter):
+    """Its sets are of clusters, numbered by their places in the design's `cluster_labels`."""
+
+    level = "cluster"
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._codes = model.units("cluster")
+        self._sizes = np.bincount(self._codes)
+
+    def cases_of(self, units: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self._codes, units, kind="table"))
+
+    def case_counts(self, sets: Ints) -> Ints:
+        return self._sizes[sets].sum(axis=1)
+
+    def set_cost(self, size: int) -> float:
+        return self.model.unit_cost if isinstance(self.model, ClusterDowndates) else self.refit_cost
+
+    def delete(self, sets: Ints) -> SetDeletion:
+        if isinstance(self.model, ClusterDowndates):
+            return self.model.delete_cluster_sets(sets)
+        return super().delete(sets)
 
 
 class Downdater(Deleter, ABC):
