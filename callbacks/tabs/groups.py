@@ -14,7 +14,11 @@ from layouts.widgets import cards
 
 
 def render_set_controls(session: Session) -> Any:
-    return cards.toolbar(row(session, view.SIZE)) if view.applies(session.fit) else None
+    if not view.applies(session.fit):
+        return None
+    units = view.unit_choices(session)
+    unit = [control(session, view.UNIT, units)] if len(units) > 1 else []
+    return cards.toolbar([*unit, control(session, view.SIZE, view.size_choices(session))])
 
 
 def render_sets(session: Session) -> Any:
@@ -27,7 +31,9 @@ def render_fragility_controls(session: Session) -> Any:
     if not view.applies(session.fit):
         return None
     term = control(session, view.TERM, view.term_choices(session))
-    return groups.fragility_heading([term, *row(session, view.CHANGE, view.LEVEL, view.SHARE)])
+    return groups.fragility_heading(
+        view.unit(session), [term, *row(session, view.CHANGE, view.LEVEL, view.SHARE)]
+    )
 
 
 def render_fragility(place: int, session: Session) -> Any:
@@ -61,7 +67,7 @@ def render_joint(session: Session) -> Any:
     if len(used := session.selected_in_fit) < 2 or not view.applies(session.fit):
         return None
     try:
-        return groups.joint(view.joint(session, used.tolist()))
+        return groups.joint(view.joint_of_cases(session, used.tolist()))
     except DiagnosticsError as error:
         return groups.no_joint(str(error))
 

@@ -1,13 +1,16 @@
 """Deleting several cases at once, exactly: by a refit, or by subtraction where a model offers that.
 
-Cases are numbered by their rows in the model. A set has a result only if every coefficient of the
+Cases are numbered by their rows in the model; a unit is a case or a cluster.
+ A set has a result only if every coefficient of the
 model can still be estimated without it, for otherwise the two fits cannot be compared.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,7 @@ from diagnostics.core.errors import DataError, DiagnosticsError
 from diagnostics.core.phrases import quoted
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import NEARLY_ONE
+from diagnostics.models.refits import Refitted
 
 LARGEST_DOWNDATE = 100  # cases; a larger set is refitted from the rows
 _KEPT_CORES = 4  # each holds a whole model
@@ -58,10 +62,18 @@ class ClusterDowndates(Model):
     def delete_cluster_sets(self, sets: Ints) -> SetDeletion: ...
 
 
+@runtime_checkable
+class Pooled(Protocol):
+    """A model whose coefficients and residual variance are the means of its members'."""
+
+    @property
+    def members(self) -> Sequence[Model]: ...
+
+
 def deleter_for(model: Model, level: str = "case") -> Deleter:
     """The quickest exact way to delete sets of cases, or of clusters, from this model."""
     if level == "cluster":
-        return ClusterDeleter(model)
+        return PooledClusterDeleter(model) if isinstance(model, Pooled) else ClusterDeleter(model)
     return model.deleter() if isinstance(model, Downdates) else Deleter(model)
 
 
@@ -111,13 +123,16 @@ class Deleter:
     def delete(self, sets: Ints) -> SetDeletion:
         """Delete each row of `sets`, (m, size), in turn."""
         result = SetDeletion.undefined(len(sets), self.model.rank)
-        for row, cases in enumerate(sets):
+        for row, units in enumerate(sets):
             progress.report("Refitting without each set", row / len(sets))
             try:
-                result.put(np.array([row]), self.compare(self.refit(cases)))
+                result.shift[row], result.sigma2[row], result.log_volume[row] = self._change_without(units)
             except DiagnosticsError:
                 continue
         return result
+
+    def _change_without(self, units: Ints) -> tuple[Floats, float, float]:
+        return self.model.change_to(self.refit(units))
 
     def compare(self, reduced: Model) -> SetDeletion:
         """The one-row deletion that leads from this model to `reduced`."""
@@ -141,12 +156,39 @@ class ClusterDeleter(Deleter):
         return self._sizes[sets].sum(axis=1)
 
     def set_cost(self, size: int) -> float:
-        return self.model.unit_cost if isinstance(self.model, ClusterDowndates) else self.refit_cost
+        model = self.model
+        return model.unit_cost if isinstance(model, ClusterDowndates | Refitted) else self.refit_cost
+
+    def _change_without(self, units: Ints) -> tuple[Floats, float, float]:
+        if isinstance(self.model, Refitted) and len(self._sizes) - len(units) > 1:
+            return self.model.change_without(~np.isin(self._codes, units, kind="table"))
+        return super()._change_without(units)
 
     def delete(self, sets: Ints) -> SetDeletion:
         if isinstance(self.model, ClusterDowndates):
             return self.model.delete_cluster_sets(sets)
         return super().delete(sets)
+
+
+class PooledClusterDeleter(ClusterDeleter):
+    """Deletes each set in every member, by the member's own quickest way."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        assert isinstance(model, Pooled)
+        self._deleters = [ClusterDeleter(member) for member in model.members]
+
+    def set_cost(self, size: int) -> float:
+        return sum(deleter.set_cost(size) for deleter in self._deleters)
+
+    def delete(self, sets: Ints) -> SetDeletion:
+        parts, count = [], len(self._deleters)
+        for done, deleter in enumerate(self._deleters):
+            with progress.part(done / count, (done + 1) / count):
+                part = deleter.delete(sets)
+            to_pooled = np.linalg.solve(self.model.root, deleter.model.root)
+            parts.append((part.shift @ to_pooled.T, part.sigma2, part.log_volume))
+        return SetDeletion(*(np.mean(values, axis=0) for values in zip(*parts, strict=True)))
 
 
 class Downdater(Deleter, ABC):

@@ -12,14 +12,15 @@ import pandas as pd
 
 from diagnostics.core.display import Display, Displayed, Drawn
 from diagnostics.core.errors import ConvergenceError, DataError, OptionError
-from diagnostics.core.phrases import counted, named_cases, number, quoted, require_choice, suggestion
+from diagnostics.core.phrases import counted, named, number, quoted, require_choice, suggestion
 from diagnostics.core.progress import one_blas_thread
 from diagnostics.measures.groups.overturning import ZERO, Goal, Removal, Search
-from diagnostics.measures.groups.shared import deleter_of, hidden_outliers, sorted_labels
+from diagnostics.measures.groups.shared import case_labels_of, deleter_of, hidden_outliers, labels_of
 from diagnostics.results.estimate import Estimate
 from diagnostics.results.presentation import Presentation
 
 CHANGES = ("significance", "sign")
+_FEWEST_POINTS = 5  # on a path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,17 +29,20 @@ class Fragility(Displayed, Drawn):
 
     Attributes
     ----------
-    term, change, alpha
+    term, change, alpha, level
         What was asked.
     cases : tuple or None
         The smallest set found, sorted; None if none was found. A smaller one may exist.
+    clusters : tuple or None
+        The set, in a search of clusters; `cases` then holds all their cases.
     refit : Fit or None
         The exact fit without `cases`.
     limit : int
-        The most cases that the search would remove.
+        The most cases, or clusters, that the search would remove.
     path : DataFrame
         Exact refits as the cases leave, indexed by how many have left, from 0: case (the last to
         leave), coef, se, p, lower and upper. If no set was found, it follows the first attempt.
+        In a search of clusters it counts those, and its first column is cluster.
     notes : list of str
         What the finding does and does not show.
 
@@ -60,6 +64,8 @@ class Fragility(Displayed, Drawn):
     notes: list[str]
     _fit: Estimate
     _significant: bool  # before any case leaves
+    level: str = "case"
+    clusters: tuple[Hashable, ...] | None = None
 
     @property
     def sentence(self) -> str:
@@ -73,15 +79,15 @@ class Fragility(Displayed, Drawn):
 
     @property
     def _units(self) -> int:
-        return len(self._fit.cases)
+        return len(self._fit._model.unit_labels(self.level))
 
     @property
     def _size(self) -> int:
-        return len(self.cases or ())
+        return len(self.clusters or self.cases or ())
 
     def _sentence_parts(self, title: str, shown: Presentation) -> tuple[str, str, str]:
         """With `title` for the term. The middle part stands for the cases, and is empty if there are none."""
-        n, outcome = len(self._fit.cases), f"changes the sign of {title}"
+        n, outcome = self._units, f"changes the sign of {title}"
         before, after = shown.change(self.path.iloc[0], self.path.iloc[-1])
         effect = f"{shown.ratio or 'coefficient'} from {before} to {after}"
         if self.change == "significance":
@@ -92,11 +98,12 @@ class Fragility(Displayed, Drawn):
                 f", p from {_p(self.path.p.iloc[0], self.alpha)} to {_p(self.path.p.iloc[-1], self.alpha)}"
             )
         if self.cases is None:
-            sets = f"no set of up to {self.limit:,} of {n:,} cases ({100 * self.limit / n:.3g}%)"
+            sets = f"no set of up to {self.limit:,} of {n:,} {self.level}s ({100 * self.limit / n:.3g}%)"
             return f"Sensitivity check: {sets} was found whose removal {outcome}.", "", ""
         return (
             "Sensitivity check: removing ",
-            f"{len(self.cases):,} of {n:,} cases",
+            f"{self._size:,} of {n:,} {self.level}s"
+            + (f" ({counted(len(self.cases), 'case')})" if self.clusters else ""),
             f" {outcome} ({effect}).",
         )
 
@@ -105,7 +112,13 @@ class Fragility(Displayed, Drawn):
 
 
 def fragility(
-    fit: Estimate, term: str, change: str = "significance", *, alpha: float = 0.05, max_share: float = 0.25
+    fit: Estimate,
+    term: str,
+    change: str = "significance",
+    *,
+    alpha: float = 0.05,
+    max_share: float = 0.25,
+    level: str = "case",
 ) -> Fragility:
     """The smallest set of cases found whose removal changes a coefficient's significance or sign.
 
@@ -118,7 +131,9 @@ def fragility(
     alpha : float
         The level of the two-sided test in `summary`. Intervals have confidence 1 - alpha.
     max_share : float
-        The largest share of the cases to remove.
+        The largest share of the cases, or clusters, to remove.
+    level : {"case", "cluster"}
+        What is removed. Clusters are those of a GEE or a mixed model.
 
     Returns
     -------
@@ -140,14 +155,17 @@ def fragility(
     """
     require_choice("change", change, CHANGES)
     alpha, max_share = _proportion("alpha", alpha), _proportion("max_share", max_share)
-    deleter = deleter_of(fit._model)
+    deleter = deleter_of(fit._model, level)
     model, term = deleter.model, _coefficient(fit, term)
-    wanted = math.floor(max_share * model.n + 1e-9)
-    limit = min(wanted, model.n - model.rank - 1)
+    count = len(deleter.labels)
+    wanted = math.floor(max_share * count + 1e-9)
+    limit = min(wanted, count - 2 if level == "cluster" else count - model.rank - 1)
     if wanted < 1:
-        raise OptionError(f"max_share={max_share:g} is less than one of the {model.n:,} cases.")
+        raise OptionError(
+            f"The share to remove, {100 * max_share:g}%, is less than one of the {count:,} {level}s."
+        )
     if limit < 1:
-        raise DataError("Too few cases: without any one of them, no residual variance is left.")
+        raise DataError(f"Too few {level}s: without any one of them, no variance is left to estimate.")
     column = fit.coef.index[model.kept].get_loc(term)
     search = Search(deleter, column, fit._se, change, alpha, limit)
     goal = search.goal
@@ -155,30 +173,42 @@ def fragility(
         raise DataError(f"The coefficient of '{term}' is zero, so it has no sign to change.")
 
     with one_blas_thread():
-        caveats = _run(fit, search)
+        caveats = _run(search)
         removal, steps = _steps(search)
-    path = _path(fit, search, removal, steps)
+    path = _path(search, removal, steps)
     if len(steps) <= len(removal):
         caveats.append(f"The path shows {len(steps) - 1} of the {len(removal):,} steps; each is exact.")
     if limit < wanted:
-        caveats.append(f"With more than {counted(limit, 'case')} removed, no residual variance is left.")
+        caveats.append(f"With more than {counted(limit, level)} removed, no residual variance is left.")
     if search.refit_failed:
         caveats.append("Sets that leave no fit with all the coefficients and their errors were passed over.")
 
-    cases = refit = None
+    cases = clusters = refit = None
     if search.best is None:
         notes = ["The search is not exhaustive, so such a set may still exist."]
     else:
-        cases = sorted_labels(fit.cases[list(removal)].tolist())
-        refit = _confirm(fit, cases, term, goal)
-        bound = "no set is smaller than one case" if len(cases) == 1 else "a smaller set may exist"
+        units, cases = labels_of(deleter, np.array(removal)), case_labels_of(deleter, np.array(removal))
+        clusters = units if level == "cluster" else None
+        refit = _confirm(fit, cases, named(level, units), term, goal)
+        bound = f"no set is smaller than one {level}" if len(units) == 1 else "a smaller set may exist"
         notes = [
-            f"The smallest set found is {named_cases(cases)}. The search gives an upper bound: {bound}.",
+            f"The smallest set found is {named(level, units)}. The search gives an upper bound: {bound}.",
             "The set was picked for its effect on this term. That is no reason to exclude it, "
             "and the p-value without it is not a valid test.",
         ]
     return Fragility(
-        term, change, alpha, cases, refit, limit, path, [*notes, *caveats], fit, goal.significant
+        term,
+        change,
+        alpha,
+        cases,
+        refit,
+        limit,
+        path,
+        [*notes, *caveats],
+        fit,
+        goal.significant,
+        level,
+        clusters,
     )
 
 
@@ -205,7 +235,7 @@ def _coefficient(fit: Estimate, term: object) -> str:
     return matches[0]
 
 
-def _run(fit: Estimate, search: Search) -> list[str]:
+def _run(search: Search) -> list[str]:
     """Try the quick strategies first, for each success shortens the rest. Returns notes."""
     for side in search.goal.sides:
         search.greedy_search(side)
@@ -213,7 +243,7 @@ def _run(fit: Estimate, search: Search) -> list[str]:
         search.beam_search(side)
     if search.max_size < 2:  # masking needs at least two cases
         return []
-    outliers, notes = hidden_outliers(fit._model)
+    outliers, notes = hidden_outliers(search.deleter)
     for side in search.goal.sides if len(outliers) else []:
         search.greedy_search(side, outliers)
     return list(notes)
@@ -226,6 +256,9 @@ def _steps(search: Search) -> tuple[Removal, list[int]]:
     steps = (
         np.unique(np.linspace(0, len(removal), min(len(removal), points) + 1).round()).astype(int).tolist()
     )
+    if search.costly and len(removal) > min(search.refit_budget // 2, 30):  # no refit for the figure alone
+        known = [step for step in range(len(removal)) if search.knows(removal[:step])]
+        steps = [*known, len(removal)] if len(known) >= _FEWEST_POINTS else steps
     for place, step in enumerate(steps):
         if search.goal.met(search.estimate(removal[:step])):
             search.best = removal[:step]
@@ -233,7 +266,7 @@ def _steps(search: Search) -> tuple[Removal, list[int]]:
     return removal, steps
 
 
-def _path(fit: Estimate, search: Search, removal: Removal, steps: list[int]) -> pd.DataFrame:
+def _path(search: Search, removal: Removal, steps: list[int]) -> pd.DataFrame:
     rows = []
     for step in steps:
         if (at := search.estimate(removal[:step])) is None:
@@ -242,12 +275,12 @@ def _path(fit: Estimate, search: Search, removal: Removal, steps: list[int]) -> 
             margin = search.goal.critical(at.df) * at.se
             rows.append([at.coef, at.se, at.p, at.coef - margin, at.coef + margin])
     path = pd.DataFrame(rows, pd.Index(steps, name="removed"), ["coef", "se", "p", "lower", "upper"])
-    leaving = fit.cases[[removal[step - 1] for step in steps[1:]]].tolist()
-    path.insert(0, "case", pd.Series([None, *leaving], path.index, dtype=object))
+    leaving = search.deleter.labels[[removal[step - 1] for step in steps[1:]]].tolist()
+    path.insert(0, search.deleter.level, pd.Series([None, *leaving], path.index, dtype=object))
     return path
 
 
-def _confirm(fit: Estimate, cases: tuple[Hashable, ...], term: str, goal: Goal) -> Estimate:
+def _confirm(fit: Estimate, cases: tuple[Hashable, ...], removed: str, term: str, goal: Goal) -> Estimate:
     """The refit from the table, whose own coefficient table must show the change."""
     refit = fit.without(list(cases))
     before, after = fit.summary().loc[term], refit.summary().reindex([term]).loc[term]
@@ -257,7 +290,7 @@ def _confirm(fit: Estimate, cases: tuple[Hashable, ...], term: str, goal: Goal) 
         confirmed = after.p >= goal.alpha if before.p < goal.alpha else after.p < goal.alpha
     if not confirmed:
         raise ConvergenceError(
-            f"The refit without {named_cases(cases)} does not confirm the change in '{term}' "
+            f"The refit without {removed} does not confirm the change in '{term}' "
             "that the search found. The model may be too weakly determined without them."
         )
     return refit

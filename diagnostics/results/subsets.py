@@ -12,10 +12,10 @@ import pandas as pd
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.display import Drawn, paragraphs, text_with_notes
 from diagnostics.core.errors import DiagnosticsError, OptionError
-from diagnostics.core.phrases import counted, named_cases, number, require_choice, require_whole
+from diagnostics.core.phrases import counted, named, number, require_choice, require_whole
 from diagnostics.measures.deletion import cook_distance
 from diagnostics.measures.groups import set_search
-from diagnostics.measures.groups.shared import deleter_of, hidden_outliers, sorted_labels
+from diagnostics.measures.groups.shared import case_labels_of, deleter_of, hidden_outliers, labels_of
 from diagnostics.models.base import METHODS
 from diagnostics.models.set_deletion import Deleter
 from diagnostics.results.estimate import Estimate
@@ -60,13 +60,15 @@ def subsets(
     *,
     search: str = "auto",
     cases: Hashable | Iterable[Hashable] | None = None,
+    level: str = "case",
+    clusters: Hashable | Iterable[Hashable] | None = None,
 ) -> pd.DataFrame:
-    """The sets of cases whose joint deletion moves the fit most, each by an exact refit.
+    """The sets of cases, or of clusters, whose joint deletion moves the fit most, each by an exact refit.
 
     Parameters
     ----------
     size : int, optional
-        The cases in a set; 3 by default.
+        The cases or clusters in a set; 3 by default.
     top : int
         The most sets to return.
     search : {"auto", "exhaustive", "screen"}
@@ -74,6 +76,10 @@ def subsets(
         from the leading cases and the forward search's outliers, and their members are swapped.
     cases : labels, optional
         Measure this one set, of any size, and search for nothing.
+    level : {"case", "cluster"}
+        What the sets are made of. Clusters are those of a GEE or a mixed model.
+    clusters : labels, optional
+        As `cases`, for one set of whole clusters.
 
     Returns
     -------
@@ -82,8 +88,9 @@ def subsets(
         Atkinson & Cheng (2000), (14) to (16): Cook's distance, the share of the residual sum of squares
         that leaves with the set, and the share of RSS x det(X'WX) that stays. ``attrs`` holds
         "exhaustive", "refitted", "possible" and "undefined" (counts of sets), and "notes".
+        Sets of clusters have a first column, clusters, and cases then holds all their cases.
 
-        With `cases`, one row and three more columns: cook_sum, the sum of the members' own distances;
+        One chosen set has three more columns: cook_sum, the sum of the members' own distances;
         cook_additive, the distance if their changes to the coefficients simply added up; and verdict,
         "more", "less", "similar" or "undefined", for cook against cook_sum. ``attrs`` holds the verdict
         as a "sentence", and "notes".
@@ -110,27 +117,45 @@ def subsets(
     6.46
     """
     require_choice("search", search, SEARCHES)
-    deleter = deleter_of(fit._model)
-    if cases is None:
+    if cases is not None and (clusters is not None or level == "cluster"):
+        raise OptionError("To measure a set of whole clusters, give clusters=[...] and no cases.")
+    deleter = deleter_of(fit._model, level if clusters is None else "cluster")
+    if cases is None and clusters is None:
         hint = " To measure one set, use cases=[...]." if isinstance(size, list | tuple) else ""
         size = require_whole("size", 3 if size is None else size, 1, hint=hint)
         return _ranked(fit, deleter, size, require_whole("top", top, 1), search)
     if size is not None:
         raise OptionError("Give size to search for sets, or cases to measure one set, but not both.")
-    return _chosen(fit, deleter, cases)
+    members, notes = fit._members(cases) if clusters is None else (_places(deleter, clusters), [])
+    return _chosen(fit, deleter, members, notes)
+
+
+def _places(deleter: Deleter, clusters: Hashable | Iterable[Hashable]) -> Ints:
+    single = isinstance(clusters, str) or not isinstance(clusters, Iterable)
+    wanted = list(dict.fromkeys([clusters] if single else clusters))  # type: ignore[arg-type]
+    if not wanted:
+        raise OptionError("clusters is empty: choose at least one cluster.")
+    places = {label: place for place, label in enumerate(deleter.labels.tolist())}
+    if unknown := [label for label in wanted if label not in places]:
+        raise OptionError(f"The fit has no {named('cluster', unknown)}.")
+    return np.sort([places[label] for label in wanted])
 
 
 def _ranked(fit: Estimate, deleter: Deleter, size: int, top: int, search: str) -> SetTable:
-    n, r = deleter.model.n, deleter.model.rank
-    if size >= n - r:
+    n, r, unit = len(deleter.labels), deleter.model.rank, deleter.level
+    if unit == "cluster" and size > n - 2:
+        raise OptionError(
+            f"Sets of {size} are too large: a fit needs two clusters, and there are {n:,} in all."
+        )
+    if unit == "case" and size >= n - r:
         raise OptionError(
             f"size is too large: without {counted(size, 'case')} of {n:,}, too few are left "
             f"for {counted(r, 'coefficient')} and a residual variance."
         )
     if size > MAX_SIZE:
-        raise OptionError(f"size can be at most {MAX_SIZE}. To measure a larger set, use cases=[...].")
+        raise OptionError(f"size can be at most {MAX_SIZE}. To measure a larger set, use {unit}s=[...].")
     possible = math.comb(n, size)
-    cost, sets = possible * deleter.set_cost(size), f"sets of {counted(size, 'case')}"
+    cost, sets = possible * deleter.set_cost(size), f"sets of {counted(size, unit)}"
     how_many = f"{possible:,}" if possible < 1e15 else number(float(possible))
     if search == "exhaustive" and cost > _EXHAUSTIVE_LIMIT:
         raise OptionError(f"There are {how_many} {sets}, too many to refit. Use search='screen'.")
@@ -138,8 +163,8 @@ def _ranked(fit: Estimate, deleter: Deleter, size: int, top: int, search: str) -
     if search == "exhaustive" or (search == "auto" and cost <= _AUTO_BUDGET):
         leaders, notes = set_search.search_all(deleter, size, top), list[str]()
     else:
-        outliers, notes = hidden_outliers(fit._model) if size > 1 else (np.empty(0, np.int64), [])
-        leaders = set_search.screen(deleter, fit._model.deletion("auto"), outliers, size, top)
+        outliers, notes = hidden_outliers(deleter) if size > 1 else (np.empty(0, np.int64), [])
+        leaders = set_search.screen(deleter, fit._model.deletion("auto", unit), outliers, size, top)
     exhaustive = leaders.refitted == possible
     scope = (
         f"The search was exhaustive: all {how_many} {sets} were tried."
@@ -148,15 +173,16 @@ def _ranked(fit: Estimate, deleter: Deleter, size: int, top: int, search: str) -
         f"{sets} were refitted. The values are exact, but a more influential set may exist."
     )
     notes = [scope, *notes]
-    if not exhaustive and (barred := sorted(fit._model.deletion("auto").notes)):
-        notes.append(f"No set includes {named_cases(fit.cases[barred])}: each is needed for a fit.")
+    if not exhaustive and (barred := sorted(fit._model.deletion("auto", unit).notes)):
+        notes.append(f"No set includes {named(unit, deleter.labels[barred])}: each is needed for a fit.")
     if (example := leaders.first_undefined) is not None:
         notes.append(
             f"No comparable fit is left by {counted(leaders.undefined, 'set')}, not ranked here. "
-            f"For example, without {named_cases(fit.cases[example])}: {_why_undefined(deleter, example)}"
+            f"For example, without {named(unit, deleter.labels[example])}: {_why_undefined(deleter, example)}"
         )
     return _table(
         fit,
+        deleter,
         leaders.sets[:top],
         leaders.measures[:top],
         exhaustive=exhaustive,
@@ -172,49 +198,48 @@ def _why_undefined(deleter: Deleter, members: Ints) -> str:
         deleter.refit(members)
     except DiagnosticsError as error:
         return str(error)
-    return "EM did not converge from the full fit."
+    return "The refit did not converge from the full fit."
 
 
-def _table(fit: Estimate, sets: Ints, measures: Floats, **attrs: Any) -> SetTable:
-    labels, size = fit.cases[sets.ravel()].tolist(), sets.shape[1]
-    cases = [sorted_labels(labels[start : start + size]) for start in range(0, len(labels), size)]
+def _table(fit: Estimate, deleter: Deleter, sets: Ints, measures: Floats, **attrs: Any) -> SetTable:
     table = SetTable(measures, columns=["cook", "r", "q"])
-    table.insert(0, "cases", pd.Series(cases, dtype=object))
+    table.insert(0, "cases", pd.Series([case_labels_of(deleter, units) for units in sets], dtype=object))
+    if deleter.level == "cluster":
+        table.insert(0, "clusters", pd.Series([labels_of(deleter, units) for units in sets], dtype=object))
     table.attrs, table._fit = attrs, fit
     return table
 
 
-def _chosen(fit: Estimate, deleter: Deleter, cases: Hashable | Iterable[Hashable]) -> SetTable:
-    model = deleter.model
-    members, notes = fit._members(cases)
-    measures = set_search.set_measures(model, deleter.delete(members[None]), len(members))
+def _chosen(fit: Estimate, deleter: Deleter, members: Ints, notes: list[str]) -> SetTable:
+    model, unit, sets = deleter.model, deleter.level, members[None]
+    measures = set_search.set_measures(model, deleter.delete(sets), deleter.case_counts(sets))
     if len(members) * deleter.set_cost(1) <= _SINGLES_BUDGET:
         shifts = deleter.delete(members[:, None]).shift
     else:
-        singles = fit._model.deletion("auto")
+        singles = model.deletion("auto", unit)
         shifts = singles.shift[members]
         if inexact := int((singles.method[members] != METHODS.index("exact")).sum()):
-            notes.append(f"The single effects of {counted(inexact, 'case')} are approximate.")
+            notes.append(f"The single effects of {counted(inexact, unit)} are approximate.")
     joint, summed = float(measures[0, 0]), float(cook_distance(model, shifts).sum())
     additive = float(cook_distance(model, shifts.sum(axis=0)[None])[0])
 
     if math.isnan(joint):
         verdict = "undefined"
         sentence = (
-            f"There is no comparable fit without {named_cases(fit.cases[members])}. "
+            f"There is no comparable fit without {named(unit, deleter.labels[members])}. "
             f"{_why_undefined(deleter, members)}"
         )
     else:
-        verdict, sentence = _verdict(joint, summed, additive, len(members), model.n)
-    table = _table(fit, members[None], measures, sentence=sentence, notes=[sentence, *notes])
+        verdict, sentence = _verdict(joint, summed, additive, len(members), len(deleter.labels), unit)
+    table = _table(fit, deleter, sets, measures, sentence=sentence, notes=[sentence, *notes])
     table["cook_sum"], table["cook_additive"], table["verdict"] = summed, additive, verdict
     return table
 
 
-def _verdict(joint: float, summed: float, additive: float, size: int, n: int) -> tuple[str, str]:
+def _verdict(joint: float, summed: float, additive: float, size: int, n: int, unit: str) -> tuple[str, str]:
     if size == 1:
-        return "similar", f"This case has a Cook's distance of {number(joint)}."
-    together = f"Together these {size:,} cases have a Cook's distance of {number(joint)}"
+        return "similar", f"This {unit} has a Cook's distance of {number(joint)}."
+    together = f"Together these {size:,} {unit}s have a Cook's distance of {number(joint)}"
     if math.isnan(summed):
         return "undefined", f"{together}. One of them has no distance of its own to compare it with."
     singles = f"the sum of their single distances ({number(summed)})"

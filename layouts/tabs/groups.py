@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.questions.findings import Finding
-from diagnostics.questions.groups.view import MEASURES, measure_texts
+from diagnostics.questions.groups.view import MEASURES, measure_texts, unit_of
 from layouts.findings import RowsOf, linked
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
@@ -24,11 +24,13 @@ _SETS = Explanation(
 
 
 def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> Component:
+    units = f"{unit_of(subsets)}s"
     rows = [
         html.Tr(
             [
                 html.Th(
-                    controls.case_button(", ".join(map(str, found.cases)), rows_of(found.cases)), scope="row"
+                    controls.case_button(", ".join(map(str, getattr(found, units))), rows_of(found.cases)),
+                    scope="row",
                 ),
                 *map(html.Td, measure_texts(found.cook, found.r, found.q)),
             ]
@@ -36,7 +38,7 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
         for found in subsets.itertuples()
     ]
     table = cards.plain_table(
-        [html.Tr([html.Th("Cases"), *map(html.Th, MEASURES.values())])],
+        [html.Tr([html.Th(units.capitalize()), *map(html.Th, MEASURES.values())])],
         rows,
         "sets",
     )
@@ -45,9 +47,9 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
     return html.Div([cards.card("The most influential sets", body, _SETS), plot], className="cards")
 
 
-def fragility_heading(options: Sequence[Component]) -> list[Component]:
+def fragility_heading(unit: str, options: Sequence[Component]) -> list[Component]:
     return [
-        html.H2("Does a conclusion hang on a few cases?"),
+        html.H2(f"Does a conclusion hang on a few {unit}s?"),
         html.P(
             "The smallest set found whose removal changes a term. It is an upper bound, as a smaller set may "
             "exist; and it is a sensitivity check, not advice to remove anyone.",

@@ -13,7 +13,7 @@ level <- rnorm(24)
 table$y <- with(table, x + arm + 1.5 * level[id] + (0.5 + 0.3 * level + 0.6 * rnorm(24))[id] * time + rnorm(n))
 noise <- rnorm(n)
 table$level <- table$x + noise - 0.8 * ave(noise, id) # the clusters differ less than by chance
-table$fan <- table$x + level[id] * (1 + table$time) + 0.5 * noise[n:1] - 0.5 * ave(noise[n:1], id)
+table$fan <- table$x + level[id] * (1 + table$time) + residuals(lm(noise ~ factor(id) * table$time))
 table <- round(table, 4)
 keep("mixed_table", table)
 

@@ -91,7 +91,7 @@ def test_variances_that_the_data_cannot_determine_get_a_note():
 
 
 def test_units_origins_labels_and_row_order_do_not_matter():
-    fit, formula = fitted("slope"), "y ~ x + time + (1 + time | id)"
+    formula = "y ~ x + time + (1 + time | id)"
     moved = TABLE.assign(time=1e4 * TABLE.time + 2e7, y=TABLE.y / 1e6 + 5, id=TABLE.id.map("p{}".format))
     fit, other = dx.fit(TABLE, formula), dx.fit(moved.sample(frac=1, random_state=0), formula)
     assert_allclose(other.summary().p[1:], fit.summary().p[1:], rtol=1e-5)
@@ -160,11 +160,12 @@ def test_what_is_not_offered_is_refused(formula, keywords, message):
         dx.fit(TABLE, formula, **keywords)
 
 
-def test_the_other_results_work_or_are_refused():
+def test_the_other_results_work_or_are_refused(tmp_path):
     fit = fitted("slope")
     assert_allclose(fit.contrast("x")["bias: x"], fit.dfbeta().x)
     assert fit.subsets(size=1, top=1).cook[0] == pytest.approx(fit.influence().cook.max())
     for work in (fit.forward_search, fit.local_influence):
         with pytest.raises(dx.OptionError, match="does not apply"):
             work()
-    assert "Satterthwaite" in dx.analyse(TABLE, MODELS["intercept"]).to_text()
+    dx.analyse(TABLE, MODELS["intercept"]).save(tmp_path / "report.html")
+    assert "restricted maximum likelihood" in (tmp_path / "report.html").read_text()

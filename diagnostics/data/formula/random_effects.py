@@ -77,8 +77,8 @@ def _group(formula: Formula) -> Name:
             group = group.arguments[0]
         if not isinstance(group, Name):
             raise FormulaError(
-                f"'{group.text}' is not one column, and nested or crossed factors are not offered. {_OFFERED} "
-                "Group by one column, and enter a factor with few levels as a predictor."
+                f"'{group.text}' is not one column, and nested or crossed factors are not offered. "
+                f"{_OFFERED} Group by one column, and enter a factor with few levels as a predictor."
             )
         groups.append(Name(group.name, group.name))
     if len(set(groups)) > 1:

@@ -1,7 +1,7 @@
 """Search for a small set of cases whose removal overturns a conclusion about one coefficient.
 
-Predicted changes only choose what to try. Whether a set overturns the conclusion is always decided
-by refitting without it.
+The "cases" here are the deleter's units, which may be clusters. Predicted changes only choose what to try.
+Whether a set overturns the conclusion is always decided by refitting without it.
 """
 
 from __future__ import annotations
@@ -28,6 +28,9 @@ _BUDGET = 1e6  # for each part of the search, in the deleter's units
 _FEWEST_REFITS, _MOST_REFITS = 20, 400
 _WIDEST_BEAM = 40
 _MOST_FAILURES = 50
+_COSTLY = 1e4  # a refit above this is made only where a prediction gives it a chance
+_OPTIMISM = 1.25  # how much more than the sum of their single effects some further cases are allowed to do
+_SPARES = 3  # costly attempts to put a case back that may fail
 
 Removal = tuple[int, ...]  # rows of the full model, in the order in which they leave
 
@@ -84,6 +87,7 @@ class Search:
         self.deleter, self.column, self.se_kind, self.limit = deleter, column, se_kind, limit
         self.goal = Goal(change, alpha, self._estimate_of(deleter.model))
         self.refit_budget = int(np.clip(_BUDGET / deleter.refit_cost, _FEWEST_REFITS, _MOST_REFITS))
+        self.costly, self.count = deleter.refit_cost > _COSTLY, len(deleter.labels)
         self.best: Removal | None = None
         self.longest: Removal = ()  # the furthest that the first attempt went
         self.refit_failed = False
@@ -100,6 +104,9 @@ class Search:
         if (key := _key(removal)) not in self._estimates:
             self._refit(removal)
         return self._estimates[key]
+
+    def knows(self, removal: Removal) -> bool:
+        return _key(removal) in self._estimates
 
     def greedy_search(self, side: float, first: Ints | None = None) -> None:
         """Remove the most helpful cases, those in `first` before any other, re-ranking as they leave."""
@@ -146,7 +153,7 @@ class Search:
             options = sorted(
                 (gaps[case], (*removal, case))
                 for removal, gaps in beam.items()
-                for case in largest(-gaps, width).tolist()
+                for case in self._promising(removal, gaps, side, width)
             )
             distinct: dict[bytes, Removal] = {}
             for _, removal in options:
@@ -161,6 +168,18 @@ class Search:
                 if size < self.max_size:
                     beam[removal] = self._gaps(model, removal, side)
 
+    def _promising(self, removal: Removal, gaps: Floats, side: float, count: int) -> list[int]:
+        """The best cases to remove next. If refits are costly, only those that may give a smaller set."""
+        order = largest(-gaps, count)
+        if not self.costly or (now := self.estimate(removal)) is None:
+            return order.tolist()
+        gap, further = float(self.goal.gap(*now, side)), self.max_size - len(removal) - 1
+        gains = np.maximum(gap - gaps[largest(-gaps, further + 1)], 0)
+        # The others that could follow a case: the leaders, less itself if it is one.
+        own = gap - gaps[order]
+        reach = np.minimum(own + gains[:further].sum(), gains.sum())
+        return order[_OPTIMISM * reach >= gap].tolist()
+
     def _shortest_prefix(self, removal: Removal, too_few: int) -> Removal:
         while len(removal) - too_few > 1:
             middle = (too_few + len(removal)) // 2
@@ -173,28 +192,49 @@ class Search:
     def _accept(self, removal: Removal) -> None:
         """Put back the cases that are not needed, and keep the set if it is the smallest yet."""
         if len(removal) <= self.refit_budget:
-            for case in removal:
+            spares, failures = list(removal), 0
+            if self.costly and len(removal) > _SPARES and (found := self.estimate(removal)):
+                side = math.copysign(1, found.coef) if len(self.goal.sides) > 1 else self.goal.sides[0]
+                alone = self._gaps(self.deleter.model, (), side)
+                spares.sort(key=lambda case: -alone[case])  # those that do least alone come first
+            for case in spares:
                 fewer = tuple(other for other in removal if other != case)
                 if self.goal.met(self.estimate(fewer)):
                     removal = fewer
+                elif self.costly and (failures := failures + 1) > _SPARES:
+                    break
         if len(removal) <= self.max_size:
             self.best = removal
 
     def _gaps(self, model: Model, removal: Removal, side: float) -> Floats:
-        """The gap predicted if each case left `model` next, by row of the full model. Exact for OLS."""
-        model = with_residuals(model, "This search")
-        now, gaps = self._estimate_of(model), np.full(self.deleter.model.n, np.nan)
+        """The gap predicted if each unit left `model` next, by its place in the full model. Exact for OLS."""
+        now, gaps = self._estimate_of(model), np.full(self.count, np.nan)
+        predict = self._without_each_cluster if self.deleter.level == "cluster" else self._without_each_case
         with self._stage():
-            singles = model.rough_deletion()
-        root = model.root[self.column]
-        # The variance s² (G⁻¹)_jj changes in both factors; the second by Sherman and Morrison.
-        s2_ratio = model.s2_without(singles.sigma2) / model.s2
-        inflation = 1 + (model.rows @ root) ** 2 / (model.one_minus_h * (root @ root))
-        coef, se = now.coef - singles.shift @ root, now.se * np.sqrt(s2_ratio * inflation)
+            change, variance_ratio = predict(model)
         left = np.ones(len(gaps), dtype=bool)
         left[list(removal)] = False
-        gaps[left] = self.goal.gap(coef, se, max(now.df - 1, 1), side)
+        se = now.se * np.sqrt(variance_ratio)
+        gaps[left] = self.goal.gap(now.coef - change, se, max(now.df - 1, 1), side)
         return gaps
+
+    def _without_each_case(self, model: Model) -> tuple[Floats, Floats]:
+        """The change in the coefficient, and the factor by which its variance grows."""
+        model = with_residuals(model, "This search")
+        singles, root = model.rough_deletion(), model.root[self.column]
+        # The variance s² (G⁻¹)_jj changes in both factors; the second by Sherman and Morrison.
+        inflation = 1 + (model.rows @ root) ** 2 / (model.one_minus_h * (root @ root))
+        return singles.shift @ root, model.s2_without(singles.sigma2) / model.s2 * inflation
+
+    def _without_each_cluster(self, model: Model) -> tuple[Floats, Floats]:
+        singles, sizes = model.deletion("newton", "cluster"), np.bincount(model.units("cluster"))
+        change = singles.shift @ model.root[self.column]
+        inflation = np.exp(-singles.log_volume / model.rank)  # that of an average coefficient
+        if model.design.random is None or self.se_kind == "robust":
+            # A sandwich is about the sum of the clusters' squared changes, and loses this one's.
+            share = change**2 / (np.nansum(change**2) or 1)
+            return change, np.maximum(1 - share, 1e-6) * inflation**2
+        return change, model.s2_without(singles.sigma2, sizes) / model.s2 * inflation
 
     def _refit(self, removal: Removal) -> Model | None:
         self._refits += 1
@@ -212,7 +252,7 @@ class Search:
 
     def _stage(self) -> AbstractContextManager[None]:
         # How many refits it will take is not known, so the share only approaches 1.
-        return stage("Removing cases", self._refits / (self._refits + self.refit_budget))
+        return stage(f"Removing {self.deleter.level}s", self._refits / (self._refits + self.refit_budget))
 
     def _estimate_of(self, model: Model) -> Estimate:
         variance = model.covariance(self.se_kind)[self.column, self.column]

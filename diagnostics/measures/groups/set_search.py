@@ -13,23 +13,25 @@ from diagnostics.core.arrays import Floats, Ints, largest
 from diagnostics.measures.deletion import cook_distance
 from diagnostics.measures.groups.shared import stage
 from diagnostics.models.base import Deletion, Model
-from diagnostics.models.capabilities import (
-    Residuals,
-    with_residuals,
-)
+from diagnostics.models.capabilities import with_residuals
 from diagnostics.models.set_deletion import Deleter, SetDeletion
 
 _BATCH_VALUES = 200_000  # design values gathered at once, which bounds the memory
 _SEEDS = 20  # from each ranking of the single cases
 _CANDIDATES = 500  # from each ranking, and as many outliers again
 _ROUND_BUDGET = 2e5  # in the deleter's units
+_COSTLY = 2500  # for one set, in the same units
+_TRIAL = 15  # costly sets that are refitted before asking whether any has become a leader
 _FEWEST_LEADERS, _MOST_LEADERS = 20, 100
 
 Members = tuple[int, ...]
 
 
-def set_measures(model: Model, deletion: SetDeletion, size: int) -> Floats:
-    """(m, 3): D, R and Q, which are Atkinson & Cheng's (14), (15) and (16) with RSS = n σ̂²."""
+def set_measures(model: Model, deletion: SetDeletion, size: Ints) -> Floats:
+    """(m, 3): D, R and Q, which are Atkinson & Cheng's (14), (15) and (16) with RSS = n σ̂².
+
+    `size` counts the cases of each set.
+    """
     rss_left = deletion.sigma2 * (model.n - size) / (model.n * model.sigma2)
     volume_left = np.exp(deletion.log_volume)
     return np.column_stack([cook_distance(model, deletion.shift), 1 - rss_left, rss_left * volume_left])
@@ -44,8 +46,10 @@ class Leaders:
         self.refitted = self.undefined = 0
         self.first_undefined: Ints | None = None
 
-    def offer(self, sets: Ints) -> None:
-        measures = set_measures(self.deleter.model, self.deleter.delete(sets), self.size)
+    def offer(self, sets: Ints) -> bool:
+        """Returns whether any of them became a leader."""
+        deleter, before = self.deleter, len(self.sets)
+        measures = set_measures(deleter.model, deleter.delete(sets), deleter.case_counts(sets))
         undefined = np.isnan(measures[:, 0])
         self.refitted += len(sets)
         self.undefined += int(undefined.sum())
@@ -54,13 +58,14 @@ class Leaders:
         sets, measures = np.vstack([self.sets, sets]), np.vstack([self.measures, measures])
         best = largest(measures[:, 0], self.count)
         self.sets, self.measures = sets[best], measures[best]
+        return bool((best >= before).any())
 
 
 def search_all(deleter: Deleter, size: int, top: int) -> Leaders:
     model, leaders = deleter.model, Leaders(deleter, size, top)
-    total = math.comb(model.n, size)
+    total = math.comb(len(deleter.labels), size)
     batch = max(1, int(min(_BATCH_VALUES / (size * (model.rank + size)), 3e5 / deleter.set_cost(size))))
-    members = itertools.chain.from_iterable(itertools.combinations(range(model.n), size))
+    members = itertools.chain.from_iterable(itertools.combinations(range(len(deleter.labels)), size))
     while leaders.refitted < total:
         with stage("Refitting without each set", leaders.refitted / total):
             leaders.offer(np.fromiter(itertools.islice(members, batch * size), np.int64).reshape(-1, size))
@@ -69,25 +74,34 @@ def search_all(deleter: Deleter, size: int, top: int) -> Leaders:
 
 def screen(deleter: Deleter, singles: Deletion, outliers: Ints, size: int, top: int) -> Leaders:
     """Grow sets from the leading cases and the outliers, then swap members while that finds new leaders."""
-    model, leaders = (
-        with_residuals(deleter.model, "Screening"),
-        Leaders(deleter, size, max(top, _FEWEST_LEADERS)),
-    )
+    model = with_residuals(deleter.model, "Screening")
+    leaders, costly = Leaders(deleter, size, max(top, _FEWEST_LEADERS)), deleter.set_cost(size) > _COSTLY
+    by_cluster = deleter.level == "cluster"
     cook = cook_distance(model, singles.shift)
     possible = np.where(np.isnan(cook), np.nan, 0.0)
-    rankings = [cook, possible - singles.sigma2, possible + model.leverage]
+    rankings = [
+        cook,
+        possible - singles.sigma2,
+        possible + (-singles.log_volume if by_cluster else model.leverage),
+    ]
     outliers = outliers[largest(cook[outliers], _CANDIDATES)]
     seeds = np.unique(np.concatenate([outliers[: 2 * _SEEDS], *(largest(by, _SEEDS) for by in rankings)]))
     pool = np.unique(np.concatenate([outliers, *(largest(by, max(_CANDIDATES, top)) for by in rankings)]))
     if len(pool) < size:
         return leaders
-    approximation, tried = _Approximation(model, singles, pool), set[Members]()
+    # A cluster has no one row, so its prediction is the plain sum of the shifts.
+    rows = np.zeros((len(pool), model.rank)) if by_cluster else model.rows[pool]
+    approximation, tried = _Approximation(rows, singles, pool), set[Members]()
 
     def refit(sets: Iterable[Members]) -> None:
-        new = sorted(set(sets) - tried)
-        tried.update(new)
-        if new:
-            leaders.offer(pool[np.array(new)])
+        """Where that is costly, only for as long as new leaders turn up: the likeliest come first."""
+        new = [members for members in dict.fromkeys(sets) if members not in tried]
+        for batch in (
+            [new[at : at + _TRIAL] for at in range(0, len(new), _TRIAL)] if costly else [sorted(new)]
+        ):
+            tried.update(batch)
+            if batch and not leaders.offer(pool[np.array(batch)]):
+                break
 
     starts, suspects = [], np.searchsorted(pool, outliers)
     for done, seed in enumerate(np.searchsorted(pool, seeds).tolist()):
@@ -99,7 +113,11 @@ def screen(deleter: Deleter, singles: Deletion, outliers: Ints, size: int, top: 
         if seed in suspects:
             starts.append(approximation.grow(seed, size, suspects))
     with stage("Swapping cases", 0.0):
-        refit(start for start in starts if len(start) == size)
+        starts = [start for start in starts if len(start) == size]
+        if costly:  # the leaders' places are few, and the swaps fill them better
+            starts.sort(key=approximation.length_of, reverse=True)
+            starts = [s for place, s in enumerate(starts) if place < 2 * _SEEDS or np.isin(s, suspects).any()]
+        refit(starts)
 
     finalists = max(2 * leaders.count, int(min(_ROUND_BUDGET / deleter.set_cost(size), 2000)))
     expanded, rounds = set[Members](), 6 + size
@@ -122,8 +140,8 @@ class _Approximation:
     for least squares, and for one case of any model. Cases are numbered by their places in the pool.
     """
 
-    def __init__(self, model: Residuals, singles: Deletion, pool: Ints) -> None:
-        self.pool, self.rows, self.shift = pool, model.rows[pool], singles.shift[pool]
+    def __init__(self, rows: Floats, singles: Deletion, pool: Ints) -> None:
+        self.pool, self.rows, self.shift = pool, rows, singles.shift[pool]
         self.score = self.shift - self.rows * np.einsum("ij,ij->i", self.rows, self.shift)[:, None]
 
     def with_each(self, base: Members, exact: Floats | None = None) -> Floats:
@@ -140,6 +158,9 @@ class _Approximation:
         lengths = np.einsum("ij,ij->i", shift, shift)
         lengths[members] = np.nan
         return lengths
+
+    def length_of(self, members: Members) -> float:
+        return float(self.with_each(members[:-1])[members[-1]])
 
     def grow(self, seed: int, size: int, preferred: Ints) -> Members:
         """Add the case that moves the fit most, from `preferred` while any is left."""
@@ -159,7 +180,9 @@ class _Approximation:
         self, deleter: Deleter, bases: list[Members], tried: set[Members], count: int
     ) -> list[Members]:
         """The `count` untried sets, each a base and one more case, with the largest predicted shift."""
-        shifts = deleter.delete(self.pool[np.array(bases)]).shift if bases[0] else np.zeros((1, 1))
+        shifts: Iterable[Floats | None] = [None] * len(bases)
+        if len(bases[0]) > 1 and deleter.set_cost(len(bases[0])) <= 10 * _COSTLY:
+            shifts = deleter.delete(self.pool[np.array(bases)]).shift
         predicted = np.array([self.with_each(base, shift) for base, shift in zip(bases, shifts, strict=True)])
         chosen: dict[Members, None] = {}
         for place in largest(predicted.ravel(), (count + len(tried)) * (len(bases[0]) + 1)).tolist():

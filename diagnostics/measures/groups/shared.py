@@ -20,19 +20,23 @@ from diagnostics.models.capabilities import (
 from diagnostics.models.set_deletion import Deleter, deleter_for
 
 
-def deleter_of(model: Model) -> Deleter:
+def deleter_of(model: Model, level: str = "case") -> Deleter:
     """How to delete sets from this model, if that is defined for it."""
     model.require_one_response("Deleting sets")
     with_residuals(model, "Deleting sets")
+    model.unit_labels(level)
     if model.sigma2 == 0:
         raise DataError(
             f"A perfect fit: '{model.design.response}' has no residual variance to measure influence against."
         )
-    return deleter_for(model)
+    return deleter_for(model, level)
 
 
-def hidden_outliers(model: Model) -> tuple[Ints, list[str]]:
-    """The forward search's outliers, or none and a note."""
+def hidden_outliers(deleter: Deleter) -> tuple[Ints, list[str]]:
+    """The forward search's outliers, or none and a note. It has no counterpart for clusters."""
+    model = deleter.model
+    if deleter.level == "cluster":
+        return np.empty(0, np.int64), []
     if not isinstance(model, Linear):
         note = "The forward search does not apply to this model, so cases that mask each other may be missed."
         return np.empty(0, np.int64), [note]
@@ -42,6 +46,15 @@ def hidden_outliers(model: Model) -> tuple[Ints, list[str]]:
     except DiagnosticsError as error:
         note = f"The forward search gave no candidates, so cases that mask each other may be missed. {error}"
         return np.empty(0, np.int64), [note]
+
+
+def labels_of(deleter: Deleter, units: Ints) -> tuple[Hashable, ...]:
+    return sorted_labels(deleter.labels[units].tolist())
+
+
+def case_labels_of(deleter: Deleter, units: Ints) -> tuple[Hashable, ...]:
+    """The cases that leave with these units."""
+    return sorted_labels(deleter.model.design.labels[deleter.cases_of(units)].tolist())
 
 
 def sorted_labels(labels: list[Hashable]) -> tuple[Hashable, ...]:

@@ -48,8 +48,8 @@ def fit_notes(design: Design, relative: Floats, flat: bool) -> list[Note]:
     notes, deviations = [], np.sqrt(np.diag(relative))
     for j in np.flatnonzero(deviations == 0).tolist():
         text = (
-            f"The variance of the random {_effect(design, j)} is estimated as zero: the clusters differ in it "
-            "no more than chance would make them. The fit is valid, and is on the boundary of the model."
+            f"The variance of the random {_effect(design, j)} is estimated as zero: in this, the "
+            "clusters differ no more than by chance. The fit is valid, and is on the boundary of the model."
         )
         notes.append(Note(BOUNDARY, text, [design.random_names[j]]))
     varying = np.flatnonzero(deviations > 0)

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from diagnostics.core.phrases import listing
 from diagnostics.questions.findings import (
     NOTABLE,
     CaseLink,
     Finding,
+    Part,
     Rank,
     case_links,
     effect_in_words,
@@ -70,6 +72,10 @@ def acts_together(pair: pd.Series, cutoff: float) -> bool:
 
 
 def pair_finding(study: Study, pair: pd.Series) -> Finding:
-    start = "Cases ", *case_links(pair.cases), " act together, and do more than either does alone"
+    if "clusters" in pair:
+        who: list[Part] = [CaseLink(f"Clusters {listing(pair.clusters)}", pair.cases)]
+    else:
+        who = ["Cases ", *case_links(pair.cases)]
+    start = *who, " act together, and do more than either does alone"
     effect = effect_in_words(study, pair.cases, "them")
     return effect.after(*start, rank=Rank.PAIR if effect.size >= NOTABLE else Rank.REMARK)

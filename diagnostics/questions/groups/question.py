@@ -48,8 +48,10 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
     found = list[Finding]()
     # Outliers that distort the whole fit make any pair look influential.
     if not any(each.rank == Rank.HIDDEN_EFFECT for each in before) and len(pairs := view.subsets(study, 2)):
-        together = view.joint(study, list(pairs.cases.iloc[0])).iloc[0]
-        if acts_together(together, deletion.diagnosis(study).cutoffs.cook):
+        unit = view.unit_of(pairs)
+        together = view.joint(study, list(pairs[f"{unit}s"].iloc[0]), unit).iloc[0]
+        singles = deletion.cluster_diagnosis(study) if unit == "cluster" else deletion.diagnosis(study)
+        if acts_together(together, singles.cutoffs.cook):
             found.append(pair_finding(study, together))
     return found + fragile_findings(_checks(study), study.presentation, before + found)
 
@@ -65,12 +67,13 @@ def _section(record: Record) -> list[Block]:
     """Every search for sets that was run, whether or not it made a finding."""
     blocks: list[Block] = []
     for run in record.runs(view.run_subsets):
+        units = f"{view.unit_of(run.result)}s"
         rows = [
-            [listing(each.cases), *view.measure_texts(each.cook, each.r, each.q)]
+            [listing(getattr(each, units)), *view.measure_texts(each.cook, each.r, each.q)]
             for each in run.result.head(_LEADING_SETS).itertuples()
         ]
         caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
-        blocks.append(Table(caption, ["Cases", *view.MEASURES.values()], rows))
+        blocks.append(Table(caption, [units.capitalize(), *view.MEASURES.values()], rows))
     for run in record.runs(view.run_fragility):
         blocks += [
             Paragraph(str(fragility_finding(run.result, record.presentation))),
@@ -81,28 +84,29 @@ def _section(record: Record) -> list[Block]:
 
 def _methods(record: Record) -> Iterator[str]:
     for run in record.runs(view.run_subsets):
-        about, sets = run.result.attrs, f"sets of {counted(run.arguments[0], 'case')}"
+        about, sets = run.result.attrs, f"sets of {counted(*run.arguments)}"
         tried = (
             f"All {about['possible']:,} {sets}"
             if about["exhaustive"]
-            else f"A screened {about['refitted']:,} {sets}"
+            else f"The {about['refitted']:,} likeliest {sets}"
         )
         limit = "" if about["exhaustive"] else ", so a more influential set may exist"
         yield citing(f"{tried} were deleted jointly ({{}}){limit}.", ATKINSON_CHENG)
     checks = [run.result for run in record.runs(view.run_fragility)]
-    for change in dict.fromkeys(check.change for check in checks):
-        alike = [check for check in checks if check.change == change]
+    for change, unit in dict.fromkeys((check.change, check.level) for check in checks):
+        alike = [check for check in checks if (check.change, check.level) == (change, unit)]
         level = f" at the {100 * alike[0].alpha:g}% level" if change == "significance" else ""
         yield (
             f"For {listing(record.titles(check.term) for check in alike)}, a search that is not exhaustive "
-            f"looked for the smallest set of up to {alike[0].limit:,} cases whose removal changes the "
+            f"looked for the smallest set of up to {counted(alike[0].limit, unit)} whose removal changes the "
             f"{change}{level}; this is a sensitivity check, not a test."
         )
 
 
 def _script(record: Record) -> Iterator[str]:
     for run in record.runs(view.run_subsets):
-        yield call("print(fit.subsets", size=run.arguments[0], end=").head())")
+        size, level = run.arguments
+        yield call("print(fit.subsets", size=size, **changed(Fit.subsets, {"level": level}), end=").head())")
     for run in record.runs(view.run_fragility):
         term, change, given = run.arguments
         yield call(

@@ -1,7 +1,8 @@
 """Sets of cases under a study's options: the most influential, and those that overturn a conclusion."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import plotly.graph_objects as go
 
 from diagnostics.core.errors import DataError
 from diagnostics.core.phrases import number
+from diagnostics.figures.cases import Cases
+from diagnostics.figures.clusters import cluster_units, linked_to_members
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.groups import fragility_plot, recurrence_plot
 from diagnostics.questions import interest
@@ -18,12 +21,14 @@ from diagnostics.results.fragility import Fragility
 from diagnostics.study.options import Choice, Quantity, default_of
 from diagnostics.study.study import Study
 
-SIZE = Choice("set-size", "Sets of", {"2": "2 cases", "3": "3 cases", "4": "4 cases", "5": "5 cases"})
+SIZE = Choice("set-size", "Sets of", {"2": "2", "3": "3", "4": "4", "5": "5"})
+UNIT = Choice("set-level", "Remove", {"cluster": "whole clusters", "case": "single cases"})
 CHANGE = Choice("fragility-change", "Change its", {"significance": "significance", "sign": "sign"})
 TERM = Choice("fragility-term", "Term")
 LEVEL = Quantity("fragility-level", "Level, %", 100 * default_of(Fit.fragility, "alpha"), most=50)
 SHARE = Quantity("fragility-share", "Remove up to, %", 100 * default_of(Fit.fragility, "max_share"), most=50)
 MOST_TERMS = 6
+_FEWEST_CLUSTERS = 5  # with fewer, sets of cases are searched unless clusters are asked for
 MEASURES = {"cook": "Cook's distance", "r": "Share of the misfit", "q": "Remoteness"}
 
 
@@ -36,27 +41,61 @@ def measure_texts(cook: float, r: float, q: float) -> list[str]:
     return [number(cook), *("undefined" if np.isnan(share) else f"{share:.1%}" for share in (r, 1 - q))]
 
 
-def run_subsets(fit: Fit, size: int) -> pd.DataFrame:
-    return fit.subsets(size)
+def unit_choices(study: Study) -> dict[str, str]:
+    """The default comes first."""
+    titles = dict(UNIT.choices or {})
+    if not deletion.clustered(study):
+        return {"case": titles["case"]}
+    enough = len(study.model.design.cluster_labels) >= _FEWEST_CLUSTERS
+    return titles if enough else dict(reversed(titles.items()))
+
+
+def unit(study: Study) -> str:
+    """What the sets are made of: "case" or "cluster"."""
+    return UNIT.value(study, unit_choices(study))
+
+
+def size_choices(study: Study) -> dict[str, str]:
+    return {size: f"{size} {unit(study)}s" for size in SIZE.choices or {}}
+
+
+def unit_of(sets: pd.DataFrame) -> str:
+    return "cluster" if "clusters" in sets else "case"
+
+
+def run_subsets(fit: Fit, size: int, level: str) -> pd.DataFrame:
+    return fit.subsets(size, level=level)
 
 
 def subsets(study: Study, size: int | None = None) -> pd.DataFrame:
-    return study.result("Refitting without each set", run_subsets, size or int(SIZE.value(study)))
+    return study.result(
+        "Refitting without each set", run_subsets, size or int(SIZE.value(study)), unit(study)
+    )
 
 
-def _joint(fit: Fit, cases: list[Hashable]) -> pd.DataFrame:
-    return fit.subsets(cases=cases)
+def _joint(fit: Fit, members: list[Hashable], level: str) -> pd.DataFrame:
+    return fit.subsets(clusters=members) if level == "cluster" else fit.subsets(cases=members)
 
 
-def joint(study: Study, cases: list[Hashable]) -> pd.DataFrame:
-    return study.result("Measuring the set", _joint, cases)
+def joint(study: Study, members: list[Hashable], level: str = "case") -> pd.DataFrame:
+    return study.result("Measuring the set", _joint, members, level)
 
 
-def fragility_arguments(study: Study) -> dict[str, float]:
-    return {"alpha": LEVEL.value(study) / 100, "max_share": SHARE.value(study) / 100}
+def joint_of_cases(study: Study, cases: list[Hashable]) -> pd.DataFrame:
+    """Cases that make up whole clusters are measured against those clusters' own effects."""
+    if deletion.clustered(study):
+        clusters = study.fit.clusters
+        touched = clusters.loc[cases].unique()
+        if clusters.isin(touched).sum() == len(cases):
+            return joint(study, touched.tolist(), "cluster")
+    return joint(study, cases)
 
 
-def run_fragility(fit: Fit, term: str, change: str, arguments: dict[str, float]) -> Fragility:
+def fragility_arguments(study: Study) -> dict[str, Any]:
+    return {"alpha": LEVEL.value(study) / 100, "max_share": SHARE.value(study) / 100, "level": unit(study)}
+
+
+def run_fragility(fit: Fit, term: str, change: str, arguments: dict[str, Any]) -> Fragility:
     return fit.fragility(term, change, **arguments)
 
 
@@ -83,24 +122,37 @@ def checked_terms(study: Study) -> list[str]:
     return [chosen] if chosen else _terms(study)[1][:MOST_TERMS]
 
 
+def _drawn(study: Study, level: str, plot: Callable[[Cases], go.Figure]) -> go.Figure:
+    """A plot of cases, or the same of clusters, in which a point selects all its cases."""
+    if level == "case":
+        return plot(deletion.diagnosis(study).cases)
+    model, influence = study.model, deletion.cluster_diagnosis(study).influence
+    design = model.design
+    cases = Cases(
+        design.positions, design.labels, np.zeros(model.n, bool), model.incomplete, design.positions[:0]
+    )
+    figure = plot(cluster_units(influence, cases, design.cluster_codes))
+    return linked_to_members(figure, cases, design.cluster_codes)
+
+
 def set_figures(study: Study) -> FigureSet:
     def recurrence() -> go.Figure:
-        if subsets(study).empty:
+        if (sets := subsets(study)).empty:
             raise DataError("No set leaves a comparable fit, so there is none to draw.")
-        return recurrence_plot(deletion.diagnosis(study).cases, subsets(study))
+        return _drawn(study, unit_of(sets), lambda units: recurrence_plot(units, sets, unit_of(sets)))
 
-    return FigureSet({"recurrence-plot": Plot("Cases that recur in the leading sets", recurrence)})
+    title = f"{unit(study).capitalize()}s that recur in the leading sets"
+    return FigureSet({"recurrence-plot": Plot(title, recurrence)})
 
 
 def fragility_figures(study: Study) -> FigureSet:
     def path(term: str) -> go.Figure:
-        return fragility_plot(
-            deletion.diagnosis(study).cases, fragility(study, term, CHANGE.value(study)), study.presentation
-        )
+        check = fragility(study, term, CHANGE.value(study))
+        return _drawn(study, check.level, lambda units: fragility_plot(units, check, study.presentation))
 
     return FigureSet(
         {
-            f"fragility-{j}": Plot(f"{study.titles(term)} as cases are removed", partial(path, term))
+            f"fragility-{j}": Plot(f"{study.titles(term)} as {unit(study)}s are removed", partial(path, term))
             for j, term in enumerate(checked_terms(study))
         }
     )
