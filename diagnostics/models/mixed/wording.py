@@ -39,7 +39,6 @@ def description(design: Design, robust: bool) -> Description:
         tests="Intervals and p use t, with the clusters less one as its degrees of freedom."
         if robust
         else "Intervals and p use t, with Satterthwaite's degrees of freedom.",
-        step="one Newton step",
     )
 
 
