@@ -24,7 +24,7 @@ def simulated(clusters=12):
     table = pd.DataFrame({"id": [f"s{code:02}" for code in codes], "arm": codes % 2})
     table["x"] = rng.normal(size=len(table))
     table["y"] = (
-        0.6 * table.x + 2 * table.arm + rng.normal(size=clusters)[codes] + rng.normal(size=len(table))
+        0.6 * table.x + 0.9 * table.arm + rng.normal(size=clusters)[codes] + rng.normal(size=len(table))
     )
     return table.assign(holed=table.x.mask(table.index % 9 == 0))
 
