@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.questions.findings import Finding
-from diagnostics.questions.groups.view import MEASURES, measure_texts, unit_of
+from diagnostics.questions.groups.view import measure_texts, unit_of
 from layouts.findings import RowsOf, linked
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
@@ -17,14 +17,14 @@ from layouts.widgets.cards import Explanation
 _SETS = Explanation(
     "Each set is removed, and the model refitted. Cook's distance says how far the estimates move. The share "
     "of the misfit is the part of the squared residuals that leaves with the set. Remoteness nears 100% as "
-    "the set lies further from the other cases.",
+    "the set lies further from the other cases. Those two are not given for clustered data.",
     "D = Δ′GΔ / (r s²);  R = 1 − RSS₍I₎ / RSS;  1 − Q = 1 − RSS₍I₎ det G₍I₎ / (RSS det G)",
     "Atkinson & Cheng (2000), Computational Statistics & Data Analysis 33, (14) to (16).",
 )
 
 
 def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> Component:
-    units = f"{unit_of(subsets)}s"
+    units, texts = f"{unit_of(subsets)}s", measure_texts(subsets)
     rows = [
         html.Tr(
             [
@@ -32,13 +32,13 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
                     controls.case_button(", ".join(map(str, getattr(found, units))), rows_of(found.cases)),
                     scope="row",
                 ),
-                *map(html.Td, measure_texts(found.cook, found.r, found.q)),
+                *map(html.Td, row),
             ]
         )
-        for found in subsets.itertuples()
+        for found, *row in zip(subsets.itertuples(), *texts.values(), strict=True)
     ]
     table = cards.plain_table(
-        [html.Tr([html.Th(units.capitalize()), *map(html.Th, MEASURES.values())])],
+        [html.Tr([html.Th(units.capitalize()), *map(html.Th, texts)])],
         rows,
         "sets",
     )
@@ -68,8 +68,7 @@ def fragility_card(
 
 def joint(table: pd.DataFrame) -> list[Any]:
     found = table.iloc[0]
-    texts = zip(MEASURES.values(), measure_texts(found.cook, found.r, found.q), strict=True)
-    figures = [html.Div([html.Small(title), text]) for title, text in texts]
+    figures = [html.Div([html.Small(title), text]) for title, (text,) in measure_texts(table).items()]
     style = "reversal" if found.verdict in ("more", "less") else "caption"
     return [
         html.Div(figures, className="joint", title=_SETS.plain),

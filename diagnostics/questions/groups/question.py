@@ -67,13 +67,11 @@ def _section(record: Record) -> list[Block]:
     """Every search for sets that was run, whether or not it made a finding."""
     blocks: list[Block] = []
     for run in record.runs(view.run_subsets):
-        units = f"{view.unit_of(run.result)}s"
-        rows = [
-            [listing(getattr(each, units)), *view.measure_texts(each.cook, each.r, each.q)]
-            for each in run.result.head(_LEADING_SETS).itertuples()
-        ]
+        units, texts = f"{view.unit_of(run.result)}s", view.measure_texts(run.result)
+        leading = run.result[units].head(_LEADING_SETS)
+        rows = [[listing(members), *row] for members, *row in zip(leading, *texts.values(), strict=False)]
         caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
-        blocks.append(Table(caption, [units.capitalize(), *view.MEASURES.values()], rows))
+        blocks.append(Table(caption, [units.capitalize(), *texts], rows))
     for run in record.runs(view.run_fragility):
         blocks += [
             Paragraph(str(fragility_finding(run.result, record.presentation))),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from diagnostics.questions import interest
 from diagnostics.questions.influence import deletion
 from diagnostics.results.fit import Fit
 from diagnostics.results.fragility import Fragility
+from diagnostics.results.subsets import SetTable
 from diagnostics.study.options import Choice, Quantity, default_of
 from diagnostics.study.study import Study
 
@@ -29,16 +30,28 @@ LEVEL = Quantity("fragility-level", "Level, %", 100 * default_of(Fit.fragility, 
 SHARE = Quantity("fragility-share", "Remove up to, %", 100 * default_of(Fit.fragility, "max_share"), most=50)
 MOST_TERMS = 6
 _FEWEST_CLUSTERS = 5  # with fewer, sets of cases are searched unless clusters are asked for
-MEASURES = {"cook": "Cook's distance", "r": "Share of the misfit", "q": "Remoteness"}
 
 
 def applies(fit: Fit) -> bool:
     return fit._model.response_count == 1
 
 
-def measure_texts(cook: float, r: float, q: float) -> list[str]:
-    """For a reader, Atkinson & Cheng's R is a share, and 1 - Q grows as a set lies further from the rest."""
-    return [number(cook), *("undefined" if np.isnan(share) else f"{share:.1%}" for share in (r, 1 - q))]
+def measure_texts(sets: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns for a reader, by title. Atkinson & Cheng's R is a share, and 1 - Q grows with remoteness.
+
+    Neither is a share of anything where a refit estimates the correlation within clusters again.
+    """
+    columns = {"Cook's distance": [number(cook) for cook in sets.cook]}
+    if unit_of(sets) == "cluster":
+        return {"Cases": [f"{len(cases):,}" for cases in sets.cases]} | columns
+    if cast(SetTable, sets)._fit._design.clusters is not None:
+        return columns
+    shares = {"Share of the misfit": sets.r, "Remoteness": 1 - sets.q}
+    return columns | {title: [_percent(share) for share in values] for title, values in shares.items()}
+
+
+def _percent(share: float) -> str:
+    return "undefined" if np.isnan(share) else f"{share:.1%}".replace("-", "−")
 
 
 def unit_choices(study: Study) -> dict[str, str]:
