@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.errors import DataError, DiagnosticsError
+from diagnostics.data.bookkeeping import bookkeeping
 from diagnostics.data.formula.pickers import Pick, Picks
 from diagnostics.data.reading import stray_texts
 from diagnostics.models.specification import Specification
@@ -41,7 +42,7 @@ _RESPONSES = {"y", "outcome", "response", "target"}
 
 _OUTCOMES = {"status", "event", "death", "dead", "died", "censored", "delta"}
 _TIMES = {"time", "futime", "days", "months", "years", "weeks", "duration", "survival", "followup"}
-_TRAITS = {"sex", "gender", "male", "female", "group", "arm", "trt", "treatment"}  # never the outcome
+_TRAITS = {"age", "sex", "gender", "male", "female", "group", "arm", "trt", "treatment"}  # never the outcome
 _CLUSTERS = re.compile(r"sch(ool)?|site|cent(er|re)|clinic|hospital|inst(itution)?|cluster|household|litter")
 _FEWEST_CLUSTERS = 10
 _GUESS = "guessed-model"  # an option: the digest of the model that was proposed
@@ -97,7 +98,8 @@ def propose_label(table: pd.DataFrame) -> str | None:
 def propose_formula(table: pd.DataFrame, label: str | None, response: str | None = None) -> str:
     """A model that can be fitted, with no identifier in it; "" if no column could be a response."""
     sample = table.iloc[:: 1 + len(table) // _TRIAL_ROWS]
-    varied = [name for name in table if name != label and sample[name].nunique() > 1]
+    unwanted = {label, *bookkeeping(table)}
+    varied = [name for name in table if name not in unwanted and sample[name].nunique() > 1]
     usable = [name for name in varied if not (is_identifier(table[name]) or _names_clusters(table[name]))]
     usable = [name for name in usable if not _CALENDAR.issuperset(_words(name) or ["x"])] or usable
     usable = [name for name in usable if sample[name].notna().mean() >= 0.5] or usable
@@ -166,6 +168,7 @@ def _likely_response(numbers: pd.DataFrame) -> str:
         if name.lower() in _RESPONSES:
             return name
     continuous = [name for name in numbers if numbers[name].nunique() > 5] or list(numbers)
+    continuous = [name for name in continuous if name.lower() not in _TRAITS] or continuous
     ranks = numbers[continuous].rank()
     first, last = continuous[0], continuous[-1]
     related = ranks.corr().abs().sum() - 1
