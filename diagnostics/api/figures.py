@@ -71,12 +71,14 @@ def _of_search(search: ForwardSearch) -> FigureSet:
 
 @figures_of.register
 def _of_subsets(subsets: SetTable) -> FigureSet:
-    return groups.set_figures(_OfFit(subsets._fit, {groups.run_subsets: lambda: subsets}))
+    options = {groups.UNIT.name: groups.unit_of(subsets)}
+    return groups.set_figures(_OfFit(subsets._fit, {groups.run_subsets: lambda: subsets}, options))
 
 
 @figures_of.register
 def _of_fragility(check: Fragility) -> FigureSet:
-    study = _OfFit(check._fit, {groups.run_fragility: lambda: check}, {groups.TERM.name: check.term})
+    options = {groups.TERM.name: check.term, groups.UNIT.name: check.level}
+    study = _OfFit(check._fit, {groups.run_fragility: lambda: check}, options)
     return groups.fragility_figures(study)
 
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -79,3 +79,11 @@ def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str |
                 report(stage, done / len(blocks))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def part(start: float, end: float) -> Iterator[None]:
+    """The work inside is this stretch of a longer task."""
+    outer = copy_context()
+    with watching(lambda stage, share: outer.run(report, stage, start + share * (end - start))):
+        yield

@@ -23,9 +23,7 @@ def cluster_plot(
     title: str | None = None,
 ) -> go.Figure:
     """`clusters` is their influence table, and `codes` gives each case's place in it."""
-    places, holed = np.arange(len(clusters)), np.bincount(codes, cases.incomplete) > 0
-    units = Cases(places, clusters.index, clusters.flagged.to_numpy(), holed, places[:0])
-    units = units.naming(np.abs(values.to_numpy()), 2)
+    units = cluster_units(clusters, cases, codes).naming(np.abs(values.to_numpy()), 2)
     figure = index_plot(
         units,
         values,
@@ -37,12 +35,23 @@ def cluster_plot(
         title=title,
         unit="cluster",
     )
-    heights = np.full(len(clusters), np.nan)
+    return linked_to_members(figure, cases, codes)
+
+
+def cluster_units(clusters: pd.DataFrame, cases: Cases, codes: Ints) -> Cases:
+    """The clusters, to be drawn as cases are."""
+    places, holed = np.arange(len(clusters)), np.bincount(codes, cases.incomplete) > 0
+    return Cases(places, clusters.index, clusters.flagged.to_numpy(), holed, places[:0])
+
+
+def linked_to_members(figure: go.Figure, cases: Cases, codes: Ints) -> go.Figure:
+    """A figure of `cluster_units`, whose points then stand for their cases."""
+    across, heights = np.full((2, codes.max() + 1), np.nan)
     for trace in figure.data:
         role = (trace.meta or {}).get("role")
         if role in ("cases", "all-cases"):
             trace.name = "Cluster" if trace.name == "Case" else trace.name
-            heights[np.asarray(trace.customdata)] = trace.y
+            across[np.asarray(trace.customdata)], heights[np.asarray(trace.customdata)] = trace.x, trace.y
             trace.meta = {
                 "role": "groups" if role == "cases" else "all-clusters",
                 "flagged": trace.meta.get("flagged"),
@@ -52,5 +61,5 @@ def cluster_plot(
     members = np.split(cases.rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
     first = next(trace for trace in figure.data if (trace.meta or {}).get("role") == "groups")
     first.meta = {**first.meta, "rows": [rows.tolist() for rows in members]}
-    everyone = {"x": codes + 1.0, "y": heights[codes], "customdata": cases.rows}
+    everyone = {"x": across[codes], "y": heights[codes], "customdata": cases.rows}
     return figure.add_scatter(visible=False, meta={"role": "all-cases"}, **everyone)

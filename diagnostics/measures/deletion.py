@@ -11,6 +11,7 @@ from diagnostics.core.arrays import Floats
 from diagnostics.measures.cutoffs import Cutoffs
 from diagnostics.models.base import METHODS, Deletion, Model
 from diagnostics.models.capabilities import Residuals
+from diagnostics.models.mixed import components
 
 _BLOCK = 8192  # rows that stay in the processor's cache
 
@@ -26,6 +27,7 @@ def influence_table(model: Model, deletion: Deletion, cutoffs: Cutoffs) -> pd.Da
             "completeness": model.completeness.copy(),
             **{name: values.copy() for name, values in _residual_kinds(model).items()},
             **_over_imputations(model, deletion),
+            **_variance_changes(model, deletion),
             "flagged": (cook > cutoffs.cook) | (np.abs(residual.get("studentized", 0)) > cutoffs.residual),
             "method": pd.array(METHODS, dtype="str").take(deletion.method),
             "note": _notes(model, deletion),
@@ -69,12 +71,22 @@ def cluster_table(model: Model, deletion: Deletion, cutoff: float) -> pd.DataFra
             "size": np.bincount(codes),
             "completeness": np.bincount(codes, model.completeness) / np.bincount(codes),
             **_over_imputations(model, deletion),
+            **_variance_changes(model, deletion),
             "flagged": cook > cutoff,
             "method": pd.array(METHODS, dtype="str").take(deletion.method),
             "note": _notes(model, deletion),
         },
         index=model.design.cluster_labels,
     )
+
+
+def _variance_changes(model: Model, deletion: Deletion) -> dict[str, Floats]:
+    """Full minus deleted, for each standard deviation and correlation of a mixed model."""
+    if not deletion.variances.size:
+        return {}
+    full, deleted = (components.on_reading_scale(model.design, of.variances) for of in (model, deletion))
+    names = components.names_of(model.design)
+    return {f"change: {name}": column for name, column in zip(names, (full - deleted).T, strict=True)}
 
 
 def _over_imputations(model: Model, deletion: Deletion) -> dict[str, Floats]:

@@ -101,6 +101,9 @@ class Deletion:
     # With several responses, (n, p, p): F'F is the covariance without the case of the whitened residuals.
     covariance_root: Floats = field(default_factory=lambda: np.empty((0, 1, 1)))
     parts: tuple[Deletion, ...] = ()  # under imputation, the deletion in each completed table
+    variances: Floats = field(
+        default_factory=lambda: np.empty((0, 0))
+    )  # (n, v): `Model.variances` without it
 
 
 class Model(ABC):
@@ -214,6 +217,16 @@ class Model(ABC):
     def probabilities(self) -> dict[str, pd.DataFrame]:
         """By incomplete discrete variable, the probability of each level, for the cases that lack it."""
         return {}
+
+    @property
+    def variances(self) -> Floats:
+        """The variance components of a mixed model, in the order of `mixed.components`."""
+        return np.empty(0)
+
+    @property
+    def random_effects(self) -> Floats:
+        """(clusters, q): their predictions."""
+        raise OptionError("This model has no random effects. Add a random term, such as (1 | id).")
 
     def require_one_response(self, work: str) -> None:
         if self.response_count > 1:

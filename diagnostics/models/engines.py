@@ -10,9 +10,10 @@ from diagnostics.models.imputation.engine import ENGINE as IMPUTATION
 from diagnostics.models.likelihood.engine import ENGINE as LIKELIHOOD
 from diagnostics.models.linear.least_squares import ENGINE as LEAST_SQUARES
 from diagnostics.models.linear.weighted import ENGINE as WEIGHTED
+from diagnostics.models.mixed.model import ENGINE as MIXED
 from diagnostics.models.normal.engine import ENGINE as NORMAL
 
-REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, LIKELIHOOD, NORMAL, IMPUTATION]
+REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, MIXED, LIKELIHOOD, NORMAL, IMPUTATION]
 
 
 def estimate(task: Task) -> Model:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from diagnostics.core import progress
-from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.errors import DataError, DiagnosticsError
 from diagnostics.core.notes import NOT_ESTIMABLE, Note, no_fit
 from diagnostics.core.phrases import quoted
@@ -43,6 +43,24 @@ class Refitted(Model):
             raise DataError(Note(NOT_ESTIMABLE, f"{quoted(lost)} cannot be estimated.", lost))
         return self.change_to(refit)
 
+    @property
+    def unit_cost(self) -> float:
+        """The work of `refit_units` for one unit."""
+        return self.refit_cost
+
+    def refit_units(self, level: str, chosen: Ints, wanted: Bools, result: Deletion) -> None:
+        """Refit without each of `chosen`, to note any that leaves no fit. The `wanted` go into `result`."""
+        units = self.units(level)
+        for done, unit in enumerate(chosen.tolist()):
+            progress.report(f"Refitting without each {level}", done / len(chosen))
+            try:
+                refit = self.change_without(units != unit)
+            except DiagnosticsError as error:
+                result.notes[unit] = no_fit(f"this {level}", error)
+                refit = np.full(self.rank, np.nan), np.nan, np.nan
+            if wanted[unit]:
+                result.shift[unit], result.sigma2[unit], result.log_volume[unit] = refit
+
 
 def one_step(shift: Floats, sigma2: Floats, log_volume: Floats, notes: dict[int, Note]) -> Deletion:
     return Deletion(shift, sigma2, log_volume, np.full(len(shift), METHODS.index("one-step")), notes)
@@ -56,22 +74,15 @@ def delete(models: Sequence[Refitted], method: str, level: str) -> list[Deletion
     results = [model.first_steps(level) for model in models]
     distance = np.mean([np.square(result.shift).sum(axis=1) for result in results], axis=0)
     unsure = [model.needs_refit(level, result) for model, result in zip(models, results, strict=True)]
-    affordable = int(_AUTO_BUDGET / sum(model.refit_cost for model in models))
+    affordable = int(_AUTO_BUDGET / sum(model.unit_cost for model in models))
     exact = np.full(len(distance), method == "exact" or (method == "auto" and len(distance) <= affordable))
     if method == "auto":
         exact[np.argsort(-distance, kind="stable")[: np.clip(affordable, _FEWEST_LEADERS, _MOST_LEADERS)]] = 1
         exact |= np.any(unsure, axis=0)
 
     for place, (model, result) in enumerate(zip(models, results, strict=True)):
-        units, chosen = model.units(level), np.flatnonzero((exact | unsure[place]) & ~np.isnan(distance))
+        chosen = np.flatnonzero((exact | unsure[place]) & ~np.isnan(distance))
         result.method[exact] = EXACT
-        for done, unit in enumerate(chosen.tolist()):
-            progress.report(f"Refitting without each {level}", (place + done / len(chosen)) / len(models))
-            try:
-                refit = model.change_without(units != unit)
-            except DiagnosticsError as error:
-                result.notes[unit] = no_fit(f"this {level}", error)
-                refit = np.full(model.rank, np.nan), np.nan, np.nan
-            if exact[unit]:
-                result.shift[unit], result.sigma2[unit], result.log_volume[unit] = refit
+        with progress.part(place / len(models), (place + 1) / len(models)):
+            model.refit_units(level, chosen, exact, result)
     return results

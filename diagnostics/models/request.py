@@ -17,6 +17,7 @@ from diagnostics.core.phrases import quoted
 from diagnostics.core.progress import one_blas_thread
 from diagnostics.data.formula.design import EXCLUDED, Design, build_design
 from diagnostics.data.formula.expressions import find_column
+from diagnostics.data.formula.random_effects import mixed_design
 from diagnostics.data.formula.roles import ROLES, Roles
 from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.formula.titles import display_names
@@ -131,6 +132,8 @@ class Request:
 
     def _design(self, left_out: dict[int, str]) -> Design:
         family = self.specification.family_and_link
+        if self.formula.random:
+            return mixed_design(self.table, self.formula, self.labels, left_out, self.roles, family.linear)
         if family.linear and not (self.roles.sources or self.roles.auxiliary):
             return build_design(self.table, self.formula, self.labels, left_out)
         if len(self.formula.responses) > 1:

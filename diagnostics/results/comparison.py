@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ class Comparison:
     before: pd.DataFrame
     after: pd.DataFrame
     notes: tuple[str, ...]
+    # A mixed model's standard deviations and correlations, by component: before and after.
+    components: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["before", "after"]))
 
     @property
     def moved(self) -> pd.Series:
@@ -68,7 +70,9 @@ def compare(first: Estimate, second: Estimate) -> Comparison:
         # What is left of such a term may still get a number, but one that means something else.
         after.loc[_not_estimable(first, second)] = np.nan
         notes.append("Terms shown as undefined cannot be estimated from the cases that remain.")
-    return Comparison(before, after, tuple(notes))
+    components = first.variance_components.estimate.to_frame("before")
+    components["after"] = second.variance_components.estimate
+    return Comparison(before, after, tuple(notes), components)
 
 
 def _not_estimable(first: Estimate, second: Estimate) -> Bools:

@@ -24,6 +24,7 @@ from diagnostics.models.capabilities import (
     Residuals,
     with_residuals,
 )
+from diagnostics.models.mixed.components import component_table
 from diagnostics.models.numerics.inference import coefficient_table
 from diagnostics.models.request import Cases, Request
 from diagnostics.results.description import describe, set_aside_sentences, two_valued_note
@@ -194,6 +195,29 @@ class Estimate(Displayed):
         0.35
         """
         return self._model.correlation if isinstance(self._model, Clusters) else 0.0
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """A mixed model's standard deviations and correlations; empty for any other model.
+
+        By component: estimate, and the variance or covariance that goes with it.
+
+        >>> fit = dx.fit(dx.example("airquality"), "Temp ~ Wind + (1 | Month)")
+        >>> fit.variance_components.estimate.round(1).to_dict()
+        {'sd(Intercept)': 6.6, 'sd(Residual)': 6.2}
+        """
+        return component_table(self._design, self._model.variances)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """A mixed model's predicted random effects, by cluster. `fitted` and `residuals` allow for them.
+
+        >>> fit = dx.fit(dx.example("airquality"), "Temp ~ Wind + (1 | Month)")
+        >>> int(fit.random_effects.Intercept.idxmin())
+        5
+        """
+        effects = self._model.random_effects
+        return pd.DataFrame(effects, self._design.cluster_labels, list(self._design.random_names))
 
     @property
     def clusters(self) -> pd.Series:
@@ -463,7 +487,8 @@ class Estimate(Displayed):
             Weights add pearson, and a GLM or GEE deviance too: those residuals. Imputation adds cook_sd,
             cook_min and cook_max, over the imputations; the likelihood engine draws none, so for those
             models it gives 0, cook and cook. Clusters have a size, and no residual measures.
-            A case of weight zero is listed, with a note.
+            A mixed model adds "change: sd(Intercept)" and the like: full minus deleted, for each of its
+            `variance_components`. A case of weight zero is listed, with a note.
 
         References
         ----------

@@ -25,6 +25,7 @@ MODELS = {
     "logistic": ("event", False, BINOMIAL),
     "gamma": ("size", False, {"family": "gamma", "link": "log"}),
     "gee": ("event", False, BINOMIAL | CLUSTERED),
+    "mixed": ("y", False, {}),
     "normal": ("y", True, {"engine": "normal"}),
     "normal, several responses": ("y + size", True, {"engine": "normal"}),
     "likelihood, linear": ("y", True, {"engine": "likelihood", "se": "auto"}),
@@ -49,7 +50,8 @@ def table_of(holes, n=60):
 
 def fit_to(table, name, **more):
     response, _, keywords = MODELS[name]
-    return dx.fit(table, f"{response} ~ x + z", **keywords | more)
+    random = " + (1 | id)" if "mixed" in name else ""
+    return dx.fit(table, f"{response} ~ x + z{random}", **keywords | more)
 
 
 @cache

@@ -59,6 +59,7 @@ class Design:
     strata: pd.Categorical | None = None
     random: Floats | None = None  # (n, q): the columns whose coefficients vary by cluster
     random_names: tuple[str, ...] = ()
+    random_blocks: tuple[int, ...] = ()  # by random column; those of different blocks are uncorrelated
 
     @functools.cached_property
     def titles(self) -> Titles:
