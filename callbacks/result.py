@@ -18,6 +18,7 @@ def render_estimates(session: Session) -> Any:
         return None
     return result.estimates(
         fit.summary(),
+        fit.variance_components[["estimate"]],
         session.presentation,
         interest.coefficients(session) if interest.term(session) else [],
         [*(note for note in fit._caveats if note.code == "event"), *influence.coefficient_notes(session)],

@@ -19,6 +19,7 @@ _HINT = "Click a case in any plot or table to see the fit without it. Drag a box
 
 def estimates(
     summary: pd.DataFrame,
+    components: pd.DataFrame,
     shown: Presentation,
     of_interest: Sequence[str],
     notes: Sequence[str],
@@ -35,10 +36,17 @@ def estimates(
     head = html.Tr([html.Th("Term"), html.Th([shown.heading, html.Small("95% interval")]), html.Th("p")])
     body = [
         cards.plain_table([head], rows),
+        *variance_components(shown.components(components), ["Estimate"]),
         html.P(" ".join(map(shown.titles.in_text, notes)), className="caption"),
     ]
     title = f"Result, without {counted(excluded, 'excluded case')}" if excluded else "Result"
     return [cards.card(title, body, explanation, style="coefficients"), html.P(_HINT, className="hint")]
+
+
+def variance_components(rows: Sequence[Sequence[str]], names: Sequence[str]) -> list[Component]:
+    head = html.Tr([html.Th("Variation"), *map(html.Th, names)])
+    body = [html.Tr([html.Th(title, scope="row"), *map(html.Td, texts)]) for title, *texts in rows]
+    return [cards.plain_table([head], body, "components")] if rows else []
 
 
 def _cells(shown: Presentation, row: pd.Series) -> list[Component]:

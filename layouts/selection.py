@@ -14,6 +14,7 @@ from diagnostics.core.arrays import Floats
 from diagnostics.core.phrases import counted, listing, number, shortened
 from diagnostics.results.comparison import Comparison
 from diagnostics.results.presentation import Presentation, is_slope
+from layouts.result import variance_components
 from layouts.widgets import cards, controls
 
 
@@ -71,6 +72,7 @@ def refit(
         html.H3(f"Refitted {shown.ratio or 'estimate'}s, with 95% intervals"),
         *(callouts or [html.P("No change of sign, or of significance at 5%.", className="caption")]),
         cards.plain_table([html.Tr([html.Th("Term"), *map(html.Th, names)])], rows, "refit"),
+        *variance_components(shown.components(comparison.components), names),
         *(html.P(note, className="caption") for note in comparison.notes),
     ]
 

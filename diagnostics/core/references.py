@@ -68,6 +68,11 @@ MANCL_DEROUEN = Reference(
     "Mancl, L. A. & DeRouen, T. A. (2001). A covariance estimator for GEE with improved small-sample "
     "properties. Biometrics 57, 126–134.",
 )
+KUZNETSOVA = Reference(
+    "Kuznetsova, Brockhoff & Christensen, 2017",
+    "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear mixed "
+    "effects models. Journal of Statistical Software 82(13), 1–26.",
+)
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
     "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "

@@ -34,10 +34,18 @@ def coefficient_table(study: Study) -> Table:
     return Table(caption, head, rows)
 
 
+def variance_components(study: Study) -> list[Block]:
+    rows = study.presentation.components(study.fit.variance_components[["estimate"]])
+    return (
+        [Table("The variation between and within clusters.", ["Component", "Estimate"], rows)] if rows else []
+    )
+
+
 def coefficients(study: Study) -> list[Block]:
     (fits, notes), shown = tables.fits(study), study.presentation
     remarks = " ".join(influence.coefficient_notes(study))
     blocks: list[Block] = [Heading("Estimates"), coefficient_table(study), *small_print([remarks])]
+    blocks += variance_components(study)
     if len(fits) > 1:
         terms = dict.fromkeys(term for each in fits for term in shown.listed(each.summary).index)
         rows = [[shown.title(term), *(_cell(shown, each.summary, term) for each in fits)] for term in terms]

@@ -27,7 +27,7 @@ from diagnostics.questions.influence import target
 from diagnostics.questions.influence.question import leading_cases
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.report import methods
-from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions
+from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions, variance_components
 from diagnostics.report.script import script
 from diagnostics.results.description import describe, spelt_out
 from diagnostics.study import notices
@@ -68,6 +68,7 @@ def overview(study: Study) -> list[Block]:
         *small_print(findings.findings(study).directions),
         *(Paragraph(notices.with_directions(offer)) for offer in notices.offers(study)),
         coefficient_table(study),
+        *variance_components(study),
         leading_cases(study),
         *small_print(list(map(study.titles.in_text, study.fit.notes))),
     ]

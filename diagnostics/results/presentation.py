@@ -13,6 +13,7 @@ from diagnostics.core.phrases import distinct_numbers, number
 from diagnostics.data.formula.design import INTERCEPT
 from diagnostics.data.formula.titles import Titles
 from diagnostics.models.base import Model
+from diagnostics.models.mixed.components import titles_of
 
 _ROUNDING = 1e-9  # standard errors: an estimate nearer to zero than this is zero
 
@@ -27,10 +28,11 @@ class Presentation:
 
     titles: Titles
     ratio: str  # such as "odds ratio"; "" for plain coefficients
+    component_titles: tuple[str, ...] = ()  # of a mixed model's variance components
 
     @classmethod
     def of(cls, model: Model) -> Presentation:
-        return cls(model.design.titles, model.description.ratio)
+        return cls(model.design.titles, model.description.ratio, tuple(titles_of(model.design)))
 
     @property
     def heading(self) -> str:
@@ -41,6 +43,14 @@ class Presentation:
         if self.ratio and not is_slope(coefficient):  # its exponential is not a ratio
             return f"Baseline {self.ratio.split()[0]}"
         return self.titles(coefficient)
+
+    def components(self, estimates: pd.DataFrame) -> list[list[str]]:
+        """A row for each variance component: its title, and its value in one fit or in two."""
+        rows = []
+        for title, values in zip(self.component_titles, estimates.to_numpy(), strict=True):
+            texts = distinct_numbers(*values) if len(values) == 2 else map(number, values)
+            rows.append([title, *texts])
+        return rows
 
     def listed(self, summary: pd.DataFrame) -> pd.DataFrame:
         """The rows that a reader needs. Among ratios, the baseline at predictors of zero is not one."""

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import FormulaError
 from diagnostics.core.phrases import listing
+from diagnostics.data.formula.scope import Scope
 from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, Number, Text, columns_in
-
-if TYPE_CHECKING:
-    from diagnostics.data.formula.expressions import Evaluator
 
 Constant: TypeAlias = float | str | bool
 
@@ -33,12 +31,12 @@ _KEYWORDS = {
 class Arguments:
     """Those that follow a function's first, by name."""
 
-    evaluator: Evaluator
+    evaluator: Scope
     call: Call
     given: dict[str, Node]
 
     @classmethod
-    def of(cls, evaluator: Evaluator, call: Call, *names: str) -> Arguments:
+    def of(cls, evaluator: Scope, call: Call, *names: str) -> Arguments:
         """`names` are in the order in which they may be given by position."""
         keywords = [(_KEYWORDS.get(name, name), value) for name, value in call.keywords]
         unnamed = [name for name in names if name not in dict(keywords)]
@@ -81,7 +79,7 @@ class Arguments:
         return bool(value)
 
 
-def constants_of(evaluator: Evaluator, node: Node, within: Node) -> list[Constant]:
+def constants_of(evaluator: Scope, node: Node, within: Node) -> list[Constant]:
     """One value, or those of ``c(...)``, ``1:4``, ``seq(...)`` or ``quantile(...)``."""
     match node:
         case Number() | Text():
@@ -108,7 +106,7 @@ def constants_of(evaluator: Evaluator, node: Node, within: Node) -> list[Constan
     raise FormulaError(f"In '{within.text}', '{node.text}' must be a number, a quoted text, TRUE or FALSE.")
 
 
-def _numbers(evaluator: Evaluator, node: Node, within: Node) -> list[float]:
+def _numbers(evaluator: Scope, node: Node, within: Node) -> list[float]:
     values = constants_of(evaluator, node, within)
     numbers = [value for value in values if isinstance(value, float)]
     if len(numbers) < len(values):
@@ -116,7 +114,7 @@ def _numbers(evaluator: Evaluator, node: Node, within: Node) -> list[float]:
     return numbers
 
 
-def _sequence(evaluator: Evaluator, node: Node, *parts: Node) -> list[Constant]:
+def _sequence(evaluator: Scope, node: Node, *parts: Node) -> list[Constant]:
     numbers = [number for part in parts for number in _numbers(evaluator, part, node)]
     if len(numbers) == 3 and numbers[2] and np.isfinite(numbers).all():
         first, last, step = numbers
@@ -125,7 +123,7 @@ def _sequence(evaluator: Evaluator, node: Node, *parts: Node) -> list[Constant]:
     raise FormulaError(f"'{node.text}' must rise to its end in fewer than {MOST_VALUES} steps.")
 
 
-def _quantiles(evaluator: Evaluator, node: Call) -> Floats:
+def _quantiles(evaluator: Scope, node: Call) -> Floats:
     if node not in evaluator.constants:
         arguments = Arguments.of(evaluator, node, "probs", "na.rm")
         shares = arguments.numbers("probs") if "probs" in arguments else np.linspace(0, 1, 5)

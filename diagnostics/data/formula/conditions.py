@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,16 @@ from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import FormulaError
 from diagnostics.data.formula.arguments import constants_of
 from diagnostics.data.formula.factors import level_code, level_name
+from diagnostics.data.formula.scope import Scope
 from diagnostics.data.formula.syntax import Call, Chain, Node, Text
 
-if TYPE_CHECKING:
-    from diagnostics.data.formula.expressions import Evaluator
 
-
-def truth(evaluator: Evaluator, node: Node) -> Floats:
+def truth(evaluator: Scope, node: Node) -> Floats:
     """1, 0 or NaN."""
     return np.abs(np.sign(evaluator.numeric(node)))
 
 
-def joined(evaluator: Evaluator, node: Chain) -> Floats:
+def joined(evaluator: Scope, node: Chain) -> Floats:
     """One false operand settles ``&``, and one true operand ``|``."""
     operands = np.array([truth(evaluator, operand) for operand in node.operands])
     settling = 0.0 if node.operators[0] == "&" else 1.0
@@ -31,7 +28,7 @@ def joined(evaluator: Evaluator, node: Chain) -> Floats:
     return np.where((operands == settling).any(axis=0), settling, otherwise)
 
 
-def membership(evaluator: Evaluator, node: Chain) -> Floats:
+def membership(evaluator: Scope, node: Chain) -> Floats:
     """``%in%``. A missing value stays missing, where R would take it for a value outside the list."""
     values = evaluator.variable(node.operands[0])
     if len(node.operands) > 2 or values.ndim > 1:
@@ -46,7 +43,7 @@ def membership(evaluator: Evaluator, node: Chain) -> Floats:
     return np.where(pd.isna(values), np.nan, found)
 
 
-def choice(evaluator: Evaluator, node: Call) -> Floats | pd.Categorical:
+def choice(evaluator: Scope, node: Call) -> Floats | pd.Categorical:
     """``ifelse``. Each branch need only be valid, or observed, where it is taken."""
     if len(node.arguments) != 3 or node.keywords:
         raise FormulaError(f"'{node.text}' needs a condition and two values, as in ifelse(x > 0, x, 0).")
@@ -61,7 +58,7 @@ def choice(evaluator: Evaluator, node: Call) -> Floats | pd.Categorical:
     return pd.Categorical.from_codes(np.where(np.isnan(test), -1, codes), levels)
 
 
-def _branch(evaluator: Evaluator, node: Node, taken: Bools) -> Floats | pd.Categorical:
+def _branch(evaluator: Scope, node: Node, taken: Bools) -> Floats | pd.Categorical:
     if isinstance(node, Text):
         return pd.Categorical.from_codes(np.zeros(len(taken), dtype=np.int64), pd.Index([node.value]))
     there = replace(evaluator, used=evaluator.used & taken)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from diagnostics.core.phrases import listing, named_cases, quoted, suggestion
 from diagnostics.data.formula import conditions, factors
 from diagnostics.data.formula.arguments import Arguments, constants_of
 from diagnostics.data.formula.factors import holds_truth_values, level_name
+from diagnostics.data.formula.scope import Scope, Values
 from diagnostics.data.formula.splines import spline
 from diagnostics.data.formula.syntax import (
     BARS,
@@ -94,8 +94,6 @@ OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 
-Values: TypeAlias = Floats | pd.Categorical  # (rows,), or (rows, columns) for a polynomial or a spline
-
 
 def find_column(table: pd.DataFrame, name: object) -> pd.Series:
     matches = [j for j, column in enumerate(table.columns) if str(column) == str(name)]
@@ -113,17 +111,8 @@ def observed_rows(table: pd.DataFrame, *nodes: Node) -> Bools:
     return np.logical_and.reduce([find_column(table, name).notna().to_numpy() for name in names])
 
 
-@dataclass
-class Evaluator:
+class Evaluator(Scope):
     """Values for every row of a table. Only a missing input gives a missing output."""
-
-    table: pd.DataFrame
-    labels: pd.Index
-    used: Bools  # the rows whose values must be valid
-    pool: Bools  # the rows that fix a centre or scale: with the excluded ones, so that refits compare
-    notes: list[Note] = field(default_factory=list)
-    constants: dict[Node, Any] = field(default_factory=dict)  # what the pool fixed, to be used on other rows
-    known: Mapping[Node, Floats] = field(default_factory=dict)  # expressions whose values are given
 
     def variable(self, node: Node) -> Values:
         if isinstance(node, Name) and node not in self.known:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,8 @@ from diagnostics.core.errors import DataError, FormulaError
 from diagnostics.core.notes import Note
 from diagnostics.core.phrases import listing, quoted, suggestion
 from diagnostics.data.formula.arguments import MOST_VALUES, Arguments, Constant
+from diagnostics.data.formula.scope import Scope
 from diagnostics.data.formula.syntax import Call, Chain, Name, Node
-
-if TYPE_CHECKING:
-    from diagnostics.data.formula.expressions import Evaluator
 
 _TREATMENT = ("Treatment", "contr.treatment")
 _OTHER_CONTRASTS = ("Sum", "Helmert", "Diff", "Poly", "contr.sum", "contr.helmert", "contr.poly", "sum")
@@ -38,14 +35,14 @@ def level_code(factor: pd.Categorical, level: Constant, node: Node) -> int:
     return names.index(name)
 
 
-def categories_of(evaluator: Evaluator, node: Node) -> pd.Categorical:
+def categories_of(evaluator: Scope, node: Node) -> pd.Categorical:
     values = evaluator.variable(node)
     if values.ndim > 1:
         raise FormulaError(f"'{node.text}' has several columns, and cannot be a category.")
     return pd.Categorical(values)
 
 
-def factor(evaluator: Evaluator, node: Call) -> pd.Categorical:
+def factor(evaluator: Scope, node: Call) -> pd.Categorical:
     """``C``, ``factor``, ``relevel`` and the like. On made-up rows the levels stay those of the table."""
     second = node.arguments[1] if len(node.arguments) > 1 else None
     listed = isinstance(second, Chain) or (isinstance(second, Call) and second.function in ("c", "seq"))
@@ -115,7 +112,7 @@ def _reference(arguments: Arguments, values: pd.Categorical) -> int:
     return level_code(values, level, inner)
 
 
-def cut(evaluator: Evaluator, node: Call) -> pd.Categorical:
+def cut(evaluator: Scope, node: Call) -> pd.Categorical:
     """R's intervals and their names. A value outside them is refused, where R would make it missing."""
     arguments = Arguments.of(evaluator, node, "breaks", "labels", "include.lowest", "right", "dig.lab")
     if "breaks" not in arguments:
@@ -168,7 +165,7 @@ def _intervals(breaks: Floats, right: bool, closed: bool, fewest_digits: int) ->
     return names
 
 
-def as_numbers(evaluator: Evaluator, node: Call) -> Floats:
+def as_numbers(evaluator: Scope, node: Call) -> Floats:
     """R's ``as.numeric``: text that spells numbers gives them, and other categories count from 1."""
     Arguments.of(evaluator, node)
     inner = node.arguments[0]

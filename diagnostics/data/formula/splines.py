@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import DataError
 from diagnostics.core.phrases import listing
 from diagnostics.data.formula.arguments import Arguments
+from diagnostics.data.formula.scope import Scope
 from diagnostics.data.formula.syntax import Call
-
-if TYPE_CHECKING:
-    from diagnostics.data.formula.expressions import Evaluator
 
 MAX_DF, MAX_DEGREE = 50, 10
 
@@ -34,7 +32,7 @@ class Basis:
         return self.curves(inside) + (x - inside)[:, None] * slopes[(x > inside).astype(np.int64)]
 
 
-def spline(evaluator: Evaluator, node: Call) -> Floats:
+def spline(evaluator: Scope, node: Call) -> Floats:
     """(rows, df). The knots come from the pool, and are then held."""
     names = ("df", "knots", *["degree"] * (node.function == "bs"), "intercept", "Boundary.knots")
     arguments = Arguments.of(evaluator, node, *names, "lower_bound", "upper_bound")

@@ -18,7 +18,7 @@ from diagnostics.data.formula.syntax import Name
 from diagnostics.models.families import Family
 from diagnostics.models.likelihood.coding import Coder
 from diagnostics.models.likelihood.distributions import Distribution, Extra, laws_of
-from diagnostics.models.likelihood.free_variance import response_law
+from diagnostics.models.likelihood.free_variance import Bends, FreeVariance
 from diagnostics.models.likelihood.laws import Law, Multinomial, Terms
 from diagnostics.models.likelihood.regressors import Regressors
 from diagnostics.models.likelihood.response import Response
@@ -125,7 +125,7 @@ class Chain:
         for place, variable in enumerate(self.variables):
             if place == self.response:
                 weighted = self.design.weights is not None or self.design.trials is not None
-                law = response_law(self, weighted)
+                law = self._response_law(weighted)
                 factors.append(Factor(place, law, law.penalty(len(self.kept), 0, False)))
             else:
                 factors += self._factors(place, distributions[variable.column])
@@ -148,6 +148,13 @@ class Chain:
             penalty = law.penalty(means, len(of_variance), distribution.penalised)
             found.append(Factor(place, law, penalty, of_mean, of_variance))
         return found
+
+    def _response_law(self, weighted: bool) -> Response:
+        family, sometimes_missing = self.family, not self.answered.all()
+        if not (family.free_variance or family.quasi):
+            return Response(family, weighted, sometimes_missing)
+        bends = Bends.of(self.design.x[:, self.kept], self.to_coefficients)
+        return FreeVariance(family, weighted, sometimes_missing, bends)
 
     def factors_of(self, place: int) -> list[int]:
         return [k for k, factor in enumerate(self.factors) if factor.variable == place]
@@ -173,7 +180,7 @@ class Chain:
         """With each case's prior weight multiplied."""
         chain, model = copy.copy(self), self.model_factor
         chain.roles, chain.factors = self.roles * [weights, np.ones(len(weights))], list(self.factors)
-        chain.factors[model] = replace(self.factors[model], law=response_law(self, True))
+        chain.factors[model] = replace(self.factors[model], law=self._response_law(True))
         return chain
 
     def basis(self, cases: Ints, values: Floats) -> Floats:

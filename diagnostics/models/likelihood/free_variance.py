@@ -10,7 +10,7 @@ small that it does not move the rest. So deletion, and the sandwich, take in bot
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -19,9 +19,6 @@ from diagnostics.core.arrays import Floats
 from diagnostics.models.likelihood.laws import Curvature, Law, Predictor, Terms
 from diagnostics.models.likelihood.response import FLAT_PRIOR, Outcome, Response, count_quantile
 from diagnostics.models.numerics import negative_binomial
-
-if TYPE_CHECKING:
-    from diagnostics.models.likelihood.chain import Chain
 
 _WIDEST = 10.0  # the log variance stays this near its centre, so that no lone case can shrink its own to 0
 _SLOPES_PRIOR = 1.0  # the precision of a slope of the log variance
@@ -159,11 +156,3 @@ class _Working(Response):
         density = a + b - both + successes * np.log(at.mean) + failures * np.log(at.complement)
         pull = (of_a + successes) / at.mean - (of_b + failures) / at.complement
         return density, [pull * at.slope, of_both - of_a - of_b, np.zeros(len(y))]
-
-
-def response_law(chain: Chain, weighted: bool) -> Response:
-    family, sometimes_missing = chain.family, not chain.answered.all()
-    if not (family.free_variance or family.quasi):
-        return Response(family, weighted, sometimes_missing)
-    bends = Bends.of(chain.design.x[:, chain.kept], chain.to_coefficients)
-    return FreeVariance(family, weighted, sometimes_missing, bends)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.arrays import Floats
-from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.design import INTERCEPT, Design
 
 RESIDUAL = "sd(Residual)"
 
@@ -22,6 +22,19 @@ def names_of(design: Design) -> list[str]:
     names = design.random_names
     effects = [f"sd({names[i]})" if i == j else f"cor({names[i]}, {names[j]})" for i, j in pairs_of(design)]
     return [*effects, RESIDUAL] if effects else []
+
+
+def titles_of(design: Design) -> list[str]:
+    """For a reader."""
+    effects = [
+        "the intercepts" if name == INTERCEPT else f"the slopes of {design.titles(name)}"
+        for name in design.random_names
+    ]
+    titles = [
+        f"SD of {effects[i]}" if i == j else f"Correlation of {effects[i]} and {effects[j]}"
+        for i, j in pairs_of(design)
+    ]
+    return [*titles, "Residual SD"] if titles else []
 
 
 def on_reading_scale(design: Design, variances: Floats) -> Floats:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from diagnostics.core.arrays import Floats
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import Note, citing
 from diagnostics.core.phrases import counted, listing
+from diagnostics.core.references import KUZNETSOVA
 from diagnostics.data.formula.design import INTERCEPT, Design
 from diagnostics.models.base import Description
 
@@ -38,7 +39,7 @@ def description(design: Design, robust: bool) -> Description:
         else "Standard errors are model-based.",
         tests="Intervals and p use t, with the clusters less one as its degrees of freedom."
         if robust
-        else "Intervals and p use t, with Satterthwaite's degrees of freedom.",
+        else citing("Intervals and p use t, with Satterthwaite's degrees of freedom ({}).", KUZNETSOVA),
     )
 
 

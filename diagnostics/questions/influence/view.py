@@ -152,9 +152,10 @@ def coefficient_notes(study: Study) -> list[str]:
     notes = reference_notes(model.design)
     if isinstance(model, Linear):
         return [description.errors, *notes] if description.errors else notes
+    mixed = model.variances.size > 0
     estimates = {
-        "Working correlation": fit.correlation,
-        "Dispersion": fit.dispersion * (not model.dispersion_known),
+        "Share of the variance between clusters" if mixed else "Working correlation": fit.correlation,
+        "Dispersion": fit.dispersion * (not model.dispersion_known and not mixed),
     }
     notes += [f"{name}: {number(value)}." for name, value in estimates.items() if value]
     scale = "" if description.ratio else description.scale
