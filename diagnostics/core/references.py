@@ -70,8 +70,8 @@ MANCL_DEROUEN = Reference(
 )
 KUZNETSOVA = Reference(
     "Kuznetsova, Brockhoff & Christensen, 2017",
-    "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear mixed "
-    "effects models. Journal of Statistical Software 82(13), 1–26.",
+    "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear "
+    "mixed effects models. Journal of Statistical Software 82(13), 1–26.",
 )
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
