@@ -1,0 +1,1 @@
+"""Who is incomplete, what the holes cost, and how far the conclusion depends on what fills them."""

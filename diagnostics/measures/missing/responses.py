@@ -1,0 +1,84 @@
+"""Draws of missing responses from the fitted regression."""
+
+import numpy as np
+
+from diagnostics.core.arrays import Floats, Ints
+from diagnostics.data.formula.design import Design
+from diagnostics.models.base import Model
+from diagnostics.models.capabilities import Clusters
+from diagnostics.models.families import Family, Means
+from diagnostics.models.request import Request
+
+_TINY = 1e-9
+
+
+def family_of(request: Request, model: Model) -> Family:
+    """The model's own, if it has one: that holds any parameter which the fit estimated."""
+    own = getattr(model, "family", None)
+    return own if isinstance(own, Family) else request.specification.family_and_link
+
+
+class ResponseModel:
+    """For some `cases` of a `design` that holds the fit's cases too."""
+
+    def __init__(self, request: Request, model: Model, design: Design, cases: Ints) -> None:
+        self._model, self._family, self._new = model, family_of(request, model), design.subset(cases)
+        covariance = model.covariance("auto")
+        se = np.sqrt(np.diag(covariance))
+        values, axes = np.linalg.eigh(covariance / np.maximum(np.outer(se, se), 1e-300))
+        self._root = se[:, None] * (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+        self._correlation = float(np.clip(model.correlation, 0, 0.99)) if isinstance(model, Clusters) else 0.0
+        self.notes: list[str] = []
+        if self._correlation:
+            codes = design.cluster_codes
+            self._clusters = codes[np.isin(design.positions, model.design.positions)], codes[cases]
+            self.notes.append(
+                "A missing response is drawn given the other residuals of its cluster, "
+                "as if all were equally correlated."
+            )
+
+    def draw(self, used: Design, x: Floats, proper: bool, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """(cases, p) twice: the draws at `x`, and their means. `used` is the fit's design, completed."""
+        model, family, new = self._model, self._family, self._new
+        coef = model.coef + proper * self._root @ rng.standard_normal(len(model.coef))
+        fitted = self._means(used, used.x, model.coef)
+        pearson = (used.y_columns - fitted.mean) / np.sqrt(family.variance(fitted) / used.prior[:, None])
+        df = max(model.n - model.rank, 1)
+        dispersion = pearson.T @ pearson / (rng.chisquare(df) if proper else df)
+        if family.discrete and model.dispersion_known:
+            dispersion = np.ones((1, 1))
+        at = self._means(new, x, coef)
+        mean, variance = at.mean, np.maximum(family.variance(at), _TINY) / new.prior[:, None]
+        if self._correlation:
+            mean = (
+                mean + np.sqrt(variance) * self._cluster_effects(used, coef, dispersion.item(), rng)[:, None]
+            )
+            variance = variance * (1 - self._correlation)
+        if family.name == "gaussian":
+            values, axes = np.linalg.eigh(dispersion)
+            root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+            return mean + np.sqrt(variance) * (rng.standard_normal(mean.shape) @ root), mean
+        if family.name == "binomial":
+            trials = 1 if new.trials is None else new.trials[:, None].astype(np.int64)
+            mean = mean.clip(_TINY, 1 - _TINY)
+            return rng.binomial(trials, mean) / trials, mean
+        mean, variance = np.fmax(mean, _TINY), variance * dispersion
+        if family.name == "gamma":
+            return np.maximum(rng.gamma(mean**2 / variance, variance / mean), _TINY * mean), mean
+        excess = np.fmax(variance - mean, _TINY * mean)  # counts: Poisson, mixed to give any extra variance
+        return rng.poisson(rng.gamma(mean**2 / excess, excess / mean).clip(0, 1e15)).astype(float), mean
+
+    def _means(self, design: Design, x: Floats, coef: Floats) -> Means:
+        eta = x[:, self._model.kept] @ coef.reshape(self._model.response_count, -1).T
+        return self._family.means(eta if design.offset is None else eta + design.offset[:, None])
+
+    def _cluster_effects(
+        self, used: Design, coef: Floats, dispersion: float, rng: np.random.Generator
+    ) -> Floats:
+        """For each case, the part of a Pearson residual that its cluster shares, given those observed."""
+        (old, new), rho, at = self._clusters, self._correlation, self._means(used, used.x, coef)
+        pearson = (used.y - at.mean[:, 0]) / np.sqrt(self._family.variance(at)[:, 0] / used.prior)
+        count = max(old.max(), new.max()) + 1
+        sizes, sums = np.bincount(old, minlength=count), np.bincount(old, np.nan_to_num(pearson), count)
+        share = rho / (1 + (sizes - 1) * rho)
+        return (share * sums + np.sqrt(dispersion * share * (1 - rho)) * rng.standard_normal(count))[new]

@@ -1,0 +1,1 @@
+"""Does the result hang on the missing values?"""

@@ -1,0 +1,242 @@
+"""`missingness`: who is incomplete, and what keeping those cases changes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core import progress
+from diagnostics.core.display import Display, Displayed, Drawn
+from diagnostics.core.errors import DiagnosticsError
+from diagnostics.core.phrases import counted, number
+from diagnostics.measures.missing import auxiliary
+from diagnostics.measures.missing.completions import Completions, completions, table_count
+from diagnostics.measures.missing.filled import Filled, filled_values
+from diagnostics.measures.missing.groups import group_table
+from diagnostics.measures.missing.information import missing_information
+from diagnostics.measures.missing.little import LittleTest, little_test
+from diagnostics.measures.missing.nonresponse import with_nonresponders
+from diagnostics.measures.missing.responses import family_of
+from diagnostics.measures.missing.rows import Rows, column_values
+from diagnostics.results.comparison import LEVEL, Comparison, compare
+from diagnostics.results.estimate import Estimate
+from diagnostics.results.tipping import p_is
+
+_TABLES = 40
+
+
+def missingness(fit: Estimate) -> Missingness:
+    """Compare the incomplete cases with the complete ones, and the fit with theirs.
+
+    Cases that were set aside for lack of a response count as incomplete. Excluded cases do not count.
+
+    Returns
+    -------
+    Missingness
+
+    References
+    ----------
+    Little, R. J. A. (1988). A test of missing completely at random for multivariate data with missing
+        values. Journal of the American Statistical Association 83, 1198-1202.
+    Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between
+        treatment groups in propensity-score matched samples. Statistics in Medicine 28, 3083-3107.
+
+    Examples
+    --------
+    >>> fit = dx.fit(dx.example("airquality"), "Ozone ~ Solar.R + Wind + Temp + Month + Day")
+    >>> little = fit.missingness().little
+    >>> round(little.statistic, 1), little.df, round(little.p, 4)
+    (35.1, 14, 0.0014)
+    """
+    return Missingness(fit)
+
+
+def against_complete_cases(fit: Estimate) -> Comparison:
+    """If they have no fit, its side is NaN and a note says why."""
+    try:
+        return compare(fit, fit.complete_cases() if len(fit.incomplete) else fit)
+    except DiagnosticsError as error:
+        return Comparison(
+            fit.summary(), fit.summary() * np.nan, (f"The complete cases have no fit. {error}",)
+        )
+
+
+def _completed(fit: Estimate, proper: bool) -> Completions:
+    request, model, seed = fit._request, fit._model, fit._request.specification.seed
+    used = completions(model, table_count(model, _TABLES), proper, seed)
+    return with_nonresponders(request, model, Rows.of(request, model.design), used, proper, seed)
+
+
+def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
+    """Each coefficient's fraction of missing information, and notes on it."""
+    model = fit._model
+    if not Rows.of(fit._request, model.design).incomplete.any():
+        return fit._by_coefficient(np.zeros(len(model.coef)), "fmi"), ()
+    try:
+        with progress.one_blas_thread():
+            completed = _completed(fit, False)
+            fractions, notes = missing_information(fit._request, model, completed), completed.notes
+    except DiagnosticsError as error:
+        fractions = np.full(len(model.coef), np.nan)
+        notes = (f"The missing information is not computed. {error}",)
+    return fit._by_coefficient(fractions, "fmi"), notes
+
+
+def filled_in(fit: Estimate) -> dict[str, Filled]:
+    return filled_values(fit._design, _completed(fit, False), family_of(fit._request, fit._model))
+
+
+def suggested_auxiliary(fit: Estimate) -> pd.DataFrame:
+    return auxiliary.suggestions(fit._request, fit._design, Rows.of(fit._request, fit._design))
+
+
+class Missingness(Displayed, Drawn):
+    """The incomplete cases of a fit, against its complete ones. Made by `Fit.missingness`.
+
+    Examples
+    --------
+    >>> missing = dx.fit(dx.example("airquality"), "Ozone ~ Solar.R + Wind").missingness()
+    >>> len(missing.incomplete)
+    42
+    """
+
+    def __init__(self, fit: Estimate) -> None:
+        self._fit, self._rows = fit, Rows.of(fit._request, fit._design)
+        variables = {
+            name: column_values(fit._design, name, self._rows.positions) for name in self._rows.missing
+        }
+        self._groups, self._little = group_table(variables, self._rows.incomplete), little_test(variables)
+        self._comparison = against_complete_cases(fit)
+        self._information: tuple[pd.Series, tuple[str, ...]] | None = None
+
+    @property
+    def incomplete(self) -> pd.Index:
+        """The labels of the cases that lack any of the model's columns, used by the fit or not.
+
+        >>> len(dx.fit(dx.example("airquality"), "Ozone ~ Wind").missingness().incomplete)
+        37
+        """
+        return self._fit._request.labels[self._rows.positions[self._rows.incomplete]]
+
+    @property
+    def patterns(self) -> pd.DataFrame:
+        """A row for each pattern, the commonest first: True where a column is missing, indexed by its count.
+
+        >>> dx.fit(dx.example("airquality"), "Ozone ~ Solar.R").missingness().patterns.index.tolist()
+        [111, 35, 5, 2]
+        """
+        counts = self._rows.missing.value_counts()
+        return counts.index.to_frame(index=False).set_axis(pd.Index(counts.to_numpy(), name="cases"))
+
+    @property
+    def little(self) -> LittleTest:
+        """Little's test, over the model's columns as they are in the table: statistic, df and p.
+
+        It can show that values are not missing completely at random. It cannot show that they are missing
+        at random, which is what the fit assumes.
+
+        >>> dx.fit(dx.example("airquality"), "Ozone ~ Solar.R + Wind").missingness().little.df
+        5
+        """
+        return self._little
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """Complete against incomplete cases, by variable, with a row for each level of a category.
+
+        complete and incomplete are the means of the observed values, or the shares of the level, and
+        n_complete and n_incomplete count those values. smd is the standardised difference, incomplete less
+        complete, over the root of the two variances' mean. p is Welch's, or Fisher's for two values.
+
+        >>> groups = dx.fit(dx.example("airquality"), "Ozone ~ Wind").missingness().groups
+        >>> groups.loc["Wind", ["complete", "incomplete", "smd"]].astype(float).round(2).tolist()
+        [9.86, 10.26, 0.11]
+        """
+        return self._groups.copy()
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The fit against the complete cases', by term.
+
+        coef, se, p, lower and upper are the fit's, and the same with ``complete_`` before them are the
+        complete cases'. change is the second estimate less the first, in the fit's standard errors, and
+        differs says that significance at 5%, or the sign of a significant estimate, does. fmi is the
+        fraction of missing information: the share by which the variance would fall with no value missing.
+
+        >>> fit = dx.fit(dx.example("creatinine"), "log(CR) ~ log(WT) + log(SC)")
+        >>> fit.missingness().comparison.columns.tolist()[-4:]
+        ['complete_upper', 'change', 'differs', 'fmi']
+        """
+        both = self._comparison
+        own, complete = (summary.drop(columns="t") for summary in (both.before, both.after))
+        table = own.join(complete.add_prefix("complete_"))
+        return table.assign(change=both.moved, differs=self._differs(), fmi=self._fractions()[0])
+
+    @property
+    def auxiliary(self) -> pd.DataFrame:
+        """Suggested auxiliary variables, the most useful first.
+
+        By column: the model's column that it informs; r_value and r_missing, its absolute partial
+        correlations with that column's values and with their being missing, given the model's other
+        columns; observed, the share of the cases that lack that column and have this one; and predicts,
+        which is "value", "missing" or "both". A correlation counts from 0.2, if it is significant at 5%
+        after Bonferroni's correction.
+
+        >>> dx.fit(dx.example("airquality"), "Ozone ~ Wind").missingness().auxiliary.index[0]
+        'Temp'
+        """
+        return suggested_auxiliary(self._fit)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out or approximated.
+
+        >>> dx.fit(dx.example("duncan"), "prestige ~ income").missingness().notes
+        []
+        """
+        return [*self._comparison.notes, *self._fractions()[1]]
+
+    def _differs(self) -> pd.Series:
+        both = self._comparison
+        return both.significance_changed | (both.sign_changed & (both.before.p < LEVEL))
+
+    def _fractions(self) -> tuple[pd.Series, tuple[str, ...]]:
+        self._information = self._information or information(self._fit)
+        return self._information
+
+    def _count_in_words(self) -> str:
+        rows = self._rows
+        if not (count := int(rows.incomplete.sum())):
+            return f"None of the {len(rows.positions):,} cases lacks a value."
+        aside = int((~rows.used).sum())
+        share = f"{count:,} of {counted(len(rows.positions), 'case')} ({count / len(rows.positions):.0%})"
+        fate = (
+            ""
+            if not aside
+            else f"; {counted(aside, 'has', 'have')} no response, and the fit sets those aside"
+        )
+        return f"{share} {'is' if count == 1 else 'are'} incomplete{fate}."
+
+    def _little_in_words(self) -> str:
+        little = self._little
+        if little.note:
+            return little.note
+        test = f"χ² = {number(little.statistic)} on {little.df:,} df, {p_is(little.p)}"
+        if little.p < LEVEL:
+            said = (
+                f"Little's test ({test}) is evidence that the values are not missing completely at random: "
+                "the incomplete cases differ in what was observed. The fit allows for that."
+            )
+        else:
+            said = (
+                f"Little's test ({test}) finds no evidence against values missing completely at random, "
+                "which does not prove it."
+            )
+        if self._fit._design.clusters is not None:
+            said += " The test takes the cases as independent, so with clusters its p may be too small."
+        return f"{said} No test can show whether being missing depends on the missing value itself."
+
+    def _display(self) -> Display:
+        lines = [self._count_in_words(), *([self._little_in_words()] if len(self.incomplete) else [])]
+        shown = ["coef", "se", "p", "complete_coef", "complete_se", "complete_p", "differs", "fmi"]
+        return Display(lines, self.comparison[shown], self.notes, self._fit.formula)
