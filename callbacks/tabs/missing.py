@@ -50,7 +50,7 @@ def render_who(session: Session) -> Any:
     members = (rows.positions[which].tolist() for which in (~rows.incomplete, rows.incomplete))
     figure = view.difference_plot(session) if groups.smd.notna().any() else None
     unusual = groups.title[groups.unusual].tolist()
-    return [*layout.who(sentences, *members), layout.differences(tables.groups(session), unusual, figure)]
+    return [*layout.who(sentences, *members), *layout.differences(tables.groups(session), unusual, figure)]
 
 
 def render_patterns(session: Session) -> Any:

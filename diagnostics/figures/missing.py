@@ -71,7 +71,8 @@ def difference_plot(groups: pd.DataFrame, names: Sequence[str], unusual: Sequenc
             points(table[table.unusual], "Beyond chance, for so many variables", theme.FLAGGED, "diamond"),
         ],
         "Incomplete against complete cases",
-        f"To the right, the incomplete cases are higher. Chance alone stays in a band about 95% of the time.{cut}",
+        f"To the right, the incomplete cases are higher. "
+        f"Chance alone stays within a band about 95% of the time.{cut}",
         xaxis=theme.axis("Standardised difference", range=[-reach, reach], fixedrange=True),
         yaxis=_names_axis(table.title.tolist()),
         shapes=theme.rule(0, "x", dash="solid")[0],

@@ -146,7 +146,7 @@ class Missingness(Displayed, Drawn):
 
         complete and incomplete are the means of the observed values, or the shares of the level, and
         n_complete and n_incomplete count those values. smd is the standardised difference, incomplete less
-        complete, over the root of the two variances' mean. p is Welch's, or Fisher's for two values.
+        complete, over the root of the two variances' mean. p is Student's, or Fisher's for two values.
 
         >>> groups = dx.fit(dx.example("airquality"), "Ozone ~ Wind").missingness().groups
         >>> groups.loc["Wind", ["complete", "incomplete", "smd"]].astype(float).round(2).tolist()

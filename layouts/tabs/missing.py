@@ -23,7 +23,7 @@ _DIFFERENCES = Explanation(
     "How the cases that lack something differ from the complete ones, in what was observed. The fit allows "
     "for such differences. A diamond marks one that chance hardly explains, given the number of variables.",
     "(mean₁ − mean₀) / √((s₁² + s₀²) / 2)",
-    "Austin (2009), Statistics in Medicine 28. p is Welch's, or Fisher's for two values.",
+    "Austin (2009), Statistics in Medicine 28. p is Student's, or Fisher's for two values.",
 )
 _PATTERNS = Explanation(
     "Each line is a set of rows that lack the same columns: a crossed square is missing. "
@@ -71,7 +71,7 @@ def _rows_height(figure: go.Figure, pitch: int) -> int:
 
 
 def comparison_figure(figure: go.Figure) -> Component:
-    return cards.figure_card("complete-case-plot", figure, _COMPARISON, height=_rows_height(figure, 28))
+    return cards.figure_card("complete-case-plot", figure, _COMPARISON, height=_rows_height(figure, 32))
 
 
 def comparison_table(table: Table, differing: Sequence[str], notes: Sequence[str]) -> Component:
@@ -82,7 +82,7 @@ def comparison_table(table: Table, differing: Sequence[str], notes: Sequence[str
 
 def who(sentences: Sequence[str], complete: Sequence[int], incomplete: Sequence[int]) -> list[Component]:
     buttons = [
-        controls.case_button(f"Select the {counted(len(rows), f'{kind} case')}", rows, "quiet")
+        controls.case_button(f"Select the {counted(len(rows), f'{kind} case')}", rows, "link")
         for kind, rows in (("incomplete", incomplete), ("complete", complete))
         if rows
     ]
@@ -90,12 +90,12 @@ def who(sentences: Sequence[str], complete: Sequence[int], incomplete: Sequence[
     return [heading, cards.verdict([sentences[0]], sentences[1:])]
 
 
-def differences(table: Table, unusual: Sequence[str], figure: go.Figure | None) -> Component:
+def differences(table: Table, unusual: Sequence[str], figure: go.Figure | None) -> list[Component]:
     numbers = cards.card("By variable", [_table(table, unusual), *_captions([table.caption])])
     if figure is None:
-        return numbers
-    plot = cards.figure_card("difference-plot", figure, _DIFFERENCES, height=_rows_height(figure, 22))
-    return html.Div([plot, numbers], className="cards")
+        return [numbers]
+    plot = cards.figure_card("difference-plot", figure, _DIFFERENCES, height=_rows_height(figure, 26))
+    return [plot, numbers]
 
 
 def patterns(figure: go.Figure, menu: Component) -> Component:
@@ -139,9 +139,9 @@ def tipping(sentence: Sequence[Any], notes: Sequence[str], figure: go.Figure) ->
 def imputation(table: Table, notes: Sequence[str], figure: go.Figure) -> list[Component]:
     downloads = [
         html.Span("Completed tables, CSV:", className="caption"),
-        controls.download_button("In your own columns", "completed-own", title="completed", style="quiet"),
-        controls.download_button("In mice's long layout", "completed-long", title="long", style="quiet"),
-        controls.download_button("As fitted", "completed-tables", style="quiet"),
+        controls.download_button("In your own columns", "completed-own", title="completed", style="link"),
+        controls.download_button("In mice's long layout", "completed-long", title="long", style="link"),
+        controls.download_button("As fitted", "completed-tables", style="link"),
     ]
     body = [_table(table), *_captions(notes), controls.form(downloads, style="row downloads")]
     return [

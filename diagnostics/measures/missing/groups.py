@@ -25,7 +25,11 @@ def group_table(variables: Mapping[str, Floats | pd.Categorical], incomplete: Bo
 
 
 def _difference(first: Floats, second: Floats) -> tuple[float, float]:
-    """The standardised difference (Austin 2009), and its p: Fisher's for two values, else Welch's."""
+    """The standardised difference (Austin 2009), and its p: Fisher's for two values, else Student's.
+
+    If values are missing completely at random the groups share a variance. Welch's test would estimate
+    one from the two or three values that the incomplete cases may have.
+    """
     if min(len(first), len(second)) < 2:
         return np.nan, np.nan
     both = np.concatenate([first, second])
@@ -35,7 +39,7 @@ def _difference(first: Floats, second: Floats) -> tuple[float, float]:
     binary = bool(((both == low) | (both == high)).all())
     sizes = np.array([len(first), len(second)])
     variances = np.array([group.var(ddof=0 if binary else 1) for group in (first, second)])
-    gap, errors = second.mean() - first.mean(), variances / sizes
+    gap = second.mean() - first.mean()
     with np.errstate(divide="ignore"):
         smd = gap / np.sqrt(variances.mean())
     if binary:
@@ -43,5 +47,6 @@ def _difference(first: Floats, second: Floats) -> tuple[float, float]:
 
         highs = np.array([(first == high).sum(), (second == high).sum()])
         return smd, float(fisher_exact([highs, sizes - highs]).pvalue)
-    df = errors.sum() ** 2 / (errors**2 / (sizes - 1)).sum()
-    return smd, float(2 * special.stdtr(df, -abs(gap) / np.sqrt(errors.sum())))
+    df = len(both) - 2
+    error = np.sqrt((sizes - 1) @ variances / df * (1 / sizes).sum())
+    return smd, float(2 * special.stdtr(df, -abs(gap) / error))

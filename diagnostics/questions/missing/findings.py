@@ -95,7 +95,8 @@ def differences(study: Study) -> Finding:
     ]
     if not len(unusual):
         return finding(
-            f"The incomplete cases differ from the complete ones no more than chance would explain; they differ most in {named[0]}."
+            "In no single variable do the incomplete cases differ from the complete ones beyond chance. "
+            f"They differ most in {named[0]}."
         )
     more = [counted(len(unusual) - len(shown), "other")] if len(unusual) > len(shown) else []
     return finding(

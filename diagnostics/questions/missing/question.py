@@ -73,9 +73,10 @@ def _methods(record: Record) -> Iterator[str]:
         what = f"log odds of {found.level} among the filled-in" if found.level else "filled-in"
         group = f" where {found.where}" if found.where else ""
         yield citing(
-            f"Departures from missing at random were examined by delta adjustment: in {counted(found.m, 'completed table')}, "
-            f"the {what} values of {record.titles(found.column)}{group} were shifted, the fits were pooled by "
-            "Rubin's rules, and the change from no shift was added to the fit's own estimate ({}).",
+            "Departures from missing at random were examined by delta adjustment: in "
+            f"{counted(found.m, 'completed table')}, the {what} values of {record.titles(found.column)}"
+            f"{group} were shifted, the fits were pooled by Rubin's rules, and the change from no shift "
+            "was added to the fit's own estimate ({}).",
             CRO,
             RUBIN,
         )

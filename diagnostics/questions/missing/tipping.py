@@ -39,16 +39,13 @@ def terms(study: Study) -> dict[str, str]:
 
 
 def columns(study: Study) -> dict[str, str]:
-    """First the estimate's own column, then the response, then by the number of missing values."""
-    design, found = study.model.design, study.result("Counting the missing values", shiftable_columns)
+    """First the response and the estimate's own columns; within that, the most incomplete first."""
+    found = study.result("Counting the missing values", shiftable_columns)
     if not found:
         raise DataError("The fit fills in no value that could be shifted.")
-    term = TERM.value(study, terms(study))
-    own = _columns_of(study, term)
-    responses = {*view.rows(study).response_columns, *design.responses}
-    return {
-        name: study.titles(name) for name in sorted(found, key=lambda n: (n not in own, n not in responses))
-    }
+    own = _columns_of(study, TERM.value(study, terms(study)))
+    first = {*own, *view.rows(study).response_columns, *study.model.design.responses}
+    return {name: study.titles(name) for name in sorted(found, key=lambda name: name not in first)}
 
 
 def _columns_of(study: Study, term: str) -> set[str]:
