@@ -61,10 +61,11 @@ def against_complete_cases(fit: Estimate) -> Comparison:
         )
 
 
-def _completed(fit: Estimate, proper: bool) -> Completions:
+def _completed(fit: Estimate) -> tuple[Completions, Completions]:
+    """Drawn at the estimate: without the cases that were set aside, and with them."""
     request, model, seed = fit._request, fit._model, fit._request.specification.seed
-    used = completions(model, table_count(model, _TABLES), proper, seed)
-    return with_nonresponders(request, model, Rows.of(request, model.design), used, proper, seed)
+    used = completions(model, table_count(model, _TABLES), False, seed)
+    return used, with_nonresponders(request, model, Rows.of(request, model.design), used, False, seed)
 
 
 def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
@@ -74,8 +75,8 @@ def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
         return fit._by_coefficient(np.zeros(len(model.coef)), "fmi"), ()
     try:
         with progress.one_blas_thread():
-            completed = _completed(fit, False)
-            fractions, notes = missing_information(fit._request, model, completed), completed.notes
+            used, everyone = _completed(fit)
+            fractions, notes = missing_information(fit._request, model, used, everyone), everyone.notes
     except DiagnosticsError as error:
         fractions = np.full(len(model.coef), np.nan)
         notes = (f"The missing information is not computed. {error}",)
@@ -83,7 +84,7 @@ def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
 
 
 def filled_in(fit: Estimate) -> dict[str, Filled]:
-    return filled_values(fit._design, _completed(fit, False), family_of(fit._request, fit._model))
+    return filled_values(fit._design, _completed(fit)[1], family_of(fit._request, fit._model))
 
 
 def suggested_auxiliary(fit: Estimate) -> pd.DataFrame:

@@ -81,9 +81,9 @@ def tipping_point(
     Notes
     -----
     This is the delta adjustment: complete the table under the fit, shift, refit with the fit's kind of
-    standard error, and pool by Rubin's rules. The pooled change from shift 0 is added to the fit's own
-    estimate and variance, so the path starts exactly there. Cases that were set aside for lack of a
-    response come back when the response is shifted.
+    standard error, and pool by Rubin's rules. The gap between the unshifted tables' result and the fit's
+    is Monte Carlo error, and is corrected for, so the path starts exactly at the fit. Cases that were set
+    aside for lack of a response come back when the response is shifted.
 
     References
     ----------

@@ -7,6 +7,7 @@ from diagnostics.export.sketch import Sketch
 from diagnostics.export.style import Style
 from diagnostics.questions.findings import Rank
 from diagnostics.questions.missing.question import QUESTION
+from diagnostics.results import missingness, tipping
 from diagnostics.study.record import Record
 
 
@@ -15,7 +16,9 @@ def study(name, formula, **keywords):
 
 
 def test_a_changed_conclusion_is_found():
-    found = QUESTION.answer(study("pima", "type ~ .", family="binomial"))
+    pima = study("pima", "type ~ .", family="binomial")
+    found, forest = QUESTION.answer(pima), QUESTION.figures(pima)["complete-case-plot"]
+    assert "Odds ratio" in paint(Sketch.of(forest, {}), Style.of(pima), ["svg"]).files["svg"].decode()
     assert found.rank == Rank.MISSING and len(found.cases) == 100
     assert "is no longer significant at 5% (p from 0.016 to 0.111)" in str(found)
 
@@ -26,7 +29,9 @@ def test_it_applies_to_a_missing_response_and_not_to_a_complete_table():
     assert not QUESTION.applies(study("duncan", "prestige ~ income"))
 
 
-def test_every_figure_exports_and_the_script_repeats_the_tipping_point(capsys):
+def test_every_figure_exports_and_the_script_repeats_the_tipping_point(capsys, monkeypatch):
+    for module in (missingness, tipping):
+        monkeypatch.setattr(module, "_TABLES", 4)
     options = {"tipping-term": "Wind", "tipping-group": "Month == 6", "imputations": 3}
     record = Record(study("airquality", "Ozone ~ Solar.R + Wind + Month", options=options))
     QUESTION.findings(record, [])

@@ -52,7 +52,7 @@ def completions(model: Model, m: int, proper: bool, seed: int) -> Completions:
     design, draws = model.design, None
     if not model.incomplete.any():
         designs = [design] * m
-    elif isinstance(model, _Pools) and not isinstance(model, Imputes):
+    elif isinstance(model, _Pools) and not (proper and isinstance(model, Imputes)):
         designs = [member.design for member in model.members]
     elif model.response_count > 1:
         designs = list(_jointly_normal(model, m, seed))

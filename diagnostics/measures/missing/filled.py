@@ -14,6 +14,7 @@ from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.measures.missing.coding import predictor_table
 from diagnostics.measures.missing.completions import Completions
+from diagnostics.measures.missing.responses import BINOMIAL
 from diagnostics.measures.missing.shifts import Categories, own_scale
 from diagnostics.models.families import Family
 
@@ -28,7 +29,7 @@ class Filled:
 
 
 def is_binary(design: Design, family: Family) -> bool:
-    return family.name == "binomial" and design.trials is None
+    return family.name in BINOMIAL and design.trials is None
 
 
 def response_column(design: Design, family: Family, place: int) -> str:

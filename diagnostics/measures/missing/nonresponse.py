@@ -15,7 +15,7 @@ from diagnostics.core.phrases import counted
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import Node, columns_in
 from diagnostics.data.labels import positions_of
-from diagnostics.measures.missing.coding import Coder, predictor_table
+from diagnostics.measures.missing.coding import Coder, predictor_table, with_columns
 from diagnostics.measures.missing.completions import Completions
 from diagnostics.measures.missing.responses import ResponseModel
 from diagnostics.measures.missing.rows import Rows
@@ -70,7 +70,7 @@ def with_nonresponders(
         means[index, cases] = expected[:, 0]
         whole_x = np.asfortranarray(np.vstack([completed.x, x])[back])
         whole_y = np.vstack([completed.y_columns, y])[back].reshape(design.y.shape)
-        designs.append(replace(design, x=whole_x, y=whole_y))
+        designs.append(with_columns(replace(design, y=whole_y), whole_x))
         tables.append(pd.concat([table, filled], ignore_index=True).iloc[back].reset_index(drop=True))
     return Completions(design, designs, tables, means, (*notes, *responses.notes))
 

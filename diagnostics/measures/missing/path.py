@@ -17,13 +17,17 @@ from diagnostics.models.base import Model
 from diagnostics.models.request import Request
 
 LEVEL = 0.05
-_PROBES = (0.5, 1, 1.5, 2, 3, 4, 6, 8, 10)  # in units of the shift
+_PROBES = (0.5, 1, 2, 3, 5, 7, 10)  # in units of the shift
 _KNOT = 0.5  # log odds
 _STEPS = 5  # at least, on each side of zero
 
 
 class Path:
-    """The pooled change from shift 0 is added to the fit's own estimate, which cancels the draws' noise."""
+    """Rubin's rules, with the unshifted tables as a control variate.
+
+    Those should pool to the fit's own estimate and variance. What they miss by is added back at each shift,
+    in proportion to the slope of the shifted tables' estimates on theirs. At 0 that slope is 1.
+    """
 
     def __init__(self, request: Request, model: Model, shift: Shift, place: int) -> None:
         self._request, self._model, self._shift, self._place = request, model, shift, place
@@ -34,14 +38,13 @@ class Path:
         self._near: Model | None = None
         self._known: dict[float, Floats] = {}
         self.failure = ""  # why some shift has no estimate
-        self._known[0.0] = self._start = self._pool(0.0)
+        self._start = self._fits(0.0)
+        self._known[0.0] = np.array([self._coef, self._variance])
 
     def at(self, shift: float) -> tuple[float, float]:
         """The estimate and its standard error; NaN if a completed table has no fit."""
-        coef, total = self._pooled(shift) if self._shift.level is None else self._between_knots(shift)
-        # The gap between the fit's variance and Rubin's at 0 is carried along, and shrinks if that does.
-        variance = total + (self._variance - self._start[1]) * min(1.0, total / self._start[1])
-        return float(self._coef + (coef - self._start[0])), math.sqrt(variance) if variance > 0 else math.nan
+        coef, variance = self._pooled(shift) if self._shift.level is None else self._between_knots(shift)
+        return float(coef), math.sqrt(variance) if variance > 0 else math.nan
 
     def _between_knots(self, shift: float) -> Floats:
         """Categories change in steps, so a cubic (Catmull-Rom) joins the results at fixed log odds."""
@@ -60,7 +63,16 @@ class Path:
         return self._known[shift]
 
     def _pool(self, shift: float) -> Floats:
-        """Rubin's estimate and total variance."""
+        (estimates, total), (start, start_total) = self._fits(shift), self._start
+        gaps = start - start.mean()
+        varies = gaps.std() > 1e-8 * math.sqrt(self._variance)
+        slope = np.clip(gaps @ (estimates - estimates.mean()) / (gaps @ gaps), 0, 1) if varies else 1.0
+        # The last factor keeps a variance positive, however far it shrinks.
+        variance = total + (self._variance - start_total) * slope**2 * min(1.0, total / start_total)
+        return np.array([estimates.mean() + slope * (self._coef - start.mean()), variance])
+
+    def _fits(self, shift: float) -> tuple[Floats, float]:
+        """Each completed table's estimate, and Rubin's total variance."""
         estimates, variances = [], []
         for design in self._shift.designs(shift):
             progress.report("Shifting the filled-in values", 1 - 0.94 ** len(self._known))
@@ -69,7 +81,7 @@ class Path:
             estimates.append(fitted.coef[self._place])
             variances.append(fitted.covariance(self._kind)[self._place, self._place])
         between = (1 + 1 / len(estimates)) * np.var(estimates, ddof=1)
-        return np.array([np.mean(estimates), np.mean(variances) + between])
+        return np.array(estimates), float(np.mean(variances) + between)
 
     def _margin(self, shift: float) -> float:
         """Positive while the conclusion at 0 stands."""

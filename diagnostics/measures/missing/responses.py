@@ -4,11 +4,14 @@ import numpy as np
 
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.data.formula.design import Design
+from diagnostics.measures.missing.clusters import ClusterEffects
+from diagnostics.measures.missing.coding import with_columns
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import Clusters
 from diagnostics.models.families import Family, Means
 from diagnostics.models.request import Request
 
+BINOMIAL = ("binomial", "quasibinomial")
 _TINY = 1e-9
 
 
@@ -28,14 +31,16 @@ class ResponseModel:
         values, axes = np.linalg.eigh(covariance / np.maximum(np.outer(se, se), 1e-300))
         self._root = se[:, None] * (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
         self._correlation = float(np.clip(model.correlation, 0, 0.99)) if isinstance(model, Clusters) else 0.0
+        self._effects: ClusterEffects | None = None
         self.notes: list[str] = []
         if self._correlation:
             codes = design.cluster_codes
             self._clusters = codes[np.isin(design.positions, model.design.positions)], codes[cases]
-            self.notes.append(
-                "A missing response is drawn given the other residuals of its cluster, "
-                "as if all were equally correlated."
-            )
+            if design.random is None:
+                self.notes.append(
+                    "A missing response is drawn given the other residuals of its cluster, "
+                    "as if all were equally correlated."
+                )
 
     def draw(self, used: Design, x: Floats, proper: bool, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """(cases, p) twice: the draws at `x`, and their means. `used` is the fit's design, completed."""
@@ -50,15 +55,13 @@ class ResponseModel:
         at = self._means(new, x, coef)
         mean, variance = at.mean, np.maximum(family.variance(at), _TINY) / new.prior[:, None]
         if self._correlation:
-            mean = (
-                mean + np.sqrt(variance) * self._cluster_effects(used, coef, dispersion.item(), rng)[:, None]
-            )
-            variance = variance * (1 - self._correlation)
+            effects, error_share = self._cluster_effects(used, x, coef, rng)
+            mean, variance = mean + np.sqrt(variance) * effects[:, None], variance * error_share
         if family.name == "gaussian":
             values, axes = np.linalg.eigh(dispersion)
             root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
             return mean + np.sqrt(variance) * (rng.standard_normal(mean.shape) @ root), mean
-        if family.name == "binomial":
+        if family.name in BINOMIAL:
             trials = 1 if new.trials is None else new.trials[:, None].astype(np.int64)
             mean = mean.clip(_TINY, 1 - _TINY)
             return rng.binomial(trials, mean) / trials, mean
@@ -73,12 +76,16 @@ class ResponseModel:
         return self._family.means(eta if design.offset is None else eta + design.offset[:, None])
 
     def _cluster_effects(
-        self, used: Design, coef: Floats, dispersion: float, rng: np.random.Generator
-    ) -> Floats:
-        """For each case, the part of a Pearson residual that its cluster shares, given those observed."""
-        (old, new), rho, at = self._clusters, self._correlation, self._means(used, used.x, coef)
+        self, used: Design, x: Floats, coef: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, float]:
+        """The part of each Pearson residual that its cluster accounts for, and the share of variance left."""
+        (old, new), at = self._clusters, self._means(used, used.x, coef)
         pearson = (used.y - at.mean[:, 0]) / np.sqrt(self._family.variance(at)[:, 0] / used.prior)
-        count = max(old.max(), new.max()) + 1
-        sizes, sums = np.bincount(old, minlength=count), np.bincount(old, np.nan_to_num(pearson), count)
-        share = rho / (1 + (sizes - 1) * rho)
-        return (share * sums + np.sqrt(dispersion * share * (1 - rho)) * rng.standard_normal(count))[new]
+        z, new_z = (
+            np.ones((len(each.y), 1)) if each.random is None else each.random * np.sqrt(each.prior)[:, None]
+            for each in (used, with_columns(self._new, x))
+        )
+        if self._effects is None:
+            exchangeable = self._correlation if used.random is None else None
+            self._effects = ClusterEffects(old, max(old.max(), new.max()) + 1, z, pearson, exchangeable)
+        return (new_z * self._effects.draw(z, pearson, rng)[new]).sum(axis=1), self._effects.error_share

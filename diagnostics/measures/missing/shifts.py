@@ -18,7 +18,7 @@ from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.inversion import inverted
 from diagnostics.data.formula.syntax import Name, Node, columns_in
 from diagnostics.data.formula.terms import display_name
-from diagnostics.measures.missing.coding import Coder, evaluated, predictor_table
+from diagnostics.measures.missing.coding import Coder, evaluated, predictor_table, with_columns
 from diagnostics.measures.missing.completions import Completions
 from diagnostics.models.base import Model
 from diagnostics.models.families import Family
@@ -120,7 +120,7 @@ class _PredictorShift(Shift):
         for design, move in zip(designs, np.split(moves, len(designs)), strict=True):
             x = design.x.copy(order="F")
             x[np.ix_(self._cases, self._places)] += move
-            yield replace(design, x=x)
+            yield with_columns(design, x)
 
 
 class NumberShift(_PredictorShift):

@@ -30,7 +30,9 @@ def _kept(study: Study) -> tuple[list[Part], Rank]:
     """The incomplete cases that the fit uses, and what dropping them would do."""
     comparison, shown = view.missingness(study)._comparison, study.presentation
     cases, among = study.fit.incomplete, interest.coefficients(study)
-    link = CaseLink(counted(len(cases), "incomplete case"), tuple(cases))
+    # Beside cases that were set aside, "incomplete" would count those too.
+    kept = "" if view.rows(study).used.all() else " that the fit keeps"
+    link = CaseLink(counted(len(cases), "incomplete case") + kept, tuple(cases))
     if comparison.after.coef.isna().all():
         reason = (
             "no case is complete" if len(cases) == study.model.n else "the others give no fit of their own"

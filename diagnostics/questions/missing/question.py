@@ -75,8 +75,8 @@ def _methods(record: Record) -> Iterator[str]:
         yield citing(
             "Departures from missing at random were examined by delta adjustment: in "
             f"{counted(found.m, 'completed table')}, the {what} values of {record.titles(found.column)}"
-            f"{group} were shifted, the fits were pooled by Rubin's rules, and the change from no shift "
-            "was added to the fit's own estimate ({}).",
+            f"{group} were shifted, the fits were pooled by Rubin's rules, and the unshifted tables served "
+            "as a control variate, so that no shift gives the fit's own estimate ({}).",
             CRO,
             RUBIN,
         )

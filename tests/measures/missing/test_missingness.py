@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import diagnostics as dx
+from diagnostics.measures.missing.clusters import ClusterEffects
 from tests.tables import example, reference, simulated
 
 EVERY_COLUMN = "Ozone ~ Solar.R + Wind + Temp + Month + Day"
@@ -75,7 +76,18 @@ def test_a_table_with_no_complete_case_says_so():
 def test_auxiliary_variables_are_told_from_noise():
     table, rng = simulated(400, missing=0), np.random.default_rng(1)
     table = table.assign(proxy=table.x1 + rng.normal(size=400), cause=rng.normal(size=400), id=range(400))
-    table = table.assign(copy=table.x2, absent=table.x1, **{f"noise{j}": rng.normal(size=400) for j in range(9)})
+    table = table.assign(
+        copy=table.x2, absent=table.x1, **{f"noise{j}": rng.normal(size=400) for j in range(9)}
+    )
     table.loc[table.cause > 0.5, ["x1", "absent"]] = np.nan
     found = dx.fit(table.drop(columns="x3"), "y ~ x1 + x2").missingness().auxiliary
     assert list(found.predicts.items()) == [("proxy", "value"), ("cause", "missing")]
+
+
+def test_cluster_effects_are_recovered_from_the_residuals():
+    rng, codes = np.random.default_rng(0), np.arange(300).repeat(8)
+    z, effects = np.column_stack([np.ones(2400), np.tile(np.arange(8.0), 300)]), rng.normal(size=(300, 2))
+    residuals = (z * effects[codes]).sum(axis=1) + 0.3 * rng.normal(size=2400)
+    model = ClusterEffects(codes, 300, z, residuals, None)
+    assert model.error_share * np.mean(residuals**2) == pytest.approx(0.09, rel=0.1)
+    assert np.corrcoef(model.draw(z, residuals, rng)[:, 1], effects[:, 1])[0, 1] > 0.99

@@ -6,6 +6,8 @@ import pytest
 from scipy import special
 
 import diagnostics as dx
+from diagnostics.measures.missing.completions import completions
+from diagnostics.measures.missing.shifts import NumberShift
 from tests.tables import example, reference, simulated
 
 
@@ -67,7 +69,10 @@ def births():
 def test_the_path_is_mices(case, formula, term, column, where):
     mice = reference("mice_delta").loc[case]
     mice = mice[mice.term.str.startswith(term)].set_index("shift")
-    fit = dx.fit(births() if case == "category" else example("airquality"), formula)
+    if case == "category":
+        fit = dx.fit(births(), formula)
+    else:  # mice drew Ozone from a normal model
+        fit = dx.fit(example("airquality"), formula, engine="normal")
     path = fit.tipping_point(term, column, mice.index, where).path
     assert np.abs((path.coef.to_numpy() - mice.coef) / mice.se).max() < 0.2
     assert path.se.to_numpy() == pytest.approx(mice.se.to_numpy(), rel=0.08)
@@ -77,13 +82,12 @@ def test_a_shift_in_own_units_reaches_every_term_that_reads_the_column():
     table = simulated(80, missing=0).assign(x1=lambda t: np.exp(t.x1 / 3))
     table.loc[table.index % 4 == 0, "x1"] = np.nan
     fit = dx.fit(table, "y ~ log(x1) * x2")
-    path = fit.tipping_point("log(x1):x2", "x1", [0, 0.7], m=3).path
-
-    def by_hand(shift):
-        tables = [each.assign(x1=each.x1 + shift * table.x1.isna()) for each in fit.impute(3).completed]
-        return np.mean([dx.fit(each, fit.formula).coef["log(x1):x2"] for each in tables])
-
-    assert path.coef[0.7] - path.coef[0] == pytest.approx(by_hand(0.7) - by_hand(0), rel=1e-7)
+    shifted = NumberShift(
+        fit._model, completions(fit._model, 2, True, 0), "x1", np.flatnonzero(table.x1.isna())
+    )
+    for design, own in zip(shifted.designs(0.7), fit.impute(2).completed, strict=True):
+        logs = np.log(own.x1 + 0.7 * table.x1.isna())
+        assert design.x[:, 1:] == pytest.approx(np.column_stack([logs, own.x2, logs * own.x2]))
 
 
 def test_a_binary_response_moves_by_its_log_odds_and_smoothly():
@@ -103,9 +107,9 @@ def test_far_out_every_missing_category_is_the_chosen_level():
     table = example("duncan")
     table.loc[table.index % 5 == 0, "type"] = None
     fit = dx.fit(table, "prestige ~ type + income")
-    paths = {level: fit.tipping_point("income", "type", [60], level=level, m=3).path for level in ("bc", "wc")}
-    filled = {level: dx.fit(table.fillna({"type": level}), fit.formula).coef["income"] for level in paths}
-    assert paths["bc"].coef[60] - paths["wc"].coef[60] == pytest.approx(filled["bc"] - filled["wc"])
+    far = fit.tipping_point("income", "type", [60], level="prof", m=3).path.loc[60]
+    filled = dx.fit(table.fillna({"type": "prof"}), fit.formula).summary().loc["income"]
+    assert (far.coef, far.se) == pytest.approx((filled.coef, filled.se))
 
 
 def test_one_of_several_responses_follows_the_closed_form():
