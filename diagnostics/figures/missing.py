@@ -220,7 +220,9 @@ def tipping_plot(tipping: TippingPoint, shown: Presentation) -> go.Figure:
         traces.append(point(tipping.shift, at_tip, name, theme.FLAGGED, "diamond"))
         shapes += theme.rule(tipping.shift, "x")[0]
     across = (
-        f"Shift in the log odds of {tipping.level}" if tipping.level else f"Shift in the missing {column}"
+        f"Shift in the log odds of {column}: {tipping.level}"
+        if tipping.level
+        else f"Shift in the missing {column}"
     )
     group = f" where {tipping.where}" if tipping.where else ""
     return theme.figure(

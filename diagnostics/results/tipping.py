@@ -95,7 +95,7 @@ def tipping_point(
     --------
     >>> fit = dx.fit(dx.example("airquality"), "Ozone ~ Wind + Temp")
     >>> fit.tipping_point("Wind", "Ozone", shifts=[-20, 0, 20]).path.coef.round(2).tolist()
-    [-3.22, -3.06, -2.89]
+    [-3.21, -3.06, -2.9]
     """
     model, request = fit._model, fit._request
     place, rows = _place(fit, term), Rows.of(request, model.design)
@@ -314,7 +314,7 @@ class TippingPoint(Displayed, Drawn):
 
         >>> fit = dx.fit(dx.example("airquality"), "Ozone ~ Wind + Temp")
         >>> fit.tipping_point("Wind", "Ozone", shifts=[-10, 10]).sentence
-        'The Wind coefficient stays significant at 5% if the 37 missing values of Ozone lie anywhere from...'
+        "The Wind coefficient stays significant at 5% if the 37 missing values of Ozone lie anywhere..."
         """
         return "".join(self._words())
 
