@@ -9,7 +9,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from diagnostics.questions.findings import Finding
-from diagnostics.questions.groups.view import MEASURES, measure_texts
+from diagnostics.questions.groups.view import measure_texts, unit_of
 from layouts.findings import RowsOf, linked
 from layouts.widgets import cards, controls
 from layouts.widgets.cards import Explanation
@@ -17,26 +17,28 @@ from layouts.widgets.cards import Explanation
 _SETS = Explanation(
     "Each set is removed, and the model refitted. Cook's distance says how far the estimates move. The share "
     "of the misfit is the part of the squared residuals that leaves with the set. Remoteness nears 100% as "
-    "the set lies further from the other cases.",
+    "the set lies further from the other cases. Those two are not given for clustered data.",
     "D = Δ′GΔ / (r s²);  R = 1 − RSS₍I₎ / RSS;  1 − Q = 1 − RSS₍I₎ det G₍I₎ / (RSS det G)",
     "Atkinson & Cheng (2000), Computational Statistics & Data Analysis 33, (14) to (16).",
 )
 
 
 def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> Component:
+    units, texts = f"{unit_of(subsets)}s", measure_texts(subsets)
     rows = [
         html.Tr(
             [
                 html.Th(
-                    controls.case_button(", ".join(map(str, found.cases)), rows_of(found.cases)), scope="row"
+                    controls.case_button(", ".join(map(str, getattr(found, units))), rows_of(found.cases)),
+                    scope="row",
                 ),
-                *map(html.Td, measure_texts(found.cook, found.r, found.q)),
+                *map(html.Td, row),
             ]
         )
-        for found in subsets.itertuples()
+        for found, *row in zip(subsets.itertuples(), *texts.values(), strict=True)
     ]
     table = cards.plain_table(
-        [html.Tr([html.Th("Cases"), *map(html.Th, MEASURES.values())])],
+        [html.Tr([html.Th(units.capitalize()), *map(html.Th, texts)])],
         rows,
         "sets",
     )
@@ -45,9 +47,9 @@ def ranked(subsets: pd.DataFrame, figure: go.Figure | None, rows_of: RowsOf) -> 
     return html.Div([cards.card("The most influential sets", body, _SETS), plot], className="cards")
 
 
-def fragility_heading(options: Sequence[Component]) -> list[Component]:
+def fragility_heading(unit: str, options: Sequence[Component]) -> list[Component]:
     return [
-        html.H2("Does a conclusion hang on a few cases?"),
+        html.H2(f"Does a conclusion hang on a few {unit}s?"),
         html.P(
             "The smallest set found whose removal changes a term. It is an upper bound, as a smaller set may "
             "exist; and it is a sensitivity check, not advice to remove anyone.",
@@ -66,8 +68,7 @@ def fragility_card(
 
 def joint(table: pd.DataFrame) -> list[Any]:
     found = table.iloc[0]
-    texts = zip(MEASURES.values(), measure_texts(found.cook, found.r, found.q), strict=True)
-    figures = [html.Div([html.Small(title), text]) for title, text in texts]
+    figures = [html.Div([html.Small(title), text]) for title, (text,) in measure_texts(table).items()]
     style = "reversal" if found.verdict in ("more", "less") else "caption"
     return [
         html.Div(figures, className="joint", title=_SETS.plain),
