@@ -14,7 +14,6 @@ from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.measures.missing.coding import predictor_table
 from diagnostics.measures.missing.completions import Completions
-from diagnostics.measures.missing.responses import BINOMIAL
 from diagnostics.measures.missing.shifts import Categories, own_scale
 from diagnostics.models.families import Family
 
@@ -29,7 +28,7 @@ class Filled:
 
 
 def is_binary(design: Design, family: Family) -> bool:
-    return family.name in BINOMIAL and design.trials is None
+    return family.base == "binomial" and design.trials is None
 
 
 def response_column(design: Design, family: Family, place: int) -> str:
@@ -51,7 +50,7 @@ def filled_values(fitted: Design, completed: Completions, family: Family) -> dic
             values = values if design.trials is None else values * design.trials
             name, binary = response_column(design, family, place), is_binary(design, family)
             values = values if binary or name == response else own_scale(design, place, values)
-            levels = ("No event", "Event") if binary else ()
+            levels: tuple[str, ...] = ("No event", "Event") if binary else ()
             found[name] = Filled(design.positions, missing, values[0, ~missing], values[:, missing], levels)
     for name, column in predictor_table(design, design.positions).items():
         missing = column.isna().to_numpy()

@@ -11,7 +11,6 @@ from diagnostics.models.capabilities import Clusters
 from diagnostics.models.families import Family, Means
 from diagnostics.models.request import Request
 
-BINOMIAL = ("binomial", "quasibinomial")
 _TINY = 1e-9
 
 
@@ -61,7 +60,7 @@ class ResponseModel:
             values, axes = np.linalg.eigh(dispersion)
             root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
             return mean + np.sqrt(variance) * (rng.standard_normal(mean.shape) @ root), mean
-        if family.name in BINOMIAL:
+        if family.base == "binomial":
             trials = 1 if new.trials is None else new.trials[:, None].astype(np.int64)
             mean = mean.clip(_TINY, 1 - _TINY)
             return rng.binomial(trials, mean) / trials, mean
