@@ -76,7 +76,7 @@ def _methods(record: Record) -> Iterator[str]:
             "Departures from missing at random were examined by delta adjustment: in "
             f"{counted(found.m, 'completed table')}, the {what} values of {record.titles(found.column)}"
             f"{group} were shifted, the fits were pooled by Rubin's rules, and the unshifted tables served "
-            "as a control variate, so that no shift gives the fit's own estimate ({}).",
+            "as a control variate, so that a zero shift gives the fit's own estimate ({}).",
             CRO,
             RUBIN,
         )
