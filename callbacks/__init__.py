@@ -11,11 +11,17 @@ from callbacks import (
 from callbacks.grids import register_grid
 from callbacks.panels import register_region
 from callbacks.routes import register_routes
-from callbacks.tabs import data, groups, influence, outliers, overview, report, sensitivity
+from callbacks.tabs import data, groups, influence, missing, outliers, overview, report, sensitivity
 from diagnostics.questions.registry import QUESTIONS
 from layouts import page
 
-_QUESTION_TABS = {"influence": influence, "outliers": outliers, "groups": groups, "sensitivity": sensitivity}
+_QUESTION_TABS = {
+    "influence": influence,
+    "outliers": outliers,
+    "groups": groups,
+    "sensitivity": sensitivity,
+    "missing": missing,
+}
 TABS = {
     "overview": ("Overview", overview),
     "data": ("Data", data),

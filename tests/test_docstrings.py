@@ -12,14 +12,18 @@ import diagnostics as dx
 from diagnostics.data import reading
 from diagnostics.figures.figure_set import FigureSet
 from diagnostics.measures.local.result import LocalInfluence
+from diagnostics.measures.missing.little import LittleTest
 from diagnostics.measures.search.result import ForwardSearch
 from diagnostics.models.base import Convergence
 from diagnostics.results.fragility import Fragility
 from diagnostics.results.imputation import Imputation
+from diagnostics.results.missingness import Missingness
 from diagnostics.results.subsets import SetTable
+from diagnostics.results.tipping import TippingPoint
 
 # Public members return these, though no `__all__` names them.
 RESULTS = (Convergence, FigureSet, ForwardSearch, Fragility, Imputation, LocalInfluence, SetTable)
+RESULTS += (LittleTest, Missingness, TippingPoint)
 
 
 def _function_of(member):

@@ -14,12 +14,16 @@ from diagnostics.questions import data
 from diagnostics.questions.groups import view as groups
 from diagnostics.questions.influence import deletion
 from diagnostics.questions.influence import view as influence
+from diagnostics.questions.missing import tipping
+from diagnostics.questions.missing import view as missing
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.questions.sensitivity import view as sensitivity
 from diagnostics.results.estimate import Estimate
 from diagnostics.results.fit import Fit
 from diagnostics.results.fragility import Fragility
+from diagnostics.results.missingness import Missingness
 from diagnostics.results.subsets import SetTable
+from diagnostics.results.tipping import TippingPoint
 from diagnostics.study.analysis import Analysis, Scalar
 from diagnostics.study.study import InProcess
 
@@ -92,3 +96,14 @@ def _of_local(local: LocalInfluence) -> FigureSet:
     }
     study = _OfFit(local._fit, given, {sensitivity.SCHEME.name: local.scheme})
     return sensitivity.figures(study)
+
+
+@figures_of.register
+def _of_missingness(found: Missingness) -> FigureSet:
+    study = _OfFit(found._fit, {missing.run_missingness: lambda: found})
+    return FigureSet(data.figures(study)._plots | missing.figures(study)._plots)
+
+
+@figures_of.register
+def _of_tipping(found: TippingPoint) -> FigureSet:
+    return tipping.figures(_OfFit(found._fit, {tipping.run_tipping: lambda: found}))

@@ -81,3 +81,20 @@ BARNARD_RUBIN = Reference(
     "Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation. "
     "Biometrika 86, 948–955.",
 )
+
+LITTLE = Reference(
+    "Little, 1988",
+    "Little, R. J. A. (1988). A test of missing completely at random for multivariate data with missing "
+    "values. Journal of the American Statistical Association 83, 1198–1202.",
+)
+AUSTIN = Reference(
+    "Austin, 2009",
+    "Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between "
+    "treatment groups in propensity-score matched samples. Statistics in Medicine 28, 3083–3107.",
+)
+CRO = Reference(
+    "Cro et al., 2020",
+    "Cro, S., Morris, T. P., Kenward, M. G. & Carpenter, J. R. (2020). Sensitivity analysis for clinical "
+    "trials with missing continuous outcome data using controlled multiple imputation: a practical guide. "
+    "Statistics in Medicine 39, 2815–2842.",
+)

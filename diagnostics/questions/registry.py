@@ -2,7 +2,8 @@
 
 from diagnostics.questions.groups.question import QUESTION as GROUPS
 from diagnostics.questions.influence.question import QUESTION as INFLUENCE
+from diagnostics.questions.missing.question import QUESTION as MISSING
 from diagnostics.questions.outliers.question import QUESTION as OUTLIERS
 from diagnostics.questions.sensitivity.question import QUESTION as SENSITIVITY
 
-QUESTIONS = (INFLUENCE, OUTLIERS, GROUPS, SENSITIVITY)
+QUESTIONS = (INFLUENCE, OUTLIERS, GROUPS, SENSITIVITY, MISSING)

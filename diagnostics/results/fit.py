@@ -13,8 +13,10 @@ from diagnostics.results.estimate import Estimate
 from diagnostics.results.fragility import fragility
 from diagnostics.results.imputation import impute
 from diagnostics.results.local import local_influence
+from diagnostics.results.missingness import missingness
 from diagnostics.results.search import forward_search
 from diagnostics.results.subsets import subsets
+from diagnostics.results.tipping import tipping_point
 
 _DEFAULTS = Specification()
 
@@ -38,6 +40,8 @@ class Fit(Estimate, Drawn):
     subsets = subsets
     fragility = fragility
     local_influence = local_influence
+    missingness = missingness
+    tipping_point = tipping_point
 
 
 def fit(
