@@ -22,7 +22,7 @@ from diagnostics.data.reading import Marks
 from diagnostics.questions.data import ROWS, SCOPE, figures
 from diagnostics.study.analysis import Analysis
 from layouts import reading
-from layouts.tabs import data
+from layouts.tabs import data, missing
 
 
 def render_reading(session: Session) -> Any:
@@ -43,7 +43,8 @@ def render_table(session: Session) -> Any:
 
 
 def render_patterns(session: Session) -> Any:
-    return data.patterns(figures(session)["pattern-plot"], control(session, SCOPE))
+    """Here too, as the patterns may show why there is no fit, and so no Missing values tab."""
+    return missing.patterns(figures(session)["pattern-plot"], control(session, SCOPE), place="data")
 
 
 def table_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:

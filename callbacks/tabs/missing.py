@@ -54,7 +54,6 @@ def render_who(session: Session) -> Any:
 
 
 def render_patterns(session: Session) -> Any:
-    """It needs no fit, and may show why there is none."""
     return layout.patterns(data.figures(session)["pattern-plot"], control(session, data.SCOPE))
 
 

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 from dash import ClientsideFunction, Dash, Input
 
-from callbacks.actions import download
 from callbacks.options import control, row
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.export.tables import to_csv
 from diagnostics.questions import summary as findings
 from diagnostics.questions.outliers import view
 from diagnostics.questions.outliers.findings import agreement, search_findings
@@ -68,21 +66,6 @@ def render_scatterplots(session: Session) -> Any:
     return cards.gallery("The outliers in the data", "outlier-scatter", figures, count)
 
 
-def render_imputation_controls(session: Session) -> Any:
-    if not len(session.fit.incomplete) or session.model.response_count > 1:
-        return None
-    return outliers.imputation_heading(row(session, view.DRAWS, view.DRAW_METHOD))
-
-
-def render_imputation(session: Session) -> Any:
-    if not len(session.fit.incomplete):
-        return None
-    imputation, _ = view.imputation(session)
-    return outliers.imputation(
-        imputation.summary(), _own(imputation.notes, session), view.pooled_plot(session)
-    )
-
-
 def render_standing(session: Session) -> Any:
     """What the search makes of the selected cases."""
     if not session.selection or not view.applies(session.fit) or not findings.searching(session):
@@ -92,11 +75,6 @@ def render_standing(session: Session) -> Any:
         np.isin(view.shown_search(session)._fit._design.positions, session.selection) & found.outlier
     ]
     return outliers.standing(chosen, len(session.selection)) if len(chosen) else None
-
-
-@download("completed-tables")
-def completed_tables(session: Session, _: object = None) -> tuple[bytes, str]:
-    return to_csv(view.imputation(session)[0].stacked), "csv"
 
 
 def register(app: Dash) -> None:
@@ -116,7 +94,5 @@ PANELS = (
     Panel("outliers-distances", render_distances, quiet=True),
     Panel("outliers-paths", render_paths, quiet=True),
     Panel("outliers-scatterplots", render_scatterplots, quiet=True),
-    Panel("imputation-controls", render_imputation_controls, quiet=True),
-    Panel("imputation", render_imputation),
 )
 STANDING = Panel("selection-search", render_standing, quiet=True, later=True)

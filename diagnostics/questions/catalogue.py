@@ -44,7 +44,7 @@ def wanted(study: Study) -> list[str]:
         return stored.split()
     names = ["target-plot", "term-plot", "cook-plot", "cluster-plot", "leverage-plot", "refit-plot"]
     if study.table[data.model_columns(study)].isna().any(axis=None):
-        names.append("pattern-plot")
+        names += ["pattern-plot", "complete-case-plot"]
     if findings.searching(study):
         names += ["stalactite-plot", "distance-plot"]
     return names

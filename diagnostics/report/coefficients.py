@@ -46,7 +46,8 @@ def coefficients(study: Study) -> list[Block]:
     remarks = " ".join(influence.coefficient_notes(study))
     blocks: list[Block] = [Heading("Estimates"), coefficient_table(study), *small_print([remarks])]
     blocks += variance_components(study)
-    if len(fits) > 1:
+    # The complete cases alone are compared in the section on missing values.
+    if [each.title for each in fits[1:]] not in ([], ["Complete cases"]):
         terms = dict.fromkeys(term for each in fits for term in shown.listed(each.summary).index)
         rows = [[shown.title(term), *(_cell(shown, each.summary, term) for each in fits)] for term in terms]
         head = ["Term", *(f"{each.title}\nn = {each.cases:,}" for each in fits)]

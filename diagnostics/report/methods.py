@@ -6,6 +6,7 @@ from diagnostics.core.notes import Note
 from diagnostics.core.phrases import counted, listing
 from diagnostics.core.version import __version__
 from diagnostics.questions.influence import view as influence
+from diagnostics.questions.missing import imputation
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.results.description import spelt_out
@@ -37,7 +38,7 @@ def seeds(record: Record) -> str:
     )
     for work, function in (
         ("the forward search", outliers.run_search),
-        ("the imputations", outliers.run_imputation),
+        ("the imputations", imputation.run_imputation),
     ):
         for run in record.runs(function):
             used[work] = run.arguments[0]["seed"]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
 from dash import html
 from dash.development.base_component import Component
 
@@ -132,16 +131,3 @@ def _declared(marks: Marks) -> list[tuple[str, Marks]]:
     if marks.unmarked:
         found.append((f"{counted(len(marks.unmarked), 'cell')} unmarked", replace(marks, unmarked=())))
     return found
-
-
-def patterns(figure: go.Figure, menu: Component) -> Component:
-    names = figure.layout.xaxis.ticktext
-    slanted = len(names) * max(map(len, names)) > 50
-    height = 24 * len(figure.data[0].x) + (130 if slanted else 50)
-    explanation = cards.Explanation(
-        "Each line is a set of rows that lack the same columns: a crossed square is missing. "
-        "Click a line to select its rows.",
-        "one cross-product matrix for each pattern",
-        "The fit works on patterns, not rows, so its cost grows with their number.",
-    )
-    return cards.figure_card("pattern-plot", figure, explanation, [menu], height)

@@ -98,11 +98,11 @@ def differences(table: Table, unusual: Sequence[str], figure: go.Figure | None) 
     return [plot, numbers]
 
 
-def patterns(figure: go.Figure, menu: Component) -> Component:
+def patterns(figure: go.Figure, menu: Component, place: str = "") -> Component:
     names = figure.layout.xaxis.ticktext
     slanted = len(names) * max(map(len, names)) > 50
     height = 24 * len(figure.data[0].x) + (130 if slanted else 50)
-    return cards.figure_card("pattern-plot", figure, _PATTERNS, [menu], height)
+    return cards.figure_card("pattern-plot", figure, _PATTERNS, [menu], height, place=place)
 
 
 def auxiliary(suggested: Mapping[str, tuple[str, str]], can_add: bool, remarks: Sequence[str]) -> Component:

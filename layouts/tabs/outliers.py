@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from diagnostics.core.phrases import named_cases, number, p_value
+from diagnostics.core.phrases import named_cases, number
 from diagnostics.data.formula.titles import Titles
 from diagnostics.questions.findings import Finding
 from layouts.findings import RowsOf, sentences
@@ -28,12 +28,6 @@ _DISTANCES = Explanation(
     "the clean cases'. Bad leverage points are far in both, and do most harm; good ones suit the fit.",
     "d² = (x − x̄)′ Σ⁻¹ (x − x̄)",
     f"From the observed predictors, on a common scale; the cut-off is √χ² at 97.5%. {_SOURCE}, 4.2.",
-)
-_POOLED = Explanation(
-    "Each table fills the holes with random draws; the fits are then averaged, and their disagreement widens "
-    "the intervals. The published method draws from one estimate, and gives intervals that are too narrow.",
-    "T = Ū + (1 + 1/m) B",
-    f"Rubin's rules, with Barnard & Rubin's degrees of freedom. {_SOURCE}, 2.2.",
 )
 
 
@@ -105,31 +99,6 @@ def paths(
         ],
         className="cards",
     )
-
-
-def imputation_heading(options: Sequence[Component]) -> list[Component]:
-    return [html.H2("Multiple imputation"), controls.form(options, style="row narrow")]
-
-
-def imputation(pooled: pd.DataFrame, notes: Sequence[str], figure: go.Figure) -> list[Component]:
-    texts = pd.DataFrame(
-        {
-            "Estimate": pooled.coef.map(lambda value: number(value, 4)),
-            "SE": pooled.se.map(number),
-            "95% interval": pooled.lower.map(number) + " to " + pooled.upper.map(number),
-            "p": pooled.p.map(p_value),
-            "df": pooled.df.map(number),
-            "Missing information": pooled.fmi.map(
-                lambda share: "undefined" if pd.isna(share) else f"{share:.0%}"
-            ),
-        }
-    )
-    tables = controls.download_button("Completed tables, CSV", "completed-tables", style="quiet")
-    body = [cards.term_table(texts), *(html.P(note, className="caption") for note in notes)]
-    return [
-        cards.card("Pooled coefficients", body, _POOLED, [tables], style="pooled"),
-        cards.figure_card("pooled-cook-plot", figure, title="Influence, in the pooled covariance"),
-    ]
 
 
 def standing(outliers: pd.DataFrame, selected: int) -> Component:

@@ -41,8 +41,9 @@ def test_search_options_and_the_completed_tables(page, creatinine):
     page.choose("[name=criterion]", "published")
     fit = dx.fit(creatinine, CREATININE)
     page.expect(".robust", number(fit.forward_search(0.9, criterion="published").coef["log(SC)"]))
+    page.tab("missing")
     page.type("[name=imputations]", "5")
-    page.expect(".pooled", number(fit.impute(5).coef["log(WT)"], 4))
+    page.expect(".pooled", number(fit.impute(5).coef["log(WT)"]))
     tables = pd.read_csv(page.download("[data-download=completed-tables]"), index_col=[0, 1])
     np.testing.assert_allclose(tables, fit.impute(5).stacked)
 

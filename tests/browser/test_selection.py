@@ -87,7 +87,7 @@ def test_a_pattern_selects_its_rows(page):
     page.tab("data")
     box = page.run(
         "return arguments[0].getBoundingClientRect()",
-        page.reveal("#pattern-plot .bars .point:nth-child(2) path"),
+        page.reveal("#data-pattern-plot .bars .point:nth-child(2) path"),
     )
     page.click_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     page.expect("#selection-heading", "31, 32, 33 and 34")

@@ -60,22 +60,12 @@ def _methods(record: Record) -> Iterator[str]:
         if search.rival:
             shown = "rival" if view.shown_search(record) is not search else "best"
             yield f"A rival fit with other outliers was nearly as good; any figures show the {shown} one."
-    for run in record.runs(view.run_imputation):
-        options = run.arguments[0]
-        kind = "proper imputations" if options["method"] == "proper" else "imputations from one estimate"
-        yield citing(
-            f"Influence was also measured on the estimate pooled by Rubin's rules over {options['m']} {kind} "
-            "({}).",
-            ATKINSON_CHENG,
-        )
 
 
 def _script(record: Record) -> Iterator[str]:
     for run in record.runs(view.run_search):
         yield call("search = fit.forward_search", **run.arguments[0])
         yield "print(search)"
-    for run in record.runs(view.run_imputation):
-        yield call("print(fit.impute", **run.arguments[0], end=f").influence({run.arguments[1]!r}))")
 
 
 QUESTION = Question(

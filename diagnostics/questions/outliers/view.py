@@ -1,10 +1,9 @@
-"""The forward search and multiple imputation, under a study's options."""
+"""The forward search, under a study's options."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
@@ -12,15 +11,12 @@ from diagnostics.figures import scatter, variables
 from diagnostics.figures import search as plots
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.figure_set import FigureSet, Plot
-from diagnostics.figures.influence import index_plot
 from diagnostics.figures.stalactites import stalactite_plot
 from diagnostics.figures.theme import WIDE
 from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.measures.search.result import ForwardSearch
-from diagnostics.models.capabilities import Imputes, Linear
-from diagnostics.questions.influence import deletion
+from diagnostics.models.capabilities import Linear
 from diagnostics.results.fit import Fit
-from diagnostics.results.imputation import Imputation, impute
 from diagnostics.study.options import Choice, Quantity, default_of
 from diagnostics.study.study import Study
 
@@ -34,17 +30,11 @@ SEED = Quantity("seed", "Seed", _default("seed"), least=-1, most=2**32, whole=Tr
 WHICH = Choice("search-fit", "Show", {"best": "the best fit", "rival": "the rival fit"})
 STEP = Quantity("search-step", "Step", "", least=-1, whole=True)
 FILLED = Choice("filled-term", "Column")
-DRAWS = Quantity("imputations", "Imputations", default_of(impute, "m"), least=1, most=200, whole=True)
-DRAW_METHOD = Choice("imputation-method", "Method", {"proper": "proper", "published": "published"})
 _MOST_SCATTERPLOTS = 6
 
 
 def applies(fit: Fit) -> bool:
     return isinstance(fit._model, Linear) and fit._model.response_count == 1
-
-
-def imputes(fit: Fit) -> bool:
-    return isinstance(fit._model, Imputes) and fit._model.response_count == 1 and len(fit.incomplete) > 0
 
 
 def search_arguments(study: Study) -> dict[str, object]:
@@ -82,21 +72,6 @@ def filled_terms(study: Study) -> dict[str, str]:
     cells = shown_search(study).filled_cells
     bent = (cells.robust - cells.ordinary).abs().groupby("term").max() / study.fit.filled.std()
     return {term: study.titles(term) for term in bent.dropna().sort_values(ascending=False).index}
-
-
-def imputation_arguments(study: Study) -> dict[str, object]:
-    return {"m": DRAWS.value(study), "method": DRAW_METHOD.value(study), "seed": SEED.value(study)}
-
-
-def run_imputation(fit: Fit, arguments: dict, deleting: str) -> tuple[Imputation, pd.DataFrame]:
-    drawn = fit.impute(**arguments)
-    return drawn, drawn.influence(deleting)
-
-
-def imputation(study: Study) -> tuple[Imputation, pd.DataFrame]:
-    """The completed tables, and each case's influence on their pooled estimate."""
-    arguments, deleting = imputation_arguments(study), deletion.METHOD.value(study)
-    return study.result("Drawing the completed tables", run_imputation, arguments, deleting)
 
 
 def search_figures(study: Study, width: int = WIDE) -> FigureSet:
@@ -144,15 +119,5 @@ def search_figures(study: Study, width: int = WIDE) -> FigureSet:
     return FigureSet(found)._explained(context)
 
 
-def pooled_plot(study: Study) -> go.Figure:
-    influence = imputation(study)[1]
-    cases = Cases.of(study.fit, influence.flagged, influence.cook)
-    title = "Cook's distance, pooled"
-    return index_plot(cases, influence.cook, title, notes=influence.note, scale="sqrt", width=WIDE)
-
-
 def figures(study: Study) -> FigureSet:
-    pooled = {"pooled-cook-plot": Plot("Influence under multiple imputation", partial(pooled_plot, study))}
-    return FigureSet(
-        (search_figures(study)._plots if applies(study.fit) else {}) | (pooled if imputes(study.fit) else {})
-    )
+    return search_figures(study) if applies(study.fit) else FigureSet({})
