@@ -1,0 +1,198 @@
+"""What is checked, and what a check is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from diagnostics.core.arrays import Bools, Floats
+from diagnostics.core.phrases import p_value
+from diagnostics.core.references import Reference
+from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.syntax import columns_in
+from diagnostics.measures.checks.completions import MOST_DRAWS, Completions, can_complete, completions
+from diagnostics.measures.checks.refit import Refit
+from diagnostics.models.base import Model
+from diagnostics.models.families import Family
+from diagnostics.models.specification import Specification
+
+CONFIRMED = 0.01  # the level at which a test with fewer assumptions must agree
+_LEAST_DF = 4
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A model, and one of its responses."""
+
+    model: Model
+    specification: Specification
+    response: int = 0
+    most_draws: int = MOST_DRAWS
+    keep: Bools | None = None  # the cases to check, if not all
+    drawn: Completions | None = None  # if they have been drawn already
+
+    @property
+    def design(self) -> Design:
+        return self.model.design
+
+    @property
+    def family(self) -> Family:
+        """The model's own may hold an estimated parameter."""
+        holder = getattr(self.model, "members", [self.model])[0]
+        return getattr(holder, "family", None) or self.specification.family_and_link
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the model is of the response's mean, and leaves residuals to look at."""
+        model = self.model
+        enough = model.n - model.rank >= _LEAST_DF and model.sigma2 > 0
+        return self.design.events is None and enough and can_complete(model)
+
+    @property
+    def independent(self) -> bool:
+        """Whether the model is of independent cases, and so assumes a variance besides the mean."""
+        return self.has_mean and self.design.clusters is None and self.design.random is None
+
+    @property
+    def robust(self) -> bool:
+        return self.specification.se == "robust"
+
+    @property
+    def counts(self) -> bool:
+        return self.family.name in ("poisson", "quasipoisson", "negative-binomial")
+
+    @property
+    def discrete(self) -> bool:
+        return self.counts or self.family.name == "binomial"
+
+    @property
+    def binary(self) -> bool:
+        return self.family.name == "binomial" and not (self.design.y % 1 > 0).any()
+
+    @property
+    def response_title(self) -> str:
+        return self.design.titles(self.design.responses[self.response])
+
+    @property
+    def coef(self) -> Floats:
+        return self.model.coef.reshape(-1, self.model.rank)[self.response]
+
+    @cached_property
+    def completions(self) -> Completions:
+        return self.drawn or completions(self.model, self.specification.seed, self.most_draws)
+
+    @cached_property
+    def refits(self) -> list[Refit]:
+        """One for each completed table."""
+        return [self.regression(design) for design in self.completions.designs]
+
+    def regression(self, design: Design, solve: bool = True) -> Refit:
+        """On a completed design. Without `solve`, at the model's own coefficients."""
+        design = design if self.keep is None else design.subset(self.keep)
+        x, y = design.x[:, self.model.kept], design.y_columns[:, self.response]
+        offset = np.zeros(len(y)) if design.offset is None else design.offset
+        clusters = None if design.clusters is None else design.cluster_codes
+        return Refit.of(x, y, design.prior, offset, self.family, x @ self.coef, clusters, solve)
+
+    def places(self, term: str) -> list[int]:
+        """Of a term's columns, among the estimable ones."""
+        return np.flatnonzero(np.isin(self.model.kept, self.design.term_columns[term])).tolist()
+
+    def columns_of(self, term: str) -> set[str]:
+        """The table's columns that a term reads."""
+        design = self.design
+        variables = design.cells[design.term_columns[term][0]]
+        return {name for variable in variables for name in columns_in(design.source.expressions[variable])}
+
+    @cached_property
+    def straight_terms(self) -> dict[str, int]:
+        """The numeric predictors that enter only as a straight line, with how many values each has."""
+        design, found = self.design, {}
+        reads = {name: set(columns_in(node)) for name, node in design.source.expressions.items()}
+        for name, values in design.variables.items():
+            if isinstance(values, pd.Categorical) or values.ndim > 1 or name not in design.term_columns:
+                continue
+            if self.places(name) and list(reads.values()).count(reads[name]) == 1:
+                found[name] = len(np.unique(values[~np.isnan(values)]))
+        return found
+
+
+@dataclass(frozen=True)
+class Result:
+    """A row of the table of checks."""
+
+    kind: str  # the name of its `Check`
+    term: str  # the predictor that it is about, or a few words, or ""
+    test: str
+    statistic: float
+    p: float
+    note: str  # what it shows, as sentences
+    df: float = np.nan
+    flagged: bool = False
+    shape: bool = True  # a flag says that the model is wrong, and not only that it is imprecise
+    allowed_for: bool = False  # there is a departure, and the chosen errors or family deal with it
+    remedies: tuple[str, ...] = ()  # the names of some of `questions.checks.remedies.REMEDIES`
+    response: int = 0
+    cases: tuple[Hashable, ...] = ()  # those on which an apparent departure rests
+
+    def excused(self, reason: str, **changes: object) -> Result:
+        """The same departure, not flagged."""
+        return replace(self, flagged=False, remedies=(), note=f"{self.note} {reason}", **changes)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    title: str  # the assumption
+    topic: str  # follows "There is no clear sign of"
+    applies: Callable[[Subject], bool]
+    # Given the level at which to flag, and the only terms wanted, if not all.
+    run: Callable[[Subject, float, Sequence[str] | None], Iterable[Result]]
+    level: float  # its share of the chance that a correct model gets some flag
+    method: str  # follows "The model was checked for", with {} for the references
+    references: tuple[Reference, ...] = ()
+    by_residuals: bool = True  # so that a few outliers can set it off
+
+
+def judged(
+    result: Result,
+    level: float,
+    confirming_p: float,
+    trivial: bool,
+    departure: str,
+    calm: str,
+    doubt: str = "",
+) -> Result:
+    """Flag what is significant, is confirmed by a test with fewer assumptions, and is large enough to matter.
+
+    `departure` and `calm` are sentences without their ends. `doubt` follows "It may come from".
+    """
+    if not result.p < level:
+        chance = " Its p is not small enough to flag, among this many checks." if result.p < 0.05 else ""
+        return replace(result, note=f"{calm}.{chance}", remedies=())
+    if trivial:
+        return replace(result, note="The departure is significant, but too small to matter.", remedies=())
+    if not confirming_p < CONFIRMED:
+        note = f"A test with fewer assumptions does not confirm this ({p_is(confirming_p)})."
+        return replace(result, note=f"{note} It may come from {doubt}.", remedies=())
+    return replace(result, note=f"{departure} ({p_is(result.p)}).", flagged=True)
+
+
+def p_is(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"
+
+
+def observed_share(contributions: Sequence[Floats]) -> Floats:
+    """Of a score's variance, the share that its mean over the completions keeps; 1 for a lone table.
+
+    Each array has the units' contributions in one completion. That mean is the score of the observed data
+    (Louis 1982), so a statistic's mean over the root of this share is again standard normal.
+    """
+    if len(contributions) == 1:
+        return np.ones(contributions[0].shape[1:])
+    stacked = np.array(contributions)
+    return np.square(stacked.mean(axis=0)).sum(axis=0) / np.square(stacked).sum(axis=1).mean(axis=0)

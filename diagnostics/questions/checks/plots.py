@@ -1,0 +1,171 @@
+"""The plots of one response's residuals. A kind of model adds its own to PLOTS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import plotly.graph_objects as go
+
+from diagnostics.figures import checks as drawing
+from diagnostics.figures.cases import Cases
+from diagnostics.figures.scatter import Variable
+from diagnostics.measures.checks import residuals
+from diagnostics.measures.checks.residuals import CaseResiduals, TermResiduals
+from diagnostics.measures.checks.subject import Subject
+from diagnostics.questions.influence import deletion
+from diagnostics.results.checks import subject_of
+from diagnostics.results.fit import Fit
+from diagnostics.study.study import Study
+
+_STAGE = "Computing the residuals"
+
+
+def run_residuals(fit: Fit, response: int) -> CaseResiduals:
+    return residuals.case_residuals(subject_of(fit, response))
+
+
+def run_added(fit: Fit, response: int, place: int) -> TermResiduals:
+    return residuals.added_variable(subject_of(fit, response), place)
+
+
+def run_partial(fit: Fit, response: int, term: str) -> TermResiduals:
+    return residuals.partial_residuals(subject_of(fit, response), term)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What a plot is drawn from. Its results are the study's, and so are computed once."""
+
+    study: Study
+    subject: Subject
+    title: str
+
+    @property
+    def cases(self) -> Cases:
+        return deletion.diagnosis(self.study).cases
+
+    @property
+    def residuals(self) -> CaseResiduals:
+        return self.study.result(_STAGE, run_residuals, self.subject.response)
+
+    @property
+    def fitted(self) -> Variable:
+        binomial = self.subject.family.name == "binomial"
+        name = "Fitted probability" if binomial else f"Fitted {self.subject.response_title}"
+        return Variable(name, self.residuals.fitted)
+
+    @property
+    def dispersion(self) -> float | None:
+        return self.residuals.dispersion if self.subject.independent else None
+
+    @property
+    def robust_steps(self) -> int:
+        """As in R, none for a family whose residuals are skewed: they would pull the smooth off 0."""
+        return 3 if self.subject.family.linear else 0
+
+
+@dataclass(frozen=True)
+class CheckPlot:
+    name: str
+    title: str
+    applies: Callable[[Subject], bool]
+    draw: Callable[[Drawing], go.Figure]
+    reading: str  # how to read it
+    formula: str = ""
+    source: str = ""
+
+
+def _against_fitted(d: Drawing) -> go.Figure:
+    up = Variable(d.residuals.kind, d.residuals.residuals)
+    return drawing.residual_scatter(d.cases, d.fitted, up, d.title, smooth=d.robust_steps, zero=True)
+
+
+def _normal(d: Drawing) -> go.Figure:
+    return drawing.normal_plot(d.cases, Variable(d.residuals.normal_kind, d.residuals.normal), d.title)
+
+
+def _scale(d: Drawing) -> go.Figure:
+    up = Variable(f"√|{d.residuals.normal_kind.lower()}|", np.sqrt(np.abs(d.residuals.normal)))
+    return drawing.residual_scatter(d.cases, d.fitted, up, d.title, smooth=d.robust_steps)
+
+
+def _binned(d: Drawing) -> go.Figure:
+    return drawing.binned_plot(d.cases, d.residuals.bins, d.dispersion, d.fitted.name, d.title)
+
+
+def _calibration(d: Drawing) -> go.Figure:
+    observed = "Observed share" if d.subject.family.name == "binomial" else "Observed mean"
+    return drawing.calibration_plot(
+        d.cases, d.residuals.tenths, d.dispersion, (d.fitted.name, observed), d.title
+    )
+
+
+def added_variable(place: int, d: Drawing) -> go.Figure:
+    subject, found = d.subject, d.study.result(_STAGE, run_added, d.subject.response, place)
+    name = d.study.titles(subject.design.names[subject.model.kept[place]])
+    across = Variable(f"{name}, given the others", np.asarray(found.x))
+    up = Variable(f"{subject.response_title}, given the others", found.y)
+    return drawing.residual_scatter(d.cases, across, up, d.title, model=found.line, smooth=None)
+
+
+def partial_residual(term: str, d: Drawing) -> go.Figure:
+    found = d.study.result(_STAGE, run_partial, d.subject.response, term)
+    across, up = Variable.of_column(d.study.titles(term), found.x), Variable("Partial residual", found.y)
+    return drawing.residual_scatter(d.cases, across, up, d.title, model=found.line, smooth=d.robust_steps)
+
+
+PLOTS = [
+    CheckPlot(
+        "residual-plot",
+        "Residuals against fitted values",
+        lambda subject: subject.has_mean,
+        _against_fitted,
+        "If the model fits, the points form an even band and the smooth stays near 0. A bend suggests a "
+        "curve or an interaction, and a fan unequal variance. Events and counts are shown as quantile "
+        "residuals, which are spread at random within each whole number, and are normal if the model fits.",
+        "r = y − ŷ; for events and counts, r = Φ⁻¹(u), with u uniform from F(y − 1) to F(y)",
+        "Dunn & Smyth (1996), Journal of Computational and Graphical Statistics 5.",
+    ),
+    CheckPlot(
+        "binned-plot",
+        "Binned residuals",
+        lambda subject: subject.has_mean and subject.discrete,
+        _binned,
+        "Each square is the mean of observed less fitted, over cases with like fitted values. If the model "
+        "fits, they show no trend, and about 19 in 20 lie in the band, which is drawn for independent cases.",
+    ),
+    CheckPlot(
+        "calibration-plot",
+        "Calibration",
+        lambda subject: subject.has_mean and subject.discrete,
+        _calibration,
+        "Each square is a tenth of the cases, in the order of their fitted values. If the model fits, they "
+        "lie near the dashed line. The model was fitted to these cases, so new ones would fit less well.",
+    ),
+    CheckPlot(
+        "normal-plot",
+        "Normal plot of residuals",
+        lambda subject: subject.independent,
+        _normal,
+        "If the response has the model's distribution, the points follow the dashed line, and each lies in "
+        "the band 19 times in 20. A bow shows skew, and an S shows long or short tails.",
+    ),
+    CheckPlot(
+        "scale-plot",
+        "Scale against location",
+        lambda subject: subject.independent and not subject.binary,
+        _scale,
+        "The smooth is level if the variance is what the model assumes. If it rises or falls, the usual "
+        "standard errors may be wrong.",
+    ),
+]
+PARTIAL = (
+    "The shape of one predictor's relation to the response, with the others held fixed. If the model has "
+    "that shape right, the solid smooth follows the dashed line."
+)
+ADDED = (
+    "What the other predictors leave of the response, against what they leave of this one. The slope is the "
+    "coefficient (nearly so, if the model is not linear), and cases far to either side pull on it most."
+)

@@ -1,0 +1,115 @@
+"""The model checks of a study, and their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import plotly.graph_objects as go
+
+from diagnostics.core.phrases import number, p_value
+from diagnostics.figures.figure_set import FigureSet, Plot
+from diagnostics.figures.scatter import MOST_LEVELS
+from diagnostics.measures.checks.registry import Checked, applicable
+from diagnostics.measures.checks.residuals import partial_terms
+from diagnostics.measures.checks.subject import Result, Subject
+from diagnostics.questions import interest
+from diagnostics.questions.checks import plots
+from diagnostics.questions.checks.plots import PLOTS, CheckPlot, Drawing
+from diagnostics.results import checks
+from diagnostics.results.fit import Fit
+from diagnostics.study.options import Choice
+from diagnostics.study.study import Study
+
+RESPONSE = Choice("checked-response", "Response")
+TERM = Choice("checked-term", "Predictor")
+HEAD = ("Check", "Test", "Statistic", "df", "p", "Verdict")
+
+
+def applies(study: Study) -> bool:
+    return bool(applicable(checks.subject_of(study.fit)))
+
+
+def run_checks(fit: Fit) -> Checked:
+    return checks.checked(fit)
+
+
+def checked(study: Study) -> Checked:
+    return study.result("Checking the model", run_checks)
+
+
+def verdict(result: Result) -> str:
+    if result.flagged:
+        return "flagged"
+    return "allowed for" if result.allowed_for else "from a few cases" if result.cases else "not flagged"
+
+
+def row(study: Study, result: Result) -> list[str]:
+    """The cells under HEAD."""
+    design = study.model.design
+    about = study.titles(result.term) if result.term in design.term_columns else result.term
+    name = result.kind[0].upper() + result.kind[1:] + f": {about}" * bool(about)
+    if len(design.responses) > 1:
+        name += f" ({study.titles(design.responses[result.response])})"
+    df, p = (text(v) if v == v else "" for text, v in (("{:,.0f}".format, result.df), (p_value, result.p)))
+    return [name, result.test, number(result.statistic), df, p, verdict(result)]
+
+
+def responses(study: Study) -> dict[str, str]:
+    return {name: study.titles(name) for name in study.model.design.responses}
+
+
+def subject(study: Study) -> Subject:
+    """With the response that the tab shows."""
+    offered = responses(study)
+    return checks.subject_of(study.fit, list(offered).index(RESPONSE.value(study, offered)))
+
+
+def terms(study: Study) -> dict[str, str]:
+    """Those that have plots. The first is the most clearly curved one, or else the term of interest."""
+    shown = subject(study)
+    found = [term for term in shown.design.term_columns if shown.has_mean and shown.places(term)]
+    flagged = [r for r in checked(study).results if r.flagged and r.shape and r.response == shown.response]
+    first = [*(result.term for result in sorted(flagged, key=lambda r: r.p)), interest.term(study) or ""]
+    return {term: study.titles(term) for term in [*first, *found] if term in found}
+
+
+def _named(shown: Subject, name: str) -> str:
+    """The figures of a second or later response carry its number."""
+    return f"response-{shown.response + 1}-{name}" if shown.response else name
+
+
+def residual_plots(shown: Subject) -> dict[str, CheckPlot]:
+    return {_named(shown, plot.name): plot for plot in PLOTS if plot.applies(shown)}
+
+
+def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot]:
+    """Of one term, or of all. They are numbered as the terms are, and as the coefficients of the terms."""
+    design, found = shown.design, dict[str, CheckPlot]()
+    with_partial = partial_terms(shown) if shown.has_mean else []
+
+    def add(name: str, title: str, draw: Callable[[Drawing], go.Figure], reading: str) -> None:
+        found[_named(shown, name)] = CheckPlot(name, title, lambda _: True, draw, reading)
+
+    for index, term in enumerate(design.term_columns if shown.has_mean else ()):
+        if wanted not in (None, term):
+            continue
+        if term in with_partial and len(design.term_columns[term]) < MOST_LEVELS:
+            title = f"Partial residuals: {design.titles(term)}"
+            add(f"partial-residual-plot-{index}", title, partial(plots.partial_residual, term), plots.PARTIAL)
+        for place in shown.places(term):
+            column = int(shown.model.kept[place])
+            title, draw = f"Added variable: {design.titles(design.names[column])}", plots.added_variable
+            add(f"added-variable-plot-{column - design.intercept}", title, partial(draw, place), plots.ADDED)
+    return found
+
+
+def figures(study: Study) -> FigureSet:
+    model, found = study.model, {}
+    for response in range(model.response_count):
+        shown = checks.subject_of(study.fit, response)
+        of = f" ({shown.response_title})" if model.response_count > 1 else ""
+        for name, plot in (residual_plots(shown) | term_plots(shown)).items():
+            found[name] = Plot(plot.title + of, partial(plot.draw, Drawing(study, shown, plot.title + of)))
+    drawn = "Missing values are drawn once from the fit, and not filled in at their means."
+    return FigureSet(found)._explained(lambda: drawn if model.incomplete.any() else "")
