@@ -8,12 +8,11 @@ from callbacks.actions import action
 from callbacks.options import control
 from callbacks.panels import Panel
 from callbacks.session import Session
-from diagnostics.core.phrases import inflected, number
+from diagnostics.core.phrases import number
 from diagnostics.measures.checks.registry import check_named
-from diagnostics.measures.checks.subject import Result
+from diagnostics.measures.checks.subject import CONFIRMED, Result
 from diagnostics.questions.checks import findings, remedies, view
 from diagnostics.questions.checks.plots import CheckPlot
-from diagnostics.questions.findings import case_links
 from diagnostics.results.checks import notes
 from diagnostics.study.analysis import Analysis
 from layouts.findings import linked
@@ -30,14 +29,11 @@ def _assumption(session: Session, title: str, group: list[Result]) -> layout.Ass
         ]
         return layout.Assumption(title, view.verdict(max(telling, key=lambda r: r.flagged)), lines)
     topic = check_named(group[0].kind).topic
-    if cases := list(dict.fromkeys(case for result in group for case in result.cases)):
-        parts = [
-            f"What looks like {topic} rests on {inflected(len(cases), 'case')} ",
-            *case_links(cases),
-            ".",
-        ]
+    if parts := findings.rests_on(group):
         return layout.Assumption(title, "from a few cases", [layout.Line(linked(parts, session.rows_of))])
     sentence = group[0].note if len(group) == 1 else f"No clear sign of {topic}."
+    if len(group) > 1 and any(result.p < CONFIRMED for result in group):
+        sentence += " The table of tests says why a small p is not flagged."
     if group[0].kind == "collinearity":
         worst = max(group, key=lambda result: result.statistic ** (1 / result.df))
         largest = f"The largest variance inflation is {number(worst.statistic ** (1 / worst.df))}."

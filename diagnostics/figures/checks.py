@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
@@ -21,6 +22,7 @@ from diagnostics.measures.checks.smoothing import MOST_SMOOTHED, lowess
 _BAND = "rgba(169,180,192,0.3)"
 _Z95 = special.ndtri(0.975)
 _NAMED = 3
+_MOST_BARS = 10
 
 
 def _line(x: Floats, y: Floats, name: str, dash: str = "solid") -> Spec:
@@ -145,4 +147,38 @@ def calibration_plot(
         title,
         xaxis=theme.axis(names[0], range=span),
         yaxis=theme.axis(names[1], 30, range=span),
+    )
+
+
+def inflation_plot(factors: pd.Series, limit: float, title: str) -> go.Figure:
+    """`factors` are by the terms' titles."""
+    shown = factors.nlargest(_MOST_BARS)
+    places, texts = np.arange(len(shown)), list(map(number, shown))
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": shown.to_numpy(),
+        "y": places,
+        "width": 0.6,
+        "text": texts,
+    }
+    bars |= {
+        "textposition": "outside",
+        "marker": {"color": theme.CASE},
+        "hoverinfo": "skip",
+        "showlegend": False,
+    }
+    shapes, annotations = theme.rule(limit, "x", "usual limit")
+    names = {"tickvals": places, "ticktext": [theme.plain(name, 20) for name in shown.index]}
+    return theme.figure(
+        [bars],
+        title,
+        f"The {len(shown)} largest of {len(factors)} are shown." if len(shown) < len(factors) else "",
+        xaxis=theme.axis(
+            "Variance inflation factor", range=[0, 1.2 * max(shown.max(), limit)], fixedrange=True
+        ),
+        yaxis=theme.axis(range=[len(shown) - 0.4, -0.6], **names, **theme.BARE),
+        shapes=shapes,
+        annotations=annotations,
+        dragmode=False,
     )

@@ -24,7 +24,7 @@ class CheckTable(pd.DataFrame, Drawn):
     --------
     >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
     >>> fit.checks().figures.titles["residual-plot"]
-    'Residuals against fitted values'
+    'Residuals against fitted'
     """
 
     _metadata = ["_fit"]  # noqa: RUF012  (pandas keeps these through a pickle)

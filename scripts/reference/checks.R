@@ -6,7 +6,7 @@ pdf(NULL)
 
 duncan <- example("duncan")
 births <- example("birthwt")
-control <- glm.control(epsilon = 1e-13, maxit = 200)
+control <- glm.control(epsilon = 1e-12, maxit = 200)
 models <- list(
   linear = lm(prestige ~ income + education + type, duncan),
   weighted = lm(prestige ~ income + education, duncan, weights = education),

@@ -37,7 +37,7 @@ def inflation(subject: Subject, level: float, only: Sequence[str] | None) -> Ite
         factor = f"{errors} {number(np.sqrt(each), 2)} times what uncorrelated predictors would give"
         test = "VIF" if len(places) == 1 else "GVIF"
         if each <= MOST_INFLATION:
-            note = f"For {title}, {factor}."
+            note = f"The term {title} is within the usual limit: {factor}."
             yield Result("collinearity", term, test, gvif, np.nan, note, len(places), shape=False)
             continue
         note = f"The term {title} is nearly a combination of the others ({test} {number(gvif)}): {factor}."

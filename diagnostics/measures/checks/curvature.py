@@ -72,7 +72,8 @@ def _unit_leverage(refit: Refit, directions: list[Floats]) -> Floats:
 
 def _powers(subject: Subject, values: Floats, degree: int) -> list[Floats]:
     centred = values - values.mean() * subject.design.intercept
-    scaled = centred / (np.abs(centred).max() or 1.0)
+    constant = np.ptp(values) <= 1e-11 * np.abs(values).max()  # its rounding error is no variable
+    scaled = np.zeros_like(values) if constant else centred / np.abs(centred).max()
     return [scaled * scaled, scaled * scaled * scaled][: degree - 1]
 
 
@@ -106,6 +107,8 @@ def _of_predictors(
     subject: Subject, level: float, only: Sequence[str] | None, kind: str, degree: int, shape: str
 ) -> Iterator[Result]:
     terms = [term for term, count in subject.straight_terms.items() if count > degree]
+    named = {"logit": "log-odds", "sqrt": "square-root"}.get(subject.family.link, subject.family.link)
+    scale = "" if named == "identity" else f" on the {named} scale"
     for term in terms if only is None else [term for term in terms if term in only]:
         place = subject.places(term)[0]
         if tested := _tested(subject, kind, term, lambda refit: refit.x[:, place], degree):  # noqa: B023
@@ -115,7 +118,7 @@ def _of_predictors(
                 level / len(terms) if only is None else level,
                 confirming,
                 trivial,
-                f"The relation of {subject.response_title} to {title} is {shape}, "
+                f"The relation of {subject.response_title} to {title} is {shape}{scale}, "
                 "where the model has a straight line",
                 f"No clear sign that the relation to {title} is {shape}",
                 _DOUBT,

@@ -17,6 +17,7 @@ from diagnostics.measures.checks.subject import CONFIRMED, Check, Result, Subjec
 _MOST_OUTLIERS = 3  # more than these are a feature of the table, unless they stand well apart
 _MOST_REMOTE = 0.25  # of the cases
 _FEW_VALUES = 5
+_LARGE_COOK = 0.5
 
 
 def _suspects(subject: Subject) -> list[Ints]:
@@ -28,7 +29,8 @@ def _suspects(subject: Subject) -> list[Ints]:
     scale = np.median(sizes) / special.ndtri(0.75)
     gross = sizes > -special.ndtri(0.025 / len(sizes)) * scale
     outliers = [case for case in largest(sizes, _MOST_OUTLIERS) if gross[case] and not subject.binary]
-    sets = [outliers[:1], [int(np.argmax(sizes**2 * leverage / (1 - leverage)))], outliers]
+    cook = sizes**2 * leverage / (1 - leverage) / subject.model.rank
+    sets = [outliers[:1], [case for case in largest(cook, 1) if cook[case] > _LARGE_COOK], outliers]
     remote = np.logical_or.reduce([_remote(column) for column in refits[0].x.T])
     remote |= False if subject.discrete else _remote(refits[0].standardized)
     sets.append(np.flatnonzero(remote).tolist() if remote.mean() <= _MOST_REMOTE else [])

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.errors import ConvergenceError
-from diagnostics.models.families import Family
+from diagnostics.models.families import Family, Means
 from diagnostics.models.glm.correlation import Independence
 from diagnostics.models.glm.equations import Equations, State
 
@@ -23,6 +23,13 @@ def orthonormal(columns: Floats) -> Floats:
     q, r = linalg.qr(columns, mode="economic", check_finite=False)
     new = np.abs(np.diag(r)) > _ALIASED * np.linalg.norm(r, axis=0)[: len(r)]
     return q * np.sign(np.diag(r)) if new.all() else orthonormal(columns[:, np.flatnonzero(new)])
+
+
+class _Held(Family):
+    """A family that keeps its θ, so that two fits' deviances compare."""
+
+    def fitted_to(self, y: Floats, at: Means, weights: Floats) -> Family:
+        return self
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Refit:
     ) -> Refit:
         """`near` is Xβ of a fit to start from, or without `solve` to stay at."""
         basis = orthonormal(x)
-        equations = Equations(basis, y, prior, offset, family, Independence())
+        equations = Equations(basis, y, prior, offset, _Held(**vars(family)), Independence())
         state = equations.solve(basis.T @ near, _MOST_STEPS).state if solve else equations.at(basis.T @ near)
         if (state := state or equations.solve(equations.start(), _MOST_STEPS).state) is None:
             raise ConvergenceError("The model cannot be checked: some fitted mean is outside its range.")

@@ -58,7 +58,7 @@ def case_residuals(subject: Subject) -> CaseResiduals:
 
 
 def _quantile_residuals(subject: Subject, fit: Refit, dispersion: float) -> Floats | None:
-    """Dunn & Smyth (1996). None if the response is not whole where the family counts."""
+    """Dunn & Smyth (1996). None where the model gives the response no distribution."""
     from scipy import stats  # slow to import
 
     y, mean, design = fit.equations.y, fit.fitted, subject.design
@@ -71,6 +71,8 @@ def _quantile_residuals(subject: Subject, fit: Refit, dispersion: float) -> Floa
         overdispersed = (excess > 1e-9).any()
         excess = np.maximum(excess, 1e-9)
         law = stats.nbinom(mean / excess, 1 / (1 + excess)) if overdispersed else stats.poisson(mean)
+    elif dispersion != 1:  # no binomial law has this variance
+        return None
     else:
         trials = 1 if design.trials is None else design.trials
         law, y = stats.binom(trials, mean), y * trials

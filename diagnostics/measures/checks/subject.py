@@ -63,15 +63,15 @@ class Subject:
 
     @property
     def counts(self) -> bool:
-        return self.family.name in ("poisson", "quasipoisson", "negative-binomial")
+        return self.family.base == "poisson"
 
     @property
     def discrete(self) -> bool:
-        return self.counts or self.family.name == "binomial"
+        return self.family.discrete
 
     @property
     def binary(self) -> bool:
-        return self.family.name == "binomial" and not (self.design.y % 1 > 0).any()
+        return self.family.base == "binomial" and not (self.design.y % 1 > 0).any()
 
     @property
     def response_title(self) -> str:
@@ -169,7 +169,7 @@ def judged(
 ) -> Result:
     """Flag what is significant, is confirmed by a test with fewer assumptions, and is large enough to matter.
 
-    `departure` and `calm` are sentences without their ends. `doubt` follows "It may come from".
+    `departure` and `calm` are sentences without their ends. `doubt` follows "may come from".
     """
     if not result.p < level:
         chance = " Its p is not small enough to flag, among this many checks." if result.p < 0.05 else ""
@@ -177,8 +177,8 @@ def judged(
     if trivial:
         return replace(result, note="The departure is significant, but too small to matter.", remedies=())
     if not confirming_p < CONFIRMED:
-        note = f"A test with fewer assumptions does not confirm this ({p_is(confirming_p)})."
-        return replace(result, note=f"{note} It may come from {doubt}.", remedies=())
+        note = f"A test with fewer assumptions gives {p_is(confirming_p)}, where a flag needs {CONFIRMED}."
+        return replace(result, note=f"{note} The departure may come from {doubt}.", remedies=())
     return replace(result, note=f"{departure} ({p_is(result.p)}).", flagged=True)
 
 

@@ -16,6 +16,7 @@ from diagnostics.measures.checks.subject import Result, Subject, judged, observe
 PREDICTORS = "predictors"
 _LEAST_VARIATION = 0.2  # the SD of the relative variance: about a quarter more SD in one third than another
 _LEAST_DISPERSION = 1.2
+_FAMILIES = {"poisson": ("quasipoisson", "negative-binomial"), "binomial": ("quasibinomial",)}
 _ROBUST = "The robust standard errors allow for this."
 
 
@@ -100,10 +101,10 @@ def dispersion(subject: Subject, level: float, only: Sequence[str] | None) -> It
     p = special.chdtrc(df / share, ratio * df / share)
     # On the log scale, where the standard error does not grow with the excess.
     error = np.sqrt(share * np.mean([part @ part for part in parts])) / (ratio * df)
-    poisson = subject.family.name == "poisson"
-    remedies = ("quasipoisson", "negative-binomial", "robust") if poisson else ("robust",)
+    family = subject.family
+    remedies = (*_FAMILIES.get(family.name, ()), "robust")
     times = f"{number(ratio, 2 if ratio > 2 else 3)} times"
-    assumed = "a Poisson model" if subject.family.name == "quasipoisson" else "the model"
+    assumed = f"a {'Poisson' if subject.counts else 'binomial'} model" if family.quasi else "the model"
     result = judged(
         Result("dispersion", "", "Pearson's χ²/df", ratio, p, "", df, remedies=remedies),
         level,
@@ -115,6 +116,6 @@ def dispersion(subject: Subject, level: float, only: Sequence[str] | None) -> It
     )
     if result.flagged and subject.robust:
         result = result.excused(_ROBUST, allowed_for=True)
-    elif result.flagged and subject.family.name == "quasipoisson":
-        result = result.excused("The quasi-Poisson standard errors allow for this.", allowed_for=True)
+    elif result.flagged and family.quasi:
+        result = result.excused("The standard errors allow for this.", allowed_for=True)
     yield result

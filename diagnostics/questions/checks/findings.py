@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from diagnostics.core.phrases import inflected, listing
-from diagnostics.measures.checks.registry import check_named
+from diagnostics.measures.checks.registry import CHECKS, check_named
 from diagnostics.measures.checks.subject import Result
+from diagnostics.measures.groups.shared import sorted_labels
 from diagnostics.questions.checks import view
 from diagnostics.questions.findings import Finding, Part, Rank, case_links, finding
 from diagnostics.study.study import Study
@@ -48,7 +49,17 @@ def departures(study: Study) -> list[Finding]:
 
 
 def _topics(results: list[Result]) -> list[str]:
-    return list(dict.fromkeys(check_named(result.kind).topic for result in results))
+    kinds = {result.kind for result in results}
+    return list(dict.fromkeys(check.topic for check in CHECKS if check.name in kinds))
+
+
+def rests_on(results: list[Result]) -> list[Part]:
+    """The sentence on the departures that go with a few cases; none if there are no such departures."""
+    doubted = [result for result in results if result.cases]
+    if not (cases := sorted_labels(list({case for result in doubted for case in result.cases}))):
+        return []
+    seeming = f"What looks like {listing(_topics(doubted), conjunction='or')} rests on"
+    return [f"{seeming} {inflected(len(cases), 'case')} ", *case_links(cases), ". "]
 
 
 def calm(study: Study) -> list[Part]:
@@ -61,10 +72,9 @@ def calm(study: Study) -> list[Part]:
     parts: list[Part] = [f"There is no clear sign of {listing(absent, conjunction='or')}. "] if absent else []
     if allowed:
         parts.append(f"The standard errors allow for the {listing(allowed)}. ")
-    if cases := list(dict.fromkeys(case for result in of_cases for case in result.cases)):
-        seeming = f"What looks like {listing(_topics(of_cases), conjunction='or')} rests on"
-        parts += [f"{seeming} {inflected(len(cases), 'case')} ", *case_links(cases), ". "]
-    return parts
+    if study.model.sigma2 == 0:
+        parts.append("The fit is perfect, so there are no residuals to check. ")
+    return parts + rests_on(results)
 
 
 def answer(study: Study) -> Finding:
@@ -74,7 +84,9 @@ def answer(study: Study) -> Finding:
         more = _topics(results)[1:]
         also = f" There are also signs of {listing(more)}." if more else ""
         return finding(f"{shapes[0]}{also}", rank=Rank.SHAPE)
-    *parts, last = [*calm(study), *(f"{each} " for each in found)] or ["This model has nothing to test."]
+    *parts, last = [*calm(study), *(f"{each} " for each in found)] or [
+        "This model assumes nothing that these checks can test."
+    ]
     return finding(*parts, str(last).rstrip(), rank=Rank.CALM)
 
 

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.figures import checks as drawing
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.scatter import Variable
-from diagnostics.measures.checks import residuals
+from diagnostics.measures.checks import collinearity, residuals
 from diagnostics.measures.checks.residuals import CaseResiduals, TermResiduals
 from diagnostics.measures.checks.subject import Subject
 from diagnostics.questions.influence import deletion
@@ -52,7 +53,7 @@ class Drawing:
 
     @property
     def fitted(self) -> Variable:
-        binomial = self.subject.family.name == "binomial"
+        binomial = self.subject.family.base == "binomial"
         name = "Fitted probability" if binomial else f"Fitted {self.subject.response_title}"
         return Variable(name, self.residuals.fitted)
 
@@ -96,10 +97,16 @@ def _binned(d: Drawing) -> go.Figure:
 
 
 def _calibration(d: Drawing) -> go.Figure:
-    observed = "Observed share" if d.subject.family.name == "binomial" else "Observed mean"
+    observed = "Observed share" if d.subject.family.base == "binomial" else "Observed mean"
     return drawing.calibration_plot(
         d.cases, d.residuals.tenths, d.dispersion, (d.fitted.name, observed), d.title
     )
+
+
+def _collinearity(d: Drawing) -> go.Figure:
+    found = collinearity.inflation(d.subject, 0.0, None)
+    each = pd.Series({d.study.titles(result.term): result.statistic ** (1 / result.df) for result in found})
+    return drawing.inflation_plot(each, collinearity.MOST_INFLATION, d.title)
 
 
 def added_variable(place: int, d: Drawing) -> go.Figure:
@@ -119,7 +126,7 @@ def partial_residual(term: str, d: Drawing) -> go.Figure:
 PLOTS = [
     CheckPlot(
         "residual-plot",
-        "Residuals against fitted values",
+        "Residuals against fitted",
         lambda subject: subject.has_mean,
         _against_fitted,
         "If the model fits, the points form an even band and the smooth stays near 0. A bend suggests a "
@@ -159,6 +166,16 @@ PLOTS = [
         _scale,
         "The smooth is level if the variance is what the model assumes. If it rises or falls, the usual "
         "standard errors may be wrong.",
+    ),
+    CheckPlot(
+        "collinearity-plot",
+        "Variance inflation",
+        lambda subject: len(collinearity.terms_of(subject)) > 1,
+        _collinearity,
+        "How many times larger each term's variance is than if it were uncorrelated with the other "
+        "predictors. Collinearity biases nothing, but it widens the intervals. 10 is the usual limit.",
+        "VIF = 1 / (1 − R²); for a term of d columns, GVIF^(1/d)",
+        "Fox & Monette (1992), Journal of the American Statistical Association 87.",
     ),
 ]
 PARTIAL = (

@@ -32,8 +32,12 @@ def _quasi_poisson(study: Study, result: Result) -> Remedy:
     return Remedy("Use quasi-Poisson", study.analysis.specifying(family="quasipoisson"))
 
 
+def _quasi_binomial(study: Study, result: Result) -> Remedy:
+    return Remedy("Use quasi-binomial", study.analysis.specifying(family="quasibinomial"))
+
+
 def _negative_binomial(study: Study, result: Result) -> Remedy:
-    return Remedy("Use negative binomial", study.analysis.specifying(family="negative-binomial", link=None))
+    return Remedy("Use negative binomial", study.analysis.specifying(family="negative-binomial"))
 
 
 def _log(study: Study, result: Result) -> Remedy | None:
@@ -68,6 +72,7 @@ REMEDIES: dict[str, Callable[[Study, Result], Remedy | None]] = {
     "log": _log,
     "robust": _robust,
     "quasipoisson": _quasi_poisson,
+    "quasibinomial": _quasi_binomial,
     "negative-binomial": _negative_binomial,
 }
 
