@@ -75,12 +75,12 @@ def _run(flags: argparse.Namespace) -> tuple[str, list[str]]:
     report = analyse(flags.file, flags.formula, exclude=exclude, term=flags.term, options=options, **keywords)
     for what in flags.update:
         report = report.updated(what)
-    doubts = [doubt.message for doubt in report._study.reading.suggestions(report._study.analysis.marks)]
+    doubts = list(map(str, notices.doubts(report._study)))
     if flags.list_figures:
         return repr(report.figures), doubts
     _write(report, flags)
     if not flags.output:
-        return repr(report), doubts
+        return repr(report), [] if sys.stdout.isatty() else doubts  # the text has them too
     offers = map(notices.with_directions, notices.offers(report._study))
     return "", [*doubts, *notices.differences(report._study), *offers]
 
