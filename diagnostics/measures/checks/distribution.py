@@ -79,7 +79,7 @@ def grouped(refit: Refit, count: int = _GROUPS) -> Groups:
     breaks = np.quantile(rounded, np.arange(1, count) / count)
     members = np.unique(np.searchsorted(breaks, rounded), return_inverse=True)[1]
     values = (1.0, own.y, fitted, own.family.variance(refit.state.means))
-    return Groups(members, *(np.bincount(members, own.prior * each) for each in values))
+    return Groups(members, *(np.bincount(members, own.prior * each).astype(float) for each in values))
 
 
 def calibration(subject: Subject, level: float, only: Sequence[str] | None) -> Iterator[Result]:

@@ -124,4 +124,4 @@ class Refit:
 
     def by_unit(self, values: Floats) -> Floats:
         """Summed over each of the independent units: the clusters, or else the cases."""
-        return values if self.clusters is None else np.bincount(self.clusters, values)
+        return values if self.clusters is None else np.bincount(self.clusters, values).astype(float)
