@@ -76,6 +76,7 @@ class CheckPlot:
     reading: str  # how to read it
     formula: str = ""
     source: str = ""
+    completed: bool = True  # it shows a table whose missing values are drawn
 
 
 def _against_fitted(d: Drawing) -> go.Figure:
@@ -176,6 +177,7 @@ PLOTS = [
         "predictors. Collinearity biases nothing, but it widens the intervals. 10 is the usual limit.",
         "VIF = 1 / (1 − R²); for a term of d columns, GVIF^(1/d)",
         "Fox & Monette (1992), Journal of the American Statistical Association 87.",
+        completed=False,
     ),
 ]
 PARTIAL = (

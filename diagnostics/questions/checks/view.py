@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from diagnostics.core.phrases import number, p_value
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.scatter import MOST_LEVELS
+from diagnostics.figures.theme import explained
 from diagnostics.measures.checks.registry import Checked, applicable
 from diagnostics.measures.checks.residuals import partial_terms
 from diagnostics.measures.checks.subject import Result, Subject
@@ -104,12 +105,18 @@ def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot
     return found
 
 
+def _drawn(plot: CheckPlot, drawing: Drawing) -> go.Figure:
+    said = "Missing values are drawn once from the fit, and not filled in at their means."
+    return explained(
+        plot.draw(drawing), said if plot.completed and drawing.study.model.incomplete.any() else ""
+    )
+
+
 def figures(study: Study) -> FigureSet:
     model, found = study.model, {}
     for response in range(model.response_count):
         shown = checks.subject_of(study.fit, response)
         of = f" ({shown.response_title})" if model.response_count > 1 else ""
         for name, plot in (residual_plots(shown) | term_plots(shown)).items():
-            found[name] = Plot(plot.title + of, partial(plot.draw, Drawing(study, shown, plot.title + of)))
-    drawn = "Missing values are drawn once from the fit, and not filled in at their means."
-    return FigureSet(found)._explained(lambda: drawn if model.incomplete.any() else "")
+            found[name] = Plot(plot.title + of, partial(_drawn, plot, Drawing(study, shown, plot.title + of)))
+    return FigureSet(found)
