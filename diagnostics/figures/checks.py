@@ -169,7 +169,7 @@ def inflation_plot(factors: pd.Series, limit: float, title: str) -> go.Figure:
         "showlegend": False,
     }
     shapes, annotations = theme.rule(limit, "x", "usual limit")
-    names = {"tickvals": places, "ticktext": [theme.plain(name, 20) for name in shown.index]}
+    names: Spec = {"tickvals": places, "ticktext": [theme.plain(name, 20) for name in shown.index]}
     return theme.figure(
         [bars],
         title,
