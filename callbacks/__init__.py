@@ -11,7 +11,7 @@ from callbacks import (
 from callbacks.grids import register_grid
 from callbacks.panels import register_region
 from callbacks.routes import register_routes
-from callbacks.tabs import data, groups, influence, missing, outliers, overview, report, sensitivity
+from callbacks.tabs import checks, data, groups, influence, missing, outliers, overview, report, sensitivity
 from diagnostics.questions.registry import QUESTIONS
 from layouts import page
 
@@ -21,6 +21,7 @@ _QUESTION_TABS = {
     "groups": groups,
     "sensitivity": sensitivity,
     "missing": missing,
+    "checks": checks,
 }
 TABS = {
     "overview": ("Overview", overview),

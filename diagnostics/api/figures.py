@@ -11,6 +11,7 @@ from diagnostics.figures.figure_set import FigureSet
 from diagnostics.measures.local.result import LocalInfluence
 from diagnostics.measures.search.result import ForwardSearch
 from diagnostics.questions import data
+from diagnostics.questions.checks import view as checks
 from diagnostics.questions.groups import view as groups
 from diagnostics.questions.influence import deletion
 from diagnostics.questions.influence import view as influence
@@ -18,6 +19,7 @@ from diagnostics.questions.missing import tipping
 from diagnostics.questions.missing import view as missing
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.questions.sensitivity import view as sensitivity
+from diagnostics.results.checks import CheckTable
 from diagnostics.results.estimate import Estimate
 from diagnostics.results.fit import Fit
 from diagnostics.results.fragility import Fragility
@@ -107,3 +109,8 @@ def _of_missingness(found: Missingness) -> FigureSet:
 @figures_of.register
 def _of_tipping(found: TippingPoint) -> FigureSet:
     return tipping.figures(_OfFit(found._fit, {tipping.run_tipping: lambda: found}))
+
+
+@figures_of.register
+def _of_checks(table: CheckTable) -> FigureSet:
+    return checks.figures(_OfFit(table._fit))

@@ -103,3 +103,23 @@ CRO = Reference(
     "trials with missing continuous outcome data using controlled multiple imputation: a practical guide. "
     "Statistics in Medicine 39, 2815–2842.",
 )
+
+FOX_WEISBERG = Reference(
+    "Fox & Weisberg, 2019",
+    "Fox, J. & Weisberg, S. (2019). An R Companion to Applied Regression, 3rd edition. Sage.",
+)
+FOX_MONETTE = Reference(
+    "Fox & Monette, 1992",
+    "Fox, J. & Monette, G. (1992). Generalized collinearity diagnostics. "
+    "Journal of the American Statistical Association 87, 178–183.",
+)
+BREUSCH_PAGAN = Reference(
+    "Breusch & Pagan, 1979",
+    "Breusch, T. S. & Pagan, A. R. (1979). A simple test for heteroscedasticity and random coefficient "
+    "variation. Econometrica 47, 1287–1294.",
+)
+DUNN_SMYTH = Reference(
+    "Dunn & Smyth, 1996",
+    "Dunn, P. K. & Smyth, G. K. (1996). Randomized quantile residuals. "
+    "Journal of Computational and Graphical Statistics 5, 236–244.",
+)

@@ -8,6 +8,7 @@ import pandas as pd
 from diagnostics.core.display import Drawn
 from diagnostics.models.request import Cases, Request
 from diagnostics.models.specification import Specification
+from diagnostics.results.checks import checks
 from diagnostics.results.contrasts import contrast
 from diagnostics.results.estimate import Estimate
 from diagnostics.results.fragility import fragility
@@ -42,6 +43,7 @@ class Fit(Estimate, Drawn):
     local_influence = local_influence
     missingness = missingness
     tipping_point = tipping_point
+    checks = checks
 
 
 def fit(
