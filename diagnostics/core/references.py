@@ -68,6 +68,11 @@ MANCL_DEROUEN = Reference(
     "Mancl, L. A. & DeRouen, T. A. (2001). A covariance estimator for GEE with improved small-sample "
     "properties. Biometrics 57, 126–134.",
 )
+KUZNETSOVA = Reference(
+    "Kuznetsova, Brockhoff & Christensen, 2017",
+    "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear "
+    "mixed effects models. Journal of Statistical Software 82(13), 1–26.",
+)
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
     "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "
@@ -80,4 +85,41 @@ BARNARD_RUBIN = Reference(
     "Barnard & Rubin, 1999",
     "Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation. "
     "Biometrika 86, 948–955.",
+)
+
+LITTLE = Reference(
+    "Little, 1988",
+    "Little, R. J. A. (1988). A test of missing completely at random for multivariate data with missing "
+    "values. Journal of the American Statistical Association 83, 1198–1202.",
+)
+AUSTIN = Reference(
+    "Austin, 2009",
+    "Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between "
+    "treatment groups in propensity-score matched samples. Statistics in Medicine 28, 3083–3107.",
+)
+CRO = Reference(
+    "Cro et al., 2020",
+    "Cro, S., Morris, T. P., Kenward, M. G. & Carpenter, J. R. (2020). Sensitivity analysis for clinical "
+    "trials with missing continuous outcome data using controlled multiple imputation: a practical guide. "
+    "Statistics in Medicine 39, 2815–2842.",
+)
+
+FOX_WEISBERG = Reference(
+    "Fox & Weisberg, 2019",
+    "Fox, J. & Weisberg, S. (2019). An R Companion to Applied Regression, 3rd edition. Sage.",
+)
+FOX_MONETTE = Reference(
+    "Fox & Monette, 1992",
+    "Fox, J. & Monette, G. (1992). Generalized collinearity diagnostics. "
+    "Journal of the American Statistical Association 87, 178–183.",
+)
+BREUSCH_PAGAN = Reference(
+    "Breusch & Pagan, 1979",
+    "Breusch, T. S. & Pagan, A. R. (1979). A simple test for heteroscedasticity and random coefficient "
+    "variation. Econometrica 47, 1287–1294.",
+)
+DUNN_SMYTH = Reference(
+    "Dunn & Smyth, 1996",
+    "Dunn, P. K. & Smyth, G. K. (1996). Randomized quantile residuals. "
+    "Journal of Computational and Graphical Statistics 5, 236–244.",
 )

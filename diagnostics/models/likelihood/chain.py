@@ -19,7 +19,7 @@ from diagnostics.data.formula.syntax import Name
 from diagnostics.models.families import Family
 from diagnostics.models.likelihood.coding import Coder
 from diagnostics.models.likelihood.distributions import Distribution, Extra, laws_of
-from diagnostics.models.likelihood.free_variance import response_law
+from diagnostics.models.likelihood.free_variance import Bends, FreeVariance
 from diagnostics.models.likelihood.laws import Law, Multinomial, Terms
 from diagnostics.models.likelihood.regressors import Regressors
 from diagnostics.models.likelihood.response import Response
@@ -83,7 +83,8 @@ class Chain:
         offset = np.zeros(len(design.y)) if design.offset is None else design.offset
         self.roles = np.array([design.prior, offset])
 
-    # A model with more to it than a family and a link, such as Cox's, overrides what follows.
+    # A model with more to it than a family and a link, such as Cox's, overrides what follows,
+    # and `_response_law`.
 
     other_remedy = "try another link"  # for a fit that fails, besides fewer terms
 
@@ -94,10 +95,6 @@ class Chain:
     def _response(self) -> Variable:
         name = self.design.response
         return Variable(name, Name(name, name), self.design.y)
-
-    def _response_law(self) -> Response:
-        weighted = self.design.weights is not None or self.design.trials is not None
-        return response_law(self, weighted)
 
     def _observed_aliases(self, design: Design) -> dict[int, Note]:
         return observed_aliases(design)
@@ -166,7 +163,8 @@ class Chain:
         chain, factors = copy.copy(self), []
         for place, variable in enumerate(self.variables):
             if place == self.response:
-                law = self._response_law()
+                weighted = self.design.weights is not None or self.design.trials is not None
+                law = self._response_law(weighted)
                 factors.append(Factor(place, law, law.penalty(len(self.kept), 0, False)))
             else:
                 factors += self._factors(place, distributions[variable.column])
@@ -189,6 +187,13 @@ class Chain:
             penalty = law.penalty(means, len(of_variance), distribution.penalised)
             found.append(Factor(place, law, penalty, of_mean, of_variance))
         return found
+
+    def _response_law(self, weighted: bool) -> Response:
+        family, sometimes_missing = self.family, not self.answered.all()
+        if not (family.free_variance or family.quasi):
+            return Response(family, weighted, sometimes_missing)
+        bends = Bends.of(self.design.x[:, self.kept], self.to_coefficients)
+        return FreeVariance(family, weighted, sometimes_missing, bends)
 
     def factors_of(self, place: int) -> list[int]:
         return [k for k, factor in enumerate(self.factors) if factor.variable == place]
@@ -214,7 +219,7 @@ class Chain:
         """With each case's prior weight multiplied."""
         chain, model = copy.copy(self), self.model_factor
         chain.roles, chain.factors = self.roles * [weights, np.ones(len(weights))], list(self.factors)
-        chain.factors[model] = replace(self.factors[model], law=response_law(self, True))
+        chain.factors[model] = replace(self.factors[model], law=self._response_law(True))
         return chain
 
     def basis(self, cases: Ints, values: Floats) -> Floats:
