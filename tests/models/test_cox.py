@@ -65,6 +65,11 @@ def test_proportional_hazards_equal_cox_zph(name):
     assert_allclose(check.residuals.age[theirs.index], theirs, atol=1e-8)
 
 
+def test_the_checks_flag_a_hazard_ratio_that_changes_with_time():
+    found = dx.fit(dx.example("lung"), "Surv(time, status) ~ age + sex + ph.karno").checks()
+    assert found.index[found.flagged].tolist() == ["proportional hazards: ph.karno"]
+
+
 def test_curves_equal_survfit_and_follow_an_exclusion():
     fit, theirs = fitted("plain"), pd.read_csv(REFERENCE / "cox_curves.csv")
     cases = survival.settings(fit._model, "sex")

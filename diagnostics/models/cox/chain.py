@@ -44,7 +44,7 @@ class HazardChain(Chain):
         signed = np.where(self.sets.events, self.nelson_aalen, -self.nelson_aalen)
         return replace(super()._response(), values=signed, censored=True)
 
-    def _response_law(self) -> Hazard:
+    def _response_law(self, weighted: bool) -> Hazard:
         return Hazard(self.family, False, False)
 
     def _observed_aliases(self, design: Design) -> dict[int, Note]:
