@@ -73,6 +73,32 @@ KUZNETSOVA = Reference(
     "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear "
     "mixed effects models. Journal of Statistical Software 82(13), 1–26.",
 )
+COX = Reference(
+    "Cox, 1972",
+    "Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34, "
+    "187–220.",
+)
+EFRON = Reference(
+    "Efron, 1977",
+    "Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. "
+    "Journal of the American Statistical Association 72, 557–565.",
+)
+LIN_WEI = Reference(
+    "Lin & Wei, 1989",
+    "Lin, D. Y. & Wei, L. J. (1989). The robust inference for the Cox proportional hazards model. "
+    "Journal of the American Statistical Association 84, 1074–1078.",
+)
+GRAMBSCH_THERNEAU = Reference(
+    "Grambsch & Therneau, 1994",
+    "Grambsch, P. M. & Therneau, T. M. (1994). Proportional hazards tests and diagnostics based on weighted "
+    "residuals. Biometrika 81, 515–526.",
+)
+KWOK_WONG = Reference(
+    "Kwok & Wong, 2024",
+    "Kwok, N. S. & Wong, K. Y. (2024). Scalable likelihood-based estimation and variable selection for the "
+    "Cox model with incomplete covariates. arXiv:2410.11482.",
+)
+
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
     "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "

@@ -57,6 +57,10 @@ class Residuals(Model):
         """The response less its fitted mean."""
         return self.residuals
 
+    def fitted_values(self) -> Floats:
+        """Shaped as the design's responses."""
+        return self.filled_responses()[0].reshape(self.design.y.shape) - self.response_residuals
+
     @property
     def residual_kinds(self) -> dict[str, Floats]:
         """Those of "pearson" and "deviance" that differ from `response_residuals`."""

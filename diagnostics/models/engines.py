@@ -3,6 +3,8 @@
 from diagnostics.core.errors import OptionError
 from diagnostics.core.phrases import listing
 from diagnostics.models.base import Model
+from diagnostics.models.cox.complete import ENGINE as COX
+from diagnostics.models.cox.incomplete import ENGINE as INCOMPLETE_COX
 from diagnostics.models.engine import Engine, Feature, Task
 from diagnostics.models.gee.model import ENGINE as GEE
 from diagnostics.models.glm.model import ENGINE as GLM
@@ -13,7 +15,7 @@ from diagnostics.models.linear.weighted import ENGINE as WEIGHTED
 from diagnostics.models.mixed.model import ENGINE as MIXED
 from diagnostics.models.normal.engine import ENGINE as NORMAL
 
-REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, MIXED, LIKELIHOOD, NORMAL, IMPUTATION]
+REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, MIXED, LIKELIHOOD, NORMAL, IMPUTATION, COX, INCOMPLETE_COX]
 
 
 def estimate(task: Task) -> Model:

@@ -19,6 +19,7 @@ from diagnostics.data.formula.design import EXCLUDED, Design, build_design
 from diagnostics.data.formula.expressions import find_column
 from diagnostics.data.formula.random_effects import mixed_design
 from diagnostics.data.formula.roles import ROLES, Roles
+from diagnostics.data.formula.survival import is_about_survival, survival_design
 from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.formula.titles import display_names
 from diagnostics.data.labels import case_labels, positions_of
@@ -132,6 +133,10 @@ class Request:
 
     def _design(self, left_out: dict[int, str]) -> Design:
         family = self.specification.family_and_link
+        if self.formula.survival and not family.linear:
+            raise OptionError("A Cox model has no family or link: its response is a time to an event.")
+        if is_about_survival(self.formula):
+            return survival_design(self.table, self.formula, self.labels, left_out, self.roles)
         if self.formula.random:
             return mixed_design(self.table, self.formula, self.labels, left_out, self.roles, family.linear)
         if family.linear and not (self.roles.sources or self.roles.auxiliary):

@@ -304,6 +304,8 @@ class Estimate(Displayed):
     def residuals(self) -> pd.Series | pd.DataFrame:
         """Observed minus fitted responses, shaped as `fitted`; NaN for a missing response.
 
+        For a Cox model they are martingale residuals.
+
         >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
         >>> fit.residuals["minister"].round(1).item()
         34.6
@@ -315,12 +317,13 @@ class Estimate(Displayed):
     def fitted(self) -> pd.Series | pd.DataFrame:
         """The fitted means by case, at the predictors in `filled`; a column for each of several responses.
 
+        For a Cox model they are log hazard ratios against the average case.
+
         >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
         >>> fit.fitted["minister"].round(1).item()
         52.4
         """
-        responses = self._filled_responses[0].reshape(self._design.y.shape)
-        return self._by_case(responses - self._regression.response_residuals, "fitted")
+        return self._by_case(self._regression.fitted_values(), "fitted")
 
     @property
     def filled(self) -> pd.DataFrame:
@@ -512,7 +515,8 @@ class Estimate(Displayed):
             table = deletion.cluster_table(model, deleted, limits.cook)
         else:
             table = deletion.influence_table(model, deleted, limits)
-        if self.engine == "likelihood" and not isinstance(model, Linear):  # as when these were imputed
+        if self.engine == "likelihood" and not isinstance(model, Linear) and model.design.events is None:
+            # These models were once imputed, and keep those columns.
             for name, values in (
                 ("cook_sd", 0 * table.cook),
                 ("cook_min", table.cook),

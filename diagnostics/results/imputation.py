@@ -187,7 +187,10 @@ class Imputation(Displayed):
         """
         shown = self._shown
         names = [self._draws.design.response, *(self._draws.design.names[j] for j in shown)]
-        return [pd.DataFrame(np.column_stack([d.y, d.x[:, shown]]), d.labels, names) for d in self._draws]
+        found = [pd.DataFrame(np.column_stack([d.y, d.x[:, shown]]), d.labels, names) for d in self._draws]
+        for table in found if (events := self._draws.design.events) is not None else ():
+            table.insert(1, f"{names[0]}: event", events)
+        return found
 
     @property
     def stacked(self) -> pd.DataFrame:
@@ -257,7 +260,8 @@ class Imputation(Displayed):
         """
         notes, m = list[str](self._draws.notes), len(self._draws.values)
         if not len(self._fit.incomplete):
-            notes.append("No predictor is missing, so the tables are all alike and the fit is least squares.")
+            fitted = "least squares" if self._draws.design.events is None else "the usual one"
+            notes.append(f"No predictor is missing, so the tables are all alike and the fit is {fitted}.")
         elif self._method == "published":
             notes.append(
                 "The published method ignores the uncertainty of the estimate that it draws from, "

@@ -33,6 +33,8 @@ MODELS = {
     "imputed linear": ("y", True, IMPUTED),
     "imputed logistic": ("event", True, BINOMIAL | IMPUTED),
     "imputed gee": ("y", True, CLUSTERED | IMPUTED),
+    "cox": ("Surv(size, event)", False, {}),
+    "likelihood, cox": ("Surv(size, event)", True, {}),
 }
 every_model = pytest.mark.parametrize("name", MODELS)
 with_holes = pytest.mark.parametrize("name", [name for name in MODELS if MODELS[name][1]])

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from diagnostics.core import progress
-from diagnostics.core.references import BREUSCH_PAGAN, FOX_MONETTE, FOX_WEISBERG
-from diagnostics.measures.checks import collinearity, curvature, distribution, variance
+from diagnostics.core.references import BREUSCH_PAGAN, FOX_MONETTE, FOX_WEISBERG, GRAMBSCH_THERNEAU
+from diagnostics.measures.checks import collinearity, curvature, distribution, hazards, variance
 from diagnostics.measures.checks.outlying import not_from_outliers
 from diagnostics.measures.checks.subject import Check, Result, Subject
 from diagnostics.models.base import Model
@@ -77,6 +77,17 @@ CHECKS = [
         distribution.normality,
         0.005,
         "normality of the standardized residuals",
+    ),
+    Check(
+        hazards.KIND,
+        "Proportional hazards",
+        "a hazard ratio that changes with time",
+        lambda subject: subject.design.events is not None,
+        hazards.trends,
+        0.05,
+        "proportional hazards, by score tests of a trend in each log hazard ratio ({})",
+        (GRAMBSCH_THERNEAU,),
+        by_residuals=False,
     ),
     Check(
         "collinearity",
