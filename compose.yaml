@@ -5,6 +5,8 @@ x-stalactite: &stalactite
   restart: unless-stopped
   environment:
     REDIS_URL: redis://redis:6379/0
+    STALACTITE_HOSTS: ${STALACTITE_HOSTS:-}
+    STALACTITE_PREFIX: ${STALACTITE_PREFIX:-}
   depends_on:
     - redis
 

@@ -1,4 +1,5 @@
 // If a panel's request is lost, what it shows may be stale: say so, and ask again once the server is back.
+// Every request is also marked as this page's own: see callbacks/services/gate.py.
 "use strict";
 
 ((page) => {
@@ -22,7 +23,9 @@
   window.fetch = async (address, options) => {
     const forPanel = String(address).includes("_dash-update-component");
     try {
-      const response = await send(address, options);
+      const headers = new Headers(options?.headers);
+      headers.set("X-Stalactite", "page");
+      const response = await send(address, { ...options, headers });
       if (forPanel && response.status > 500 && !lost) recover();
       return response;
     } catch (error) {

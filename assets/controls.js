@@ -3,13 +3,15 @@
 
 ((page) => {
   const UNREACHABLE = "The server did not answer. Check that Stalactite is still running, then try again.";
-  const SLOW_OPENING = "Opening… A large file takes a while; so does the first use, while routines compile.";
+  const SLOW_OPENING = "Opening… A large file takes a while.";
+  const COMPILING = "First compiling the numerical routines, which can take half a minute…";
   let queue = Promise.resolve();
   let waiting = 0;
 
   page.post = async (route, body, type) => {
     try {
       const response = await fetch(route, { method: "POST", body, headers: { "Content-Type": type } });
+      if (response.status === 403) return { error: await response.text() };
       const ending = response.headers.get("X-Ending");
       return ending ? { ending, file: await response.blob() } : await response.json();
     } catch {
@@ -45,10 +47,15 @@
   page.act = (name, argument, value) =>
     page.inTurn(name.startsWith("open-") ? "Opening…" : "Working…", async () => {
       const body = JSON.stringify({ name, argument, value, analysis: page.analysis });
-      const explain = () => (document.getElementById("busy").textContent = SLOW_OPENING);
-      const slow = name.startsWith("open-") && setTimeout(explain, 3000);
+      let answered = false;
+      const slow = setInterval(async () => {
+        const { compiling } = await page.post("_status", "{}", "application/json");
+        const why = compiling ? COMPILING : name.startsWith("open-") ? SLOW_OPENING : "Working…";
+        if (!answered) document.getElementById("busy").textContent = why;
+      }, 2000);
       const { analysis, error } = await page.post("_action", body, "application/json");
-      clearTimeout(slow);
+      answered = true;
+      clearInterval(slow);
       if (error) return error;
       const rowsOf = (each) => JSON.stringify([each?.source, each?.reading, each?.edition, each?.stored]);
       if (rowsOf(analysis) !== rowsOf(page.analysis)) page.select([]);

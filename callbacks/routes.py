@@ -9,10 +9,10 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from callbacks.actions import ACTIONS, DOWNLOADS
 from callbacks.panels import UNEXPECTED
-from callbacks.services.jobs import Cancelled, Pending
+from callbacks.services.jobs import Cancelled, Pending, Unreachable
 from callbacks.services.workspace import browser, workspace
 from callbacks.session import Session
-from diagnostics.core import progress
+from diagnostics.core import compiling, progress
 from diagnostics.core.errors import DiagnosticsError, OptionError
 from diagnostics.data.reading import MAX_UPLOAD_BYTES
 from diagnostics.study.analysis import Analysis
@@ -20,6 +20,9 @@ from layouts.start import TOO_LARGE
 
 # The data may be clinical: the browser is told to ask nothing of any other host.
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; form-action 'self'; base-uri 'self'"
+# Python takes its types from the system, and some Windows machines call a script text/plain.
+_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_MOST_ASKED = 100  # uploads that the start page may ask about at once
 _FILE_WAIT = 1.5  # seconds
 Reply = tuple[dict[str, Any], int]
 
@@ -30,15 +33,34 @@ def register_routes(server: flask.Flask, prefix: str) -> None:
     server.add_url_rule(f"{prefix}_action", view_func=_action, methods=["POST"])
     server.add_url_rule(f"{prefix}_offer/<secret>", view_func=_offer, methods=["POST"])
     server.add_url_rule(f"{prefix}_file", view_func=_file, methods=["POST"])
+    server.add_url_rule(f"{prefix}_kept", view_func=_kept, methods=["POST"])
+    server.add_url_rule(f"{prefix}_status", view_func=_status, methods=["POST"])
     server.add_url_rule(f"{prefix}health", view_func=_health)
+    server.register_error_handler(Unreachable, _unreachable)
     server.after_request(_protect)
 
 
 def _health() -> Reply:
-    parts = workspace().health()
-    if all(parts.values()):
+    parts, problem = workspace().health()
+    if problem is None:
         return {"status": "ok", **parts}, 200
-    return {"status": "failing", **parts}, 503
+    return {"status": "failing", **parts, "problem": problem}, 503
+
+
+def _status() -> Reply:
+    return {"compiling": compiling.under_way()}, 200
+
+
+def _unreachable(error: Unreachable) -> Reply:
+    return {"error": error.SENTENCE}, 503
+
+
+def _kept() -> Reply:
+    """Which of this browser's uploads the server still has."""
+    sources = flask.request.get_json()
+    if not isinstance(sources, list) or len(sources) > _MOST_ASKED:
+        return {"error": f"Send a list of at most {_MOST_ASKED} uploads."}, 400
+    return {"kept": [source for source in sources if workspace().uploads.has(browser(), source)]}, 200
 
 
 def _upload() -> Reply:
@@ -98,6 +120,8 @@ def _answer(
         return respond(name, sent)
     except DiagnosticsError as error:
         return {"error": str(error)}, 200
+    except Unreachable as error:
+        return _unreachable(error)
     except Cancelled as cancelled:
         return {"error": f"This needs a result that is not computed. {cancelled.reason}"}, 200
     except Exception:
@@ -106,7 +130,15 @@ def _answer(
 
 
 def _protect(response: flask.Response) -> flask.Response:
+    ending = flask.request.path.rpartition(".")[2]
+    if ending in _TYPES and response.status_code < 400 and _is_static(flask.request.path):
+        response.mimetype = _TYPES[ending]
     response.headers["Content-Security-Policy"] = _POLICY
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers["Referrer-Policy"] = "no-referrer"
     return response
+
+
+def _is_static(path: str) -> bool:
+    """Dash answers any other path with the page itself."""
+    return "/assets/" in path or "/_dash-component-suites/" in path

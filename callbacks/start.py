@@ -1,4 +1,4 @@
-"""Opening a file, a saved analysis or an example."""
+"""Opening a file, a saved analysis, a recent one or an example."""
 
 from dataclasses import replace
 from typing import Any
@@ -38,6 +38,14 @@ def open_file(_: Session, upload: dict[str, str], typed: dict[str, str] | None) 
         stored = uploads.add(browser(), study.stored) if study.stored else None
         return replace(study.analysis, source=uploads.add(browser(), study.content), stored=stored)
     return with_proposal(Session(Analysis(source, name, read_options(typed or {}))))
+
+
+@action("open-recent")
+def open_recent(_: Session, state: object, __: object) -> Analysis:
+    analysis = Analysis.from_dict(state)
+    for source in filter(None, (analysis.source, analysis.stored)):
+        workspace().uploads.require(browser(), source)
+    return analysis
 
 
 def read_options(typed: dict[str, str]) -> ReadOptions:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import flask
 
-from callbacks.services import remote
+from callbacks.services import connections, remote
 from callbacks.services.workspace import Workspace
 from diagnostics.core.progress import thread_count
 
@@ -24,7 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error("set REDIS_URL, for example to redis://localhost:6379/0")
     if jobs < 1:
         parser.error("--jobs must be at least 1")
-    workspace, redis, queue = Workspace(flask.Flask(__name__)), remote.connect(url), remote.queue(url)
+    try:
+        redis, queue = connections.connect(url), remote.queue(url)
+    except ValueError as error:
+        parser.error(f"REDIS_URL is not valid: {error}")
+    workspace = Workspace(flask.Flask(__name__))
 
     @queue.task(name=remote.TASK)
     def compute(key: str) -> None:

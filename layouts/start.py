@@ -1,4 +1,4 @@
-"""The start page: a drop zone and the examples."""
+"""The start page: a drop zone, the recent analyses and the examples."""
 
 from dash import html
 from dash.development.base_component import Component
@@ -36,6 +36,9 @@ def start_page() -> Component:
                     className="lead",
                 ),
                 drop_zone,
+                html.Section(  # filled by assets/recent.js
+                    [html.H2("Carry on with a recent analysis"), html.Ul(id="recent")], className="recent"
+                ),
                 html.H2("Or start from an example"),
                 html.Div([_card(example) for example in EXAMPLES.values()], className="examples"),
                 html.P("Your data goes only to the machine that serves this page.", className="caption"),
@@ -51,7 +54,10 @@ def _card(example: Example) -> Component:
 
 
 def open_problem() -> Component:
-    """Why a file could not be opened, with the options that may settle it. Hidden until then."""
+    """Why a file could not be opened, with the options that may settle it, or the analysis not kept.
+
+    Both are hidden until then.
+    """
     settle = html.Details(
         [
             html.Summary("Say how to read it"),
@@ -59,4 +65,5 @@ def open_problem() -> Component:
         ]
     )
     close = html.Button("×", className="quiet close", **data(dismiss="true"), **aria(label="Dismiss"))
-    return html.Div([html.P(id="open-message", role="alert"), settle, close], id="open-problem")
+    problem = html.Div([html.P(id="open-message", role="alert"), settle, close], id="open-problem")
+    return html.Div([problem, html.P(id="storage-problem", role="alert")])

@@ -13,7 +13,9 @@ threadpool_limits(1)  # on small matrices, more threads only spin
 # Keep the servers' files out of the user's cache.
 _CACHE = tempfile.TemporaryDirectory()
 os.environ["STALACTITE_CACHE"] = _CACHE.name
-os.environ.pop("REDIS_URL", None)  # the tests start their own
+for _setting in ("REDIS_URL", "STALACTITE_HOSTS", "STALACTITE_PREFIX"):  # the tests set their own
+    os.environ.pop(_setting, None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the same limit for the processes that they start
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from typing import Any
 
 from cachetools import TTLCache
 
-from diagnostics.core import progress
+from diagnostics.core import compiling, progress
 
 _THREADS = 12
 _MOST_JOBS = 1024  # running, queued, or remembered as failed
@@ -23,6 +23,15 @@ class Pending(Exception):
 
     def __init__(self, key: str, stage: str, share: float) -> None:
         self.key, self.stage, self.share = key, stage, share
+
+
+class Unreachable(Pending):
+    """Redis does not answer. A panel waits for it as for any result; anything else gets the sentence."""
+
+    SENTENCE = "The server cannot reach Redis, where it keeps its files. Try again in a moment."
+
+    def __init__(self) -> None:
+        super().__init__("", "The server cannot reach Redis, where it keeps its files. Waiting", 0.0)
 
 
 class Cancelled(Exception):
@@ -71,7 +80,7 @@ class Jobs:
         if job.cancelled:
             raise Cancelled(key)
         if not wait([job.future], timeout=patience).done:
-            raise Pending(key, job.stage, job.share)
+            raise Pending(key, compiling.explained(job.stage), job.share)
         try:
             return job.future.result()
         except Abandoned:
@@ -109,7 +118,7 @@ class Jobs:
             with progress.watching(partial(self._watch, job)):
                 job.watch(job.stage, 0.0)
                 result = compute()
-        except Abandoned:
+        except (Abandoned, Unreachable):  # neither is remembered as the job's outcome
             if not job.cancelled:
                 self._finish(job)
             raise

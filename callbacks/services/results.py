@@ -1,12 +1,15 @@
 """Results under keys made from what they depend on, in flask-caching, with the latest also in memory."""
 
+from __future__ import annotations
+
 import hashlib
 import io
 import pickle
 import threading
 import zlib
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from cachetools import LRUCache
@@ -16,6 +19,9 @@ from flask_caching.backends import FileSystemCache
 
 import diagnostics
 from callbacks.services.folders import KEEP_SECONDS, CacheFolder
+
+if TYPE_CHECKING:
+    from redis import Redis
 
 MOST_DISK_BYTES = 2 * 1024**3
 MOST_MEMORY_BYTES = 1024**3
@@ -36,11 +42,13 @@ def table_digest(table: pd.DataFrame) -> str:
     return digest(hashed.hexdigest(), list(table.columns), kinds, table.attrs.get("labels"))
 
 
+@cache
 def code_version() -> str:
     """Changes with any edit of the library, so that a result never outlives the code that made it."""
     library = Path(diagnostics.__file__).parent
     files = sorted([*library.rglob("*.py"), *Path(__file__).parents[1].rglob("*.py")])
-    return digest(pd.__version__, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
+    pandas = pd.__version__.split(".")[:2]  # patch releases read each other's pickles
+    return digest(pandas, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
 
 
 class _Pickler(pickle.Pickler):
@@ -60,12 +68,11 @@ class _Unpickler(pickle.Unpickler):
 
 
 class Results:
-    def __init__(self, server: Flask, place: CacheFolder | str) -> None:
-        """`place` is a folder, or the URL of Redis."""
+    def __init__(self, server: Flask, place: CacheFolder | Redis) -> None:
         self._version = code_version()
         config = {
             "CACHE_TYPE": "RedisCache",
-            "CACHE_REDIS_URL": place,
+            "CACHE_REDIS_HOST": place,  # a client serves as the host
             "CACHE_KEY_PREFIX": "stalactite:result:",
             "CACHE_DEFAULT_TIMEOUT": KEEP_SECONDS,
         }

@@ -1,18 +1,12 @@
 """Uploaded files, each under an unguessable id and readable only by the browser that sent it."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import secrets
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, cast
 
-from callbacks.services.folders import KEEP_SECONDS, CacheFolder
+from callbacks.services.folders import CacheFolder
 from diagnostics.core.errors import ReadError
-
-if TYPE_CHECKING:
-    from redis import Redis
 
 MOST_BYTES = 2 * 1024**3
 _GONE = (
@@ -32,6 +26,10 @@ class Uploads(ABC):
         if not self._touch(_name(owner, source)):
             raise ReadError(_GONE)
 
+    def has(self, owner: str, source: str) -> bool:
+        """Asking does not keep the file any longer."""
+        return self._exists(_name(owner, source))
+
     def content(self, owner: str, source: str) -> bytes:
         content = self._read(_name(owner, source))
         if content is None:
@@ -40,6 +38,9 @@ class Uploads(ABC):
 
     @abstractmethod
     def _write(self, name: str, content: bytes) -> None: ...
+
+    @abstractmethod
+    def _exists(self, name: str) -> bool: ...
 
     @abstractmethod
     def _touch(self, name: str) -> bool: ...
@@ -64,6 +65,9 @@ class FolderUploads(Uploads):
         (self._folder.part("uploads") / name).write_bytes(content)
         self.prune()
 
+    def _exists(self, name: str) -> bool:
+        return (self._folder.part("uploads") / name).is_file()
+
     def _touch(self, name: str) -> bool:
         try:
             os.utime(self._folder.part("uploads") / name)
@@ -76,17 +80,3 @@ class FolderUploads(Uploads):
             return (self._folder.part("uploads") / name).read_bytes()
         except FileNotFoundError:
             return None
-
-
-class RedisUploads(Uploads):
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
-
-    def _write(self, name: str, content: bytes) -> None:
-        self._redis.set(f"stalactite:upload:{name}", content, ex=KEEP_SECONDS)
-
-    def _touch(self, name: str) -> bool:
-        return bool(self._redis.expire(f"stalactite:upload:{name}", KEEP_SECONDS))
-
-    def _read(self, name: str) -> bytes | None:
-        return cast("bytes | None", self._redis.get(f"stalactite:upload:{name}"))

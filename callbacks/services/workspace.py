@@ -17,16 +17,17 @@ from typing import TYPE_CHECKING
 import flask
 from threadpoolctl import threadpool_limits
 
-import diagnostics as dx
 from callbacks.services.folders import CacheFolder
-from callbacks.services.jobs import Jobs
+from callbacks.services.jobs import Jobs, Unreachable
 from callbacks.services.results import Results
-from callbacks.services.uploads import FolderUploads, RedisUploads, Uploads
+from callbacks.services.uploads import FolderUploads, Uploads
+from callbacks.services.warming import compile_kernels
 
 if TYPE_CHECKING:
     from callbacks.services.remote import RemoteJobs
 
 _COOKIE = "stalactite_browser"
+_COOKIE_SECONDS = 30 * 24 * 3600  # from the last visit: uploads are offered again after the browser closes
 _PRUNE_EVERY = 600  # seconds
 
 
@@ -37,11 +38,11 @@ class Workspace:
 
     def __init__(self, server: flask.Flask, folder: Path | None = None) -> None:
         if url := os.environ.get("REDIS_URL"):
-            from callbacks.services import remote
+            from callbacks.services import connections, redis_uploads, remote
 
-            self._redis = remote.connect(url)
-            self.uploads, self.results = RedisUploads(self._redis), Results(server, url)
-            self.remote = remote.RemoteJobs(url)
+            redis = connections.connect(url)
+            self.uploads, self.results = redis_uploads.RedisUploads(redis), Results(server, redis)
+            self.remote = remote.RemoteJobs(redis, url)
         else:
             self.folder = CacheFolder(folder)
             self.uploads, self.results = FolderUploads(self.folder), Results(server, self.folder)
@@ -53,16 +54,15 @@ class Workspace:
         server.before_request(self.start)
         server.after_request(_set_cookie)
 
-    def health(self) -> dict[str, bool]:
-        """Whether each thing that the page needs is there."""
+    def health(self) -> tuple[dict[str, bool], str | None]:
+        """Whether each thing that the page needs is there, and if not, what is wrong."""
         if self.remote is None:
-            return {"server": True}
-        from callbacks.services.remote import WORKERS
-
+            return {"server": True}, None
         try:
-            return {"server": True, "redis": True, "workers": bool(self._redis.exists(WORKERS))}
-        except Exception:
-            return {"server": True, "redis": False, "workers": False}
+            problem = self.remote.why_no_worker()
+        except Exception:  # Redis may also answer with a refusal
+            return {"server": True, "redis": False, "workers": False}, Unreachable.SENTENCE
+        return {"server": True, "redis": True, "workers": not problem}, problem
 
     def start(self) -> None:
         """Expire old files, and compile the kernels ahead of use. Importing the app does neither."""
@@ -75,9 +75,10 @@ class Workspace:
             self.folder.warn_of_leftovers()
         self._prune()
         try:
-            _compile_kernels()
+            compile_kernels()
         except Exception:
-            logging.getLogger(__name__).exception("The kernels could not be compiled ahead of use.")
+            if threading.main_thread().is_alive():  # or the process is merely ending
+                logging.getLogger(__name__).exception("The kernels could not be compiled ahead of use.")
         self.compiled.set()
         while self.folder:
             time.sleep(_PRUNE_EVERY)
@@ -87,17 +88,6 @@ class Workspace:
         if isinstance(self.uploads, FolderUploads):  # Redis expires its own
             self.uploads.prune()
             self.results.prune()
-
-
-def _compile_kernels() -> None:
-    """In the order in which a first visit needs them."""
-    table = dx.example("creatinine")
-    fit = dx.fit(table, table.attrs["formula"])
-    for method in ("exact", "one-step"):
-        fit.influence(method)
-    fit.forward_search(searches=2)
-    fit.impute(m=2)
-    fit.local_influence().displacement(0.1)
 
 
 def workspace() -> Workspace:
@@ -114,7 +104,14 @@ def browser() -> str:
 
 def _set_cookie(response: flask.Response) -> flask.Response:
     # Only with the page or with its first use: assets load side by side, and would each draw their own.
-    wanted = response.mimetype == "text/html" or "browser" in flask.g
-    if wanted and flask.request.cookies.get(_COOKIE) != browser():
-        response.set_cookie(_COOKIE, browser(), httponly=True, samesite="Lax", secure=flask.request.is_secure)
+    request = flask.request
+    visit = response.mimetype == "text/html" and response.status_code == 200
+    # Inside another site's page our cookie is not sent, and a new one would replace it.
+    framed = request.headers.get("Sec-Fetch-Site") == "cross-site" and (
+        request.headers.get("Sec-Fetch-Dest") != "document"
+    )
+    if not framed and (visit or ("browser" in flask.g and request.cookies.get(_COOKIE) != browser())):
+        response.set_cookie(
+            _COOKIE, browser(), _COOKIE_SECONDS, httponly=True, samesite="Lax", secure=request.is_secure
+        )
     return response

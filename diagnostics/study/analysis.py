@@ -15,6 +15,7 @@ from diagnostics.data.reading import Marks, ReadOptions, editions
 from diagnostics.models.request import Request
 from diagnostics.models.specification import DEFAULTS, Specification
 from diagnostics.results.fit import Fit
+from diagnostics.study import packing
 from diagnostics.study.origin import Origin
 from diagnostics.study.pinning import still_applies
 
@@ -124,7 +125,7 @@ class Analysis:
             "name": self.name,
             "reading": self.reading.to_dict(),
             "marks": self.marks.to_dict(),
-            "exclusions": [list(entry) for entry in self.exclusions],
+            "exclusions": packing.pack(self.exclusions),
             "options": dict(self.options),
             "edition": self.edition,
             "stored": self.stored,
@@ -137,7 +138,7 @@ class Analysis:
             nested: dict[str, Any] = {
                 "reading": ReadOptions.from_dict(values["reading"]),
                 "marks": Marks.from_dict(values["marks"]),
-                "exclusions": tuple((row, reason) for row, reason in values["exclusions"]),
+                "exclusions": packing.unpack(values["exclusions"]),
                 "options": tuple(sorted(values["options"].items())),
                 "origin": Origin.from_dict(values["origin"]) if values.get("origin") else None,
                 "specification": Specification(**{name: values[name] for name in values.keys() & DEFAULTS}),

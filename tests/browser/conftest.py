@@ -47,6 +47,7 @@ def page(browser, address, tmp_path, request, caplog):
     if folder := os.environ.get("STALACTITE_SCREENSHOTS"):
         page.screenshot(f"{folder}/{request.node.name}.png")
     errors = [entry["message"] for entry in driver.get_log("browser")]
+    page.run("localStorage.clear()")  # the next test starts with no recent analyses
     driver.close()
     driver.switch_to.window(first)
     assert errors == []

@@ -32,7 +32,7 @@ def state(folder):
 @pytest.fixture
 def serve(monkeypatch):
     """Start a server, wait for its housekeeping, and fit an example."""
-    monkeypatch.setattr(workspace, "_compile_kernels", lambda: None)
+    monkeypatch.setattr(workspace, "compile_kernels", lambda: None)
 
     def serve(cache=None):
         visitor = Visitor(app.create_app(cache).server)

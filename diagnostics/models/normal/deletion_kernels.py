@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from diagnostics.core import interpreting
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.compiling import inlined, kernel_calling
 from diagnostics.models.normal import iteration, kernels
@@ -47,7 +48,7 @@ def first_steps(z: Floats, n: int, moments: Floats, precision: Floats, solver: N
         out[i, d - 1] = regress(matrix, out[i, : d - 1])
 
 
-@kernel
+@inlined  # as a kernel of its own, all that it calls would be optimised once more
 def _refit(patterns: Patterns, removed: Patterns, full: Floats, solver: Newton, moments: Floats) -> bool:
     """Write the ML moments without `removed`, from the full fit's: by Newton, or failing that by EM."""
     tolerance = 1e-8 / patterns.size.sum()  # the changes themselves shrink as 1/n
@@ -55,7 +56,8 @@ def _refit(patterns: Patterns, removed: Patterns, full: Floats, solver: Newton, 
     if newton(patterns, removed, moments, solver, tolerance):
         return True
     _copy(full, moments)
-    return maximise(patterns, removed, moments, tolerance / 1000, 3000)[0] == CONVERGED
+    limit = int(np.int64(3000))  # for a literal, `maximise` would be compiled a second time
+    return maximise(patterns, removed, moments, tolerance / 1000, limit)[0] == CONVERGED
 
 
 @inlined
@@ -137,3 +139,16 @@ def refit_cases(
         log_dets[s] = invert(information, size)
         _copy(matrix, precisions[s])
     return precisions, log_dets
+
+
+# All that a fit and its first plots call.
+interpreting.at_first(
+    reduce_rows,
+    maximise,
+    newton,
+    regress,
+    kernels.missing_information,
+    kernels.fill_rows,
+    first_steps,
+    refit_sets,
+)

@@ -236,7 +236,7 @@ def fill_case(
 
     `held` is what the call before returned, or 0: its C serves again if the pattern is the same.
     """
-    m, same = 0, True
+    m, same = int(np.int64(0)), True  # for a literal, `invert` would be compiled a second time
     for j in range(len(row)):
         row[j] = z[i, j]
         if np.isnan(row[j]):
