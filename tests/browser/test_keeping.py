@@ -26,6 +26,7 @@ def exclude(page, rows, reason):
     page.expect(".exclusions", reason)
 
 
+@pytest.mark.alters_the_page
 def test_a_closed_tab_is_offered_again_and_a_full_storage_is_said(page, tmp_path, no_searches):
     page.click("#example-duncan")
     exclude(page, list(range(21)), "a first reason")
