@@ -144,8 +144,9 @@ class _Lease:
     def hold(self) -> bool:
         """Take or renew it, also after Redis has lost it. False if another worker has it."""
         redis, name = self._job.redis, self._job.lease
-        redis.set(name, self._token, nx=True, ex=LEASE)
-        return redis.get(name) == self._token and bool(redis.expire(name, LEASE))
+        if redis.get(name) == self._token and redis.expire(name, LEASE):
+            return True
+        return bool(redis.set(name, self._token, nx=True, ex=LEASE))
 
     def keep(self, finished: threading.Event) -> None:
         job = self._job
