@@ -219,7 +219,8 @@ def announce(redis: Redis) -> None:
     """Say, for as long as this process lives, that there is a worker, and of which version."""
     while True:
         try:
-            redis.pipeline().set(named("workers"), 1, ex=LEASE).set(WORKERS, 1, ex=LEASE).execute()
+            for name in (named("workers"), WORKERS):
+                redis.set(name, 1, ex=LEASE)
         except Exception:
             logging.getLogger(__name__).warning("Redis does not answer.")
         time.sleep(LEASE / 4)
