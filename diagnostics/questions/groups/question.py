@@ -55,7 +55,7 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
 
 
 def _answer(study: Study) -> Finding:
-    found = [each for each in _findings(study, []) if each.rank < Rank.CALM]
+    found = [each for each in _findings(study, []) if each.needs_attention]
     if found:
         return min(found, key=lambda each: each.rank)
     return sturdy_finding(_checks(study), study.presentation)
@@ -85,7 +85,7 @@ def _methods(record: Record) -> Iterator[str]:
         tried = (
             f"All {about['possible']:,} {sets}"
             if about["exhaustive"]
-            else f"A screened {about['refitted']:,} {sets}"
+            else f"Only the {about['refitted']:,} likeliest {sets}"
         )
         limit = "" if about["exhaustive"] else ", so a more influential set may exist"
         yield citing(f"{tried} were deleted jointly ({{}}){limit}.", ATKINSON_CHENG)
