@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import Context
 from functools import partial
 from typing import Any
 
@@ -74,7 +75,8 @@ class Jobs:
             job = self._jobs.get(key)
             if job is None:
                 job = Job(key, stage)
-                job.future = self._pool.submit(self._run, job, compute)
+                # In a new context, or the thread's last job would lend its stage.
+                job.future = self._pool.submit(Context().run, self._run, job, compute)
             self._jobs[key] = job
         job.wanted_at = time.monotonic() if patience is not None else float("inf")
         if job.cancelled:

@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import Context
 from typing import Any
 
 from celery import Celery
@@ -168,7 +169,7 @@ class _Lease:
 def work_on(redis: Redis, key: str, run: Callable[[Any], object]) -> None:
     """A worker's side of a job: `run` takes the recipe, and stores the result."""
     try:
-        _work_on(_Job(redis, key), run)
+        Context().run(_work_on, _Job(redis, key), run)  # or the thread's last job would lend its stage
     except (Unreachable, *LOST):
         logging.getLogger(__name__).warning("Redis does not answer. A job will run again once it does.")
 

@@ -74,3 +74,12 @@ def test_a_job_that_is_not_asked_for_gives_way(monkeypatch):
     pool.result("in sight", "starting", in_sight, None)
     waiting.result(30)
     assert order == ["in sight", "behind"]
+
+
+def test_a_job_does_not_show_the_stage_of_the_one_before(monkeypatch):
+    monkeypatch.setattr(jobs, "_THREADS", 1)
+    pool, stages = Jobs(), []
+    pool.result("first", "starting", lambda: progress.report("searching", 0.5), None)
+    monkeypatch.setattr(jobs.Job, "watch", lambda _, stage, share: stages.append(stage))
+    pool.result("second", "starting", progress.pulse, None)
+    assert len(stages) == 2 and "searching" not in stages
