@@ -90,10 +90,7 @@ def _attempt(panel: Panel, session: Session) -> tuple[Any, bool]:
 
 def _stand_in(panel: Panel, error: Exception) -> tuple[Any, bool]:
     if isinstance(pending := error, Pending):
-        stage = pending.stage
-        if not workspace().compiled.is_set() and not pending.share:
-            stage = f"{stage}: first compiling the numerical routines, as happens once after installation"
-        return status.waiting(stage, pending.share, pending.key, panel.quiet), False
+        return status.waiting(pending.stage, pending.share, pending.key, panel.quiet), False
     if isinstance(error, Cancelled):
         return None if panel.quiet else status.cancelled(error.key, error.reason), False
     if isinstance(error, DiagnosticsError):
