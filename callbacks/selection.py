@@ -18,7 +18,7 @@ from diagnostics.figures.scatter import likeliest
 from diagnostics.questions import interest
 from diagnostics.questions import selection as view
 from diagnostics.questions.data import model_columns
-from diagnostics.questions.influence import deletion, scatterplots
+from diagnostics.questions.influence import deletion, scatterplots, survival
 from diagnostics.questions.influence.findings import flag_reasons
 from diagnostics.study.analysis import Analysis
 from layouts import selection
@@ -83,10 +83,8 @@ def render_refit(session: Session) -> Any:
         return None
     comparison, names = view.refit(session, used.tolist()), view.fit_names(session, used)
     of_interest = interest.coefficients(session) if interest.term(session) else []
-    lines = {
-        f"{i},{j}": view.line_without(session, used, (i, j))
-        for i, j in scatterplots.pairs(session)[:_MOST_LINES]
-    }
+    curves = [survival.CURVE] if survival.applies(session) else scatterplots.pairs(session)[:_MOST_LINES]
+    lines = {",".join(map(str, curve)): view.line_without(session, used, curve) for curve in curves}
     return [
         selection.lines({curve: line for curve, line in lines.items() if line}),
         *selection.refit(comparison, session.presentation, of_interest, names),

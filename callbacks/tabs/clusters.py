@@ -32,6 +32,7 @@ def render(session: Session) -> Any:
         rows,
         exactness,
         fit._model.description,
+        deletion.variance_changes(session),
     )
 
 

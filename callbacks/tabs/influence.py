@@ -15,11 +15,11 @@ from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import number
 from diagnostics.models.capabilities import NormalErrors
 from diagnostics.questions import interest, summary
-from diagnostics.questions.influence import deletion, question, scatterplots, target, view
+from diagnostics.questions.influence import deletion, question, scatterplots, survival, target, view
 from layouts.findings import sentences
 from layouts.tabs import influence
 from layouts.widgets import cards
-from layouts.widgets.explanations import explanations
+from layouts.widgets.explanations import OF_MIXED, OF_SURVIVAL, explanations
 
 
 def render_findings(session: Session) -> Any:
@@ -47,7 +47,8 @@ def render_distances(session: Session) -> Any:
         view.MEASURE.value(session, titles).partition(":")[0],
         control(session, view.MEASURE, titles),
         view.residual_plot(session),
-        explanations(model.description, isinstance(model, NormalErrors)),
+        explanations(model.description, isinstance(model, NormalErrors))
+        | (OF_SURVIVAL if survival.applies(session) else OF_MIXED if model.variances.size else {}),
     )
 
 
@@ -70,6 +71,14 @@ def render_scatterplots(session: Session) -> Any:
     )
 
 
+def render_survival(session: Session) -> Any:
+    if not survival.applies(session):
+        return None
+    return influence.survival(
+        survival.plot(session), control(session, survival.BY, survival.choices(session))
+    )
+
+
 def render_pair(session: Session) -> Any:
     figure, menus = scatterplots.any_pair(session)
     return influence.pair(figure, [control(session, option, choices) for option, choices in menus.items()])
@@ -78,7 +87,7 @@ def render_pair(session: Session) -> Any:
 def render_cases(session: Session) -> Any:
     found = deletion.diagnosis(session)
     version = f"{session.fit_key}{deletion.settings(session)}{target.chosen(session)}"
-    first, *others = deletion.measures(found.influence).items()
+    first, *others = deletion.measures(session).items()
     on_target = {name: f"{title}, for the choice" for name, title in _on_target(session)[1].items()}
     measures = dict([first, *on_target.items(), *others])
     return influence.case_table(
@@ -89,7 +98,7 @@ def render_cases(session: Session) -> Any:
 def case_rows(session: Session, request: RowRequest) -> tuple[list[dict[str, Any]], int]:
     fit, found = session.fit, deletion.diagnosis(session)
     table, dfbetas = (fit._with_zero_weights(frame, "case") for frame in (found.influence, found.dfbetas))
-    numbers = {name: table[name] for name in deletion.measures(table)} | _on_target(session)[0]
+    numbers = {name: table[name] for name in deletion.measures(session)} | _on_target(session)[0]
     numbers |= {f"d{j}": dfbetas.iloc[:, j] for j in range(dfbetas.shape[1])}
     words = {"label": table.index, "method": table.method, "note": table.note}
     picked = request.pick(numbers | words, np.arange(len(table)))
@@ -114,6 +123,7 @@ PANELS = (
     Panel("influence-term", render_term, quiet=True),
     clusters.PANEL,
     Panel("influence-distances", render_distances),
+    Panel("influence-survival", render_survival, quiet=True),
     Panel("influence-scatterplots", render_scatterplots, quiet=True),
     Panel("influence-pair", render_pair, quiet=True),
     Panel("influence-cases", render_cases, quiet=True),

@@ -129,7 +129,7 @@ class Report:
     --------
     >>> report = dx.analyse(dx.example("stackloss"), "stack.loss ~ .")
     >>> print(repr(report).splitlines()[0])
-    Model: stack.loss ~ .
+    Model: stack.loss ~ Air.Flow + Water.Temp + Acid.Conc.
     """
 
     def __init__(self, study: FileStudy, source: Path | None, reopened: bool) -> None:

@@ -14,34 +14,32 @@ from diagnostics.figures.cases import Cases, case_points
 from diagnostics.figures.theme import Spec, plain
 from diagnostics.measures.survival import ProportionalHazards
 
-# Safe for colour-blind readers.
-_COLOURS = (theme.CASE, "#e69f00", theme.INK, "#009e73", "#cc79a7", "#56b4e9")
+# These differ in grey too. Dashed orange is kept for the fit without the selection.
+_COLOURS, _DASHES = (theme.INK, theme.CASE, "#9fbdd6"), ("solid", "dot")
 _BAND = "rgba(93,107,122,0.16)"
 _LEVELS = 1000  # of survival; smaller steps than these are merged
 _TICKS = 5
 
 
-def survival_plot(
-    curves: Mapping[str, pd.Series],
-    time_title: str,
-    without: Mapping[str, pd.Series] | None = None,
-    title: str = "Fitted survival",
-    without_name: str = "without the selection",
-) -> go.Figure:
-    """Both are from `measures.survival.survival_curves`, at the same settings."""
-    traces = []
-    for place, (name, curve) in enumerate(curves.items()):
-        line = {"color": _COLOURS[place % len(_COLOURS)], "width": 2}
-        traces.append(_steps(curve, name, line))
-        if without and name in without:
-            dashed = line | {"dash": "dot", "width": 1.5}
-            traces.append(_steps(without[name], f"{name}, {without_name}", dashed) | {"showlegend": False})
+def survival_plot(curves: Mapping[str, pd.Series], time_title: str) -> go.Figure:
+    """The curves are from `measures.survival.survival_curves`."""
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "name": plain(name, 60),
+            **dict(zip("xy", _steps(curve), strict=True)),
+            "line": {"color": _COLOURS[place % len(_COLOURS)], "width": 2, "dash": _DASHES[place // 3 % 2]},
+            "hovertemplate": "%{y:.3f} at %{x:.4~g}",
+        }
+        for place, (name, curve) in enumerate(curves.items())
+    ]
     caption = "The model's survival curves, with any other predictors at their means."
     last = max(float(curve.index[-1]) for curve in curves.values())
     return theme.figure(
         traces,
-        title,
-        caption + f" Dotted: {without_name}." * bool(without),
+        "Fitted survival",
+        caption,
         xaxis=theme.axis(time_title, range=[0, 1.02 * last or 1], showgrid=False),
         yaxis=theme.axis("Chance of no event yet", range=[0, 1.03]),
         showlegend=len(curves) > 1,
@@ -50,19 +48,18 @@ def survival_plot(
     )
 
 
-def _steps(curve: pd.Series, name: str, line: Spec) -> Spec:
+def _steps(curve: pd.Series) -> tuple[Floats, Floats]:
     times, values = curve.index.to_numpy(float), curve.to_numpy()
     shown = np.diff(np.floor(values * _LEVELS), prepend=np.inf) != 0
     shown[-1] = True
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": plain(name, 60),
-        "x": times[shown].repeat(2),
-        "y": np.append(1.0, values[shown].repeat(2)[:-1]),
-        "line": line,
-        "hovertemplate": "%{y:.3f} at %{x:.4~g}",
-    }
+    return times[shown].repeat(2), np.append(1.0, values[shown].repeat(2)[:-1])
+
+
+def joined_steps(curves: Mapping[str, pd.Series]) -> tuple[Floats, Floats]:
+    """As one line, with NaN between the curves."""
+    gap = np.full((2, 1), np.nan)
+    x, y = np.hstack([gap, *(np.hstack([_steps(curve), gap]) for curve in curves.values())])
+    return x, y
 
 
 def hazard_ratio_plot(

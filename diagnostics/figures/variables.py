@@ -9,11 +9,14 @@ from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.syntax import Call, Name
 from diagnostics.figures.scatter import Variable
+from diagnostics.measures.survival import time_title
 from diagnostics.results.fit import Fit
 
 
 def responses(fit: Fit) -> list[Variable]:
     design, filled, sd = fit._design, fit.filled_responses, fit.filled_responses_sd
+    if design.events is not None:
+        return [Variable(f"{time_title(design)}, censored or not", design.y, key=term_title(design.response))]
     if levels := _binary_levels(fit):
         return [Variable(design.titles(design.response), design.y, None, levels, term_title(design.response))]
     return [
@@ -40,6 +43,8 @@ def _binary_levels(fit: Fit) -> tuple[str, ...] | None:
 
 def fitted_and_residuals(fit: Fit) -> list[Variable]:
     names, measures = fit._design.responses, {"Fitted value": fit.fitted, "Residual": fit.residuals}
+    if fit._design.events is not None:
+        measures = {"Log hazard ratio": fit.fitted, "Martingale residual": fit.residuals}
     return [
         Variable(
             title if len(names) == 1 else f"{title}, {fit._design.titles(name)}",

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from diagnostics.figures.theme import HALF
 from diagnostics.questions import interest, summary
-from diagnostics.questions.influence import clusters, deletion, scatterplots
+from diagnostics.questions.influence import clusters, deletion, scatterplots, survival
 from diagnostics.questions.influence import view as influence
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.study.study import Study
@@ -27,6 +27,8 @@ def figures(study: Study) -> dict[str, Callable[[], go.Figure]]:
     }
     scatters = {name: partial(_scatterplot, study, name) for name in _leading_scatterplots(study)}
     plots = list(of_deletion.items())[: PLACES - 1]
+    if survival.applies(study):
+        plots.append(("survival-plot", partial(survival.plot, study)))
     if outliers.applies(study.fit) and summary.searching(study):
         search = ("stalactite-plot", "distance-plot")
         plots = [plots[0], *((name, partial(_of_search, study, name)) for name in search)]

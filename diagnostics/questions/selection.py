@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from diagnostics.core.phrases import counted, inflected, listing, shortened
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.scatter import fit_line
 from diagnostics.questions import curves, forest
+from diagnostics.questions.influence import survival
 from diagnostics.results.comparison import Comparison, compare
 from diagnostics.results.description import reference_notes
 from diagnostics.results.fit import Fit
@@ -41,9 +43,11 @@ def fit_names(study: Study, cases: pd.Index) -> tuple[str, str]:
     return f"All {len(study.fit.cases):,}", f"Without {without}"
 
 
-def line_without(study: Study, cases: pd.Index, pair: Sequence[int]) -> curves.Line | None:
-    """A scatterplot's line for the fit without these cases."""
+def line_without(study: Study, cases: pd.Index, pair: Sequence[Any]) -> curves.Line | None:
+    """A scatterplot's line, or the survival curves, for the fit without these cases."""
     try:
+        if tuple(pair) == survival.CURVE:
+            return survival.line_without(study, cases.tolist())
         return curves.line(study, pair[0], pair[1], refit(study, cases.tolist()).after.coef)
     except DiagnosticsError:
         return None

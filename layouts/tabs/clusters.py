@@ -22,9 +22,11 @@ def panel(
     rows: Sequence[list[int]],
     exactness: str,
     description: Description,
+    variance_changes: Mapping[str, str],
 ) -> list[Component]:
     """`rows` holds the table's rows for each of `leaders`."""
-    measures = {name: title for name, title in _MEASURES.items() if name in leaders and leaders[name].any()}
+    offered = _MEASURES | dict(variance_changes)
+    measures = {name: title for name, title in offered.items() if name in leaders and leaders[name].any()}
     groups = [html.Th(colSpan=2 + len(measures)), html.Th("DFBETAS", colSpan=dfbetas.shape[1])]
     titles = ["Cluster", "Cases", *measures.values(), *dfbetas]
     body = []

@@ -41,6 +41,15 @@ def term(figure: go.Figure) -> Component:
     return cards.figure_card("term-plot", figure, explanation, height=210)
 
 
+def survival(figure: go.Figure, menu: Component) -> Component:
+    explanation = Explanation(
+        "The chance of having had no event by each time, as the model gives it. These are not Kaplan–Meier "
+        "curves: they assume proportional hazards. Select cases to see the curves without them.",
+        "S(t | x) = exp(−H₀(t) exp(x′β))",
+    )
+    return cards.figure_card("survival-plot", figure, explanation, [menu], height=270)
+
+
 def pair(figure: go.Figure, menus: Sequence[Component]) -> Component:
     return cards.figure_card("pair-plot", figure, controls=menus, title="Any pair")
 

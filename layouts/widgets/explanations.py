@@ -69,6 +69,32 @@ EXPLANATIONS = {
     ),
 }
 
+_MU = "δ is 1 for an event, and μ is the case's fitted cumulative hazard."
+OF_SURVIVAL = {
+    "martingale": Explanation("The event, less the number that the model expects by then.", "δ − μ", _MU),
+    "deviance": Explanation(
+        "The martingale residual, made more symmetric. Positive: the event came sooner than expected.",
+        "±√(2 (μ − δ − δ log μ))",
+        _MU,
+    ),
+    "standardized": Explanation("The deviance residual d, allowing for the leverage h.", "d / √(1 − h)"),
+    "studentized": Explanation(
+        "How surprising the case's time is, as a normal score. Positive: the event came early.",
+        "Φ⁻¹(S) for an event, and Φ⁻¹(S / 2) for a censored time",
+        "S is the case's fitted chance of surviving that long.",
+    ),
+    "leverage": Explanation(
+        "How far a case's predictors are from those of the others at risk, weighted by its expected events."
+    ),
+}
+OF_MIXED = {
+    "change": Explanation("A variance component with the case, less the same without it."),
+    "standardized": Explanation("The residual from the cluster's own line, over its standard deviation."),
+    "studentized": Explanation(
+        "The residual from the cluster's own line, over its standard deviation without the case."
+    ),
+}
+
 _MUNOZ = "Muñoz-Pichardo, Muñoz-García, Moreno-Rebollo & Pino-Mejías (1995), Sankhyā A 57"
 _CONTRASTS = {
     "d": ("Cook's distance for the chosen functions alone.", "D = Δ′QΔ / (q s²)"),

@@ -17,9 +17,9 @@ def lines(figure):
 def test_the_forest_plot_is_on_the_estimates_own_scale():
     report = dx.analyse(example("birthwt"), "low ~ lwt + smoke", family="binomial")
     figure = catalogue.figure(report._study, "refit-plot", [130])
-    assert figure.layout.yaxis.ticktext == ("lwt, per 100", "smoke")
+    assert figure.layout.yaxis.ticktext == ("lwt, per 10", "smoke")
     for trace, fit in zip(figure.data, (report.fit, report.fit.without([131])), strict=True):
-        expected = fit.summary().iloc[1:].mul([100, 1], axis=0)
+        expected = fit.summary().iloc[1:].mul([10, 1], axis=0)
         assert_allclose(trace.x, expected.coef)
         assert_allclose(trace.x + trace.error_x.array, expected.upper)
     axis = figure.layout.xaxis

@@ -12,9 +12,11 @@ import plotly.graph_objects as go
 from diagnostics.figures import checks as drawing
 from diagnostics.figures.cases import Cases
 from diagnostics.figures.scatter import Variable
+from diagnostics.figures.survival import hazard_ratio_plot
 from diagnostics.measures.checks import collinearity, residuals
 from diagnostics.measures.checks.residuals import CaseResiduals, TermResiduals
 from diagnostics.measures.checks.subject import Subject
+from diagnostics.measures.survival import ProportionalHazards, proportional_hazards, time_title
 from diagnostics.questions.influence import deletion
 from diagnostics.results.checks import subject_of
 from diagnostics.results.fit import Fit
@@ -124,6 +126,17 @@ def partial_residual(term: str, d: Drawing) -> go.Figure:
     return drawing.residual_scatter(d.cases, across, up, d.title, model=found.line, smooth=d.robust_steps)
 
 
+def run_hazards(fit: Fit) -> ProportionalHazards:
+    return proportional_hazards(fit._model)
+
+
+def hazard_ratio(term: str, coefficient: str, d: Drawing) -> go.Figure:
+    check, design = d.study.result("Following each hazard ratio in time", run_hazards), d.subject.design
+    return hazard_ratio_plot(
+        check, coefficient, term, d.cases, design.titles(coefficient), time_title(design)
+    )
+
+
 PLOTS = [
     CheckPlot(
         "residual-plot",
@@ -183,6 +196,10 @@ PLOTS = [
 PARTIAL = (
     "The shape of one predictor's relation to the response, with the others held fixed. If the model has "
     "that shape right, the solid smooth follows the dashed line."
+)
+OVER_TIME = (
+    "The model takes each hazard ratio as constant. If the line leaves the dashed level by more than its "
+    "band, the effect grows or fades with time. For a category, stratifying by it drops the assumption."
 )
 ADDED = (
     "What the other predictors leave of the response, against what they leave of this one. The slope is the "

@@ -69,7 +69,8 @@ def subject(study: Study) -> Subject:
 def terms(study: Study) -> dict[str, str]:
     """Those that have plots. The first is the most clearly curved one, or else the term of interest."""
     shown = subject(study)
-    found = [term for term in shown.design.term_columns if shown.has_mean and shown.places(term)]
+    plotted = shown.has_mean or shown.design.events is not None
+    found = [term for term in shown.design.term_columns if plotted and shown.places(term)]
     flagged = [r for r in checked(study).results if r.flagged and r.shape and r.response == shown.response]
     first = [*(result.term for result in sorted(flagged, key=lambda r: r.p)), interest.term(study) or ""]
     return {term: study.titles(term) for term in [*first, *found] if term in found}
@@ -90,9 +91,12 @@ def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot
     with_partial = partial_terms(shown) if shown.has_mean else []
 
     def add(name: str, title: str, draw: Callable[[Drawing], go.Figure], reading: str) -> None:
-        found[_named(shown, name)] = CheckPlot(name, title, lambda _: True, draw, reading)
+        found[_named(shown, name)] = CheckPlot(
+            name, title, lambda _: True, draw, reading, completed=shown.has_mean
+        )
 
-    for index, term in enumerate(design.term_columns if shown.has_mean else ()):
+    survival = design.events is not None
+    for index, term in enumerate(design.term_columns if shown.has_mean or survival else ()):
         if wanted not in (None, term):
             continue
         if term in with_partial and len(design.term_columns[term]) < MOST_LEVELS:
@@ -100,8 +104,16 @@ def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot
             add(f"partial-residual-plot-{index}", title, partial(plots.partial_residual, term), plots.PARTIAL)
         for place in shown.places(term):
             column = int(shown.model.kept[place])
-            title, draw = f"Added variable: {design.titles(design.names[column])}", plots.added_variable
-            add(f"added-variable-plot-{column - design.intercept}", title, partial(draw, place), plots.ADDED)
+            name, ordinal = design.names[column], column - design.intercept
+            if survival:
+                title, draw = (
+                    f"Hazard ratio of {design.titles(name)} over time",
+                    partial(plots.hazard_ratio, term, name),
+                )
+                add(f"hazard-ratio-plot-{ordinal}", title, draw, plots.OVER_TIME)
+            else:
+                title, draw = f"Added variable: {design.titles(name)}", partial(plots.added_variable, place)
+                add(f"added-variable-plot-{ordinal}", title, draw, plots.ADDED)
     return found
 
 

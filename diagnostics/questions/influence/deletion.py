@@ -32,6 +32,7 @@ MEASURES = {
     "standardized": "Standardized residual",
     "pearson": "Pearson residual",
     "deviance": "Deviance residual",
+    "martingale": "Martingale residual",
     "leverage": "Leverage",
     "dffits": "DFFITS",
     "covratio": "COVRATIO",
@@ -108,11 +109,18 @@ def imputed(influence: pd.DataFrame) -> bool:
     return "cook_sd" in influence and bool((influence.cook_sd > 0).any())
 
 
-def measures(influence: pd.DataFrame) -> dict[str, str]:
+def variance_changes(study: Study) -> dict[str, str]:
+    """The titles of a mixed model's columns for its variance components."""
+    titles = zip(study.fit.variance_components.index, study.presentation.component_titles, strict=True)
+    return {f"change: {name}": f"{title}, change" for name, title in titles}
+
+
+def measures(study: Study) -> dict[str, str]:
     """The titles of those that the model has."""
+    influence = diagnosis(study).influence
     return {
         name: title
-        for name, title in MEASURES.items()
+        for name, title in (MEASURES | variance_changes(study)).items()
         if name in influence and (name != "cook_sd" or imputed(influence))
     }
 

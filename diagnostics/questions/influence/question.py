@@ -16,7 +16,7 @@ from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.models.capabilities import Clusters
 from diagnostics.questions import interest
 from diagnostics.questions.findings import Finding, joined
-from diagnostics.questions.influence import deletion, scatterplots, target, view
+from diagnostics.questions.influence import deletion, scatterplots, survival, target, view
 from diagnostics.questions.influence.findings import Focus, by_distance, cluster_findings, deletion_findings
 from diagnostics.questions.question import Question
 from diagnostics.questions.script import call, changed
@@ -136,7 +136,7 @@ QUESTION = Question(
     topic="influential cases",
     asks="Which cases move the result?",
     answer=_answer,
-    options=options_in(deletion, scatterplots, target, view),
+    options=options_in(deletion, scatterplots, survival, target, view),
     figures=view.figures,
     findings=lambda study, _: findings(study),
     section=_section,

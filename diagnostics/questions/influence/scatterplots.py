@@ -34,8 +34,25 @@ def _with_the_fit(
     return figure
 
 
+def _against_residuals(study: Study, across: Variable) -> go.Figure:
+    """A time that may be censored says little by itself."""
+    found = deletion.diagnosis(study)
+    up = Variable("Deviance residual", found.influence.deviance.to_numpy())
+    caption = "Above 0, the event came sooner than the model expects; below, later or not at all."
+    return scatter.scatter_plot(found.cases, across, up, HALF, caption)
+
+
 def figures(study: Study) -> FigureSet:
     responses, predictors = variables.responses(study.fit), variables.predictors(study.fit)
+    if study.model.design.events is not None:
+        return FigureSet(
+            {
+                f"scatter-{place}": Plot(
+                    f"Deviance residual against {each.name}", partial(_against_residuals, study, each)
+                )
+                for place, each in enumerate(predictors[:MOST_DRAWN])
+            }
+        )
     return FigureSet(
         {
             f"scatter-{place}": Plot(

@@ -14,7 +14,7 @@ from diagnostics.figures.influence import index_plot, leverage_plot
 from diagnostics.figures.theme import WIDE, explained
 from diagnostics.models.capabilities import Linear
 from diagnostics.questions import interest
-from diagnostics.questions.influence import clusters, deletion, scatterplots, target
+from diagnostics.questions.influence import clusters, deletion, scatterplots, survival, target
 from diagnostics.questions.influence.deletion import Diagnosis
 from diagnostics.questions.influence.findings import Focus, moves
 from diagnostics.results.comparison import Comparison, compare
@@ -92,7 +92,7 @@ def residual_plot(study: Study) -> go.Figure:
 
 def measure_choices(study: Study) -> dict[str, str]:
     found = deletion.diagnosis(study)
-    titles = {name: title for name, title in deletion.measures(found.influence).items() if name != "cook"}
+    titles = {name: title for name, title in deletion.measures(study).items() if name != "cook"}
     if study.option(MEASURE.name) == "cook_sd" and "cook_sd" in found.influence:
         titles["cook_sd"] = deletion.MEASURES["cook_sd"]
     return titles | {f"dfbetas:{term}": f"DFBETAS, {study.titles(term)}" for term in found.dfbetas}
@@ -123,7 +123,8 @@ def figures(study: Study) -> FigureSet:
         "measure-plot": Plot("The chosen measure by case", partial(measure_plot, study)),
     }
     pair = {"pair-plot": Plot("Any pair of variables", lambda: scatterplots.any_pair(study)[0])}
-    return FigureSet(plots | clusters.figures(study)._plots | scatterplots.figures(study)._plots | pair)
+    plots |= clusters.figures(study)._plots | survival.figures(study)._plots
+    return FigureSet(plots | scatterplots.figures(study)._plots | pair)
 
 
 def run_complete_cases(fit: Fit) -> tuple[Comparison, int] | str:
