@@ -63,4 +63,13 @@ class Draws:
             x[self.rows, self.columns] = values
             if self.responses is not None:
                 y[np.isnan(y)] = self.responses[index]
-            yield replace(self.design, x=x, y=y)
+            yield replace(self.design, x=x, y=y, random=self._random(x))
+
+    def _random(self, x: Floats) -> Floats | None:
+        """An incomplete column with a random slope is one of the fixed columns too."""
+        design = self.design
+        if design.random is None or not (holed := np.isnan(design.random).any(axis=0)).any():
+            return design.random
+        random = design.random.copy()
+        random[:, holed] = x[:, [design.names.index(design.random_names[j]) for j in np.flatnonzero(holed)]]
+        return random

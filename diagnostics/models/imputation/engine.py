@@ -39,19 +39,26 @@ def _estimate(task: Task) -> Model:
     if not joint.incomplete.any():
         return task.fit(task)
 
-    drawn, members = joint.draw(chosen.imputations, True, chosen.seed), list[Residuals]()
-    for completed in Draws(design, order[drawn.rows], drawn.columns, drawn.values):
-        progress.report("Fitting the completed tables", len(members) / chosen.imputations)
-        try:
-            member = task.fit(replace(task, design=completed, near=members[0] if members else None))
-        except ConvergenceError as error:
-            raise ConvergenceError(f"{error} This is in imputation {len(members) + 1}.") from None
-        members.append(with_residuals(member, "Imputation"))
+    drawn = joint.draw(chosen.imputations, True, chosen.seed)
+    members = fit_members(task, Draws(design, order[drawn.rows], drawn.columns, drawn.values))
     notes = [_method_note(design, family, chosen.seed), *drawn.notes]
     notes += hidden_separation(design, members[0].kept, family)
     notes += [note for note in joint.notes if note.code != ALIASED]
     pooled = ImputedClusters if isinstance(members[0], Clusters) else Imputed
     return pooled(design, members, joint.completeness[np.argsort(order)], notes)
+
+
+def fit_members(task: Task, draws: Draws) -> list[Residuals]:
+    """The fit to each completed table."""
+    members: list[Residuals] = []
+    for completed in draws:
+        progress.report("Fitting the completed tables", len(members) / len(draws.values))
+        try:
+            member = task.fit(replace(task, design=completed, near=members[0] if members else None))
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{error} This is in imputation {len(members) + 1}.") from None
+        members.append(with_residuals(member, "Imputation"))
+    return members
 
 
 def _imputation_design(design: Design, family: Family) -> Design:

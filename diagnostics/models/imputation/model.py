@@ -22,8 +22,9 @@ from diagnostics.models.capabilities import (
     Residuals,
     with_residuals,
 )
-from diagnostics.models.numerics.pooling import noise_notes, pool
+from diagnostics.models.numerics.pooling import Pooled, noise_notes, pool
 
+RUBINS_RULES = "Rubin's rules"
 HELD = Note(
     "imputations-held",
     "A case's influence is its effect on the pooled estimate with the imputations held fixed: "
@@ -34,7 +35,7 @@ HELD = Note(
 class Imputed(Residuals):
     """G and `sigma2` are the means over the completed tables, as are residuals and leverages."""
 
-    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, "Rubin's rules")
+    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, RUBINS_RULES)
 
     def __init__(
         self, design: Design, members: Sequence[Residuals], completeness: Floats, notes: list[Note]
@@ -47,12 +48,9 @@ class Imputed(Residuals):
                 raise DataError(f"{terms} cannot be estimated in every completed table. Take it out.")
         self.design, self.members, self.completeness = design, members, completeness
         self.kept, self.convergence, self._own_notes = first.kept, first.convergence, notes
-        self._pooled = pool(
-            np.array([member.coef for member in members]),
-            np.array([member.covariance("observed") for member in members]),
-            float(first.df("observed")[0]),
-        )
-        self.coef, self.sigma2 = self._pooled.coef, float(np.mean([member.sigma2 for member in members]))
+        self._pools: dict[str, Pooled] = {}
+        pooled = self._pooled("observed")
+        self.coef, self.sigma2 = pooled.coef, float(np.mean([member.sigma2 for member in members]))
         self.residuals = _mean(member.residuals for member in members)
         # Average the metrics in the first table's coordinates, where collinear columns cost no digits.
         to_members = np.array([np.linalg.solve(member.root, first.root) for member in members])
@@ -60,14 +58,31 @@ class Imputed(Residuals):
         self.root, to_members = first.root @ whiten, to_members @ whiten
         self._from_members = np.linalg.inv(to_members)
         self.rows = _mean(member.rows @ there for member, there in zip(members, to_members, strict=True))
-        noise = noise_notes(
-            self._pooled.missing_information, [design.names[j] for j in self.kept], len(members)
-        )
-        self.notes = [*first.notes, *notes, HELD, *noise]
+        noise = noise_notes(pooled.missing_information, [design.names[j] for j in self.kept], len(members))
+        self.notes = [*first.notes, *notes, *self._held_notes(), *noise]
+
+    def _held_notes(self) -> list[Note]:
+        return [HELD]
+
+    def _pooled(self, asked: str) -> Pooled:
+        """Under the members' own kind of standard error."""
+        if (kind := self.members[0].error_kind(asked)) not in self._pools:
+            self._pools[kind] = pool(
+                np.array([member.coef for member in self.members]),
+                np.array([member.covariance(asked) for member in self.members]),
+                _mean(member.df(asked) for member in self.members),
+            )
+        return self._pools[kind]
 
     @property
     def description(self) -> Description:
-        own = self.members[0].description
+        return self.described("auto")
+
+    def described(self, asked: str) -> Description:
+        missing = f" by {len(self.members):,} imputations.", self._own_notes[0]
+        return replace(self._pooled_description(self.members[0].described(asked)), missing=missing)
+
+    def _pooled_description(self, own: Description) -> Description:
         return replace(
             own,
             metric=f"{own.metric} G, s², leverages and residuals are means over the imputations.",
@@ -75,7 +90,6 @@ class Imputed(Residuals):
                 "The imputations are pooled by Rubin's rules, with t intervals ({}).", RUBIN, BARNARD_RUBIN
             ),
             imputations=len(self.members),
-            missing=(f" by {len(self.members):,} imputations.", self._own_notes[0]),
         )
 
     @property
@@ -83,7 +97,7 @@ class Imputed(Residuals):
         return self.members[0].dispersion_known
 
     def df(self, asked: str) -> Floats:
-        return self._pooled.df
+        return self._pooled(asked).df
 
     @property
     def effective_n(self) -> float:
@@ -93,8 +107,15 @@ class Imputed(Residuals):
     def refit_cost(self) -> float:
         return sum(member.refit_cost for member in self.members)
 
+    def error_kind(self, asked: str) -> str:
+        kind = self.members[0].error_kind(asked)
+        return RUBINS_RULES if kind == self.members[0].error_kind("auto") else f"{kind}, by {RUBINS_RULES}"
+
+    def covariance(self, asked: str) -> Floats:
+        return self._pooled(asked).covariance
+
     def _covariance(self, kind: str) -> Floats:
-        return self._pooled.covariance
+        return self.covariance(next(asked for asked, its in self.standard_errors.items() if its == kind))
 
     def filled(self) -> tuple[Floats, Floats]:
         holes = np.isnan(self.design.x)
@@ -150,6 +171,7 @@ class Imputed(Residuals):
             method=parts[0].method,
             notes={unit: note for part in parts for unit, note in part.notes.items()},
             parts=tuple(parts),
+            variances=_mean(part.variances for part in parts),
         )
 
 
