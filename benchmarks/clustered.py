@@ -168,4 +168,6 @@ if __name__ == "__main__":
         if not names or scenario.__name__ in names:
             start, result = time.process_time(), measure(scenario, tables)
             each, complete = (time.process_time() - start) / tables, measure(scenario, tables, True)
-            print(f"{scenario.__name__:17}{result}; complete cases: {complete}; {each:.2f} s a fit", flush=True)
+            print(
+                f"{scenario.__name__:17}{result}; complete cases: {complete}; {each:.2f} s a fit", flush=True
+            )

@@ -47,7 +47,10 @@ class PredictorLink(Link):
         complete, seen = table.complete_columns(), ~table.variables[variable].missing
         between = table.between(complete, len(np.unique(table.codes[seen])))
         fixed = between if of_cluster else np.vstack([complete, between])
-        self.fixed, self.counted = settled_basis(fixed) @ fixed, table.first if of_cluster else np.ones(table.n)
+        self.fixed, self.counted = (
+            settled_basis(fixed) @ fixed,
+            table.first if of_cluster else np.ones(table.n),
+        )
         law = predictor.laws[part]
         sd = _NORMAL_SD if isinstance(law, Normal) else _LOGIT_SD
         self.spreads = [] if of_cluster else [sd]
@@ -58,7 +61,7 @@ class PredictorLink(Link):
 
     def rows(self, rows: Selection, values: Floats) -> Rows:
         y, applies = self.predictor.outcome(self.part, values[self.variable])
-        x = np.vstack([self.fixed[:, rows], *self.table.main_effects(self.earlier, values)])
+        x = np.concatenate([self.fixed[:, rows], *self.table.main_effects(self.earlier, values)])
         return Rows(y, applies * self.counted[rows], x, np.ones((len(self.spreads), len(y))))
 
     def choose_shape(self, effects: Effects) -> None:
@@ -106,7 +109,9 @@ class ResponseLink(Link):
             self.unit = float(shifted.std()) or 1.0
             self.origin, self.offset = shifted.mean() + self.offset, np.zeros(table.n)
             self.y = (self.y - self.origin) / self.unit * self.answered
-            law = Normal(Serial(table.codes, design.times) if self.serial and design.times is not None else None)
+            law = Normal(
+                Serial(table.codes, design.times) if self.serial and design.times is not None else None
+            )
         rows = self.rows(EVERY, table.values)
         basis = settled_basis(rows.x)
         start, information, spread = np.zeros(len(basis)), 1.0, _NORMAL_SD
@@ -159,9 +164,12 @@ class ResponseLink(Link):
 
     def _columns(self, rows: Selection, values: Floats) -> tuple[Floats, Floats]:
         varying = self._varying(rows, values)
-        x = np.vstack([self.fixed[:, rows], varying, *self.table.main_effects(self.auxiliary, values)])
-        slopes = np.vstack([self.slopes[:, rows], varying[self.varying_slopes]]) - self._slope_centres
-        return x, np.vstack([np.ones(x.shape[1]), self._slope_basis @ slopes])
+        x = np.concatenate([self.fixed[:, rows], varying, *self.table.main_effects(self.auxiliary, values)])
+        z = np.ones((1 + len(self._slope_basis), x.shape[1]))
+        if len(z) > 1:
+            slopes = np.concatenate([self.slopes[:, rows], varying[self.varying_slopes]])
+            z[1:] = self._slope_basis @ (slopes - self._slope_centres)
+        return x, z
 
     def rows(self, rows: Selection, values: Floats) -> Rows:
         (x, z), answered = self._columns(rows, values), self.answered[rows]
@@ -173,7 +181,9 @@ class ResponseLink(Link):
         """Those of the missing responses in an AR(1) series."""
         law = self.regression.law
         if self.serial and isinstance(law, Normal) and not self.answered.all():
-            eta = self.regression.predictor(self.rows(EVERY, self.table.values), effects.values[self.table.codes])
+            eta = self.regression.predictor(
+                self.rows(EVERY, self.table.values), effects.values[self.table.codes]
+            )
             lacking = np.flatnonzero(~self.answered)
             for rows in (lacking[lacking % 2 == 0], lacking[lacking % 2 == 1]):
                 self.y[rows] = law.given_neighbours(self.y - eta, self.prior, rows, rng)

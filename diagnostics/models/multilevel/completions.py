@@ -40,7 +40,9 @@ class Completions:
         if (m, seed) == (self.specification.imputations, self.specification.seed):
             return self
         chosen = replace(self.specification, imputations=m, seed=seed)
-        return replace(self, specification=chosen, sample=sample(self.design, self.variables, self.aliased, chosen))
+        return replace(
+            self, specification=chosen, sample=sample(self.design, self.variables, self.aliased, chosen)
+        )
 
     def rows_of(self, part: Design) -> Ints:
         return np.searchsorted(self.design.positions, part.positions)
@@ -85,7 +87,11 @@ class Completions:
         holes = np.isnan(part.x)
         holes[:, list(self.aliased_in(part))] = False
         cases, wanted = np.flatnonzero(holes.any(axis=1)), np.flatnonzero(holes.any(axis=0))
-        rows, (at, columns), coder = self.rows_of(part), np.nonzero(holes[np.ix_(cases, wanted)]), self._coder(part)
+        rows, (at, columns), coder = (
+            self.rows_of(part),
+            np.nonzero(holes[np.ix_(cases, wanted)]),
+            self._coder(part),
+        )
         with np.errstate(all="ignore"):
             cells = [coder.columns(rows[cases], v, wanted)[columns, at] for v in self._values(rows[cases])]
         unanswered = np.flatnonzero(np.isnan(self.design.y))

@@ -36,7 +36,9 @@ def modelled(completions: Completions, part: Design) -> list[Modelled]:
         if copied := int(np.isin(each.copied, rows).sum()):
             details.append(f"{copied:,} taken from other rows of the cluster")
         scale = variable.name if variable.name != variable.column and not variable.levels else ""
-        found.append(Modelled(variable.column, kind, scale, int(variable.missing[rows].sum()), "; ".join(details)))
+        found.append(
+            Modelled(variable.column, kind, scale, int(variable.missing[rows].sum()), "; ".join(details))
+        )
     return found
 
 
@@ -83,7 +85,9 @@ def methods(completions: Completions) -> tuple[str, ...]:
     """The first follows "They were kept"."""
     sample, chosen, titles = completions.sample, completions.specification, completions.design.titles
     constant = [titles(each.given.column) for each in completions.variables if len(each.copied)]
-    copying = f"taking {listing(constant, most=40)}, constant within clusters, from other rows of the cluster."
+    copying = (
+        f"taking {listing(constant, most=40)}, constant within clusters, from other rows of the cluster."
+    )
     if not sample.warm_up:
         return (f" by {copying}",)
     effects = "a random intercept" + f" and {counted(sample.slopes, 'random slope')}" * bool(sample.slopes)
@@ -97,7 +101,8 @@ def methods(completions: Completions) -> tuple[str, ...]:
         *[f"Where possible, a value was filled in by {copying}"] * bool(constant),
         f"Values were drawn for {_drawn(completions)}. In that model the response had {effects}"
         f"{', with AR(1) errors' * sample.serial}.",
-        *[f"The auxiliary variables ({listing(auxiliary, most=40)}) were further predictors in it."] * bool(auxiliary),
+        *[f"The auxiliary variables ({listing(auxiliary, most=40)}) were further predictors in it."]
+        * bool(auxiliary),
         *[f"It left out {counted(int(sample.gross.sum()), 'gross outlier')}."] * bool(sample.gross.any()),
         f"A Gibbs sampler ran for {sample.warm_up} sweeps, and then gave a table at every {sample.spacing}.",
     )

@@ -20,6 +20,7 @@ class Effects:
         """`spreads` holds a generous standard deviation for each effect."""
         self.values, self.spreads = np.zeros((clusters, len(spreads))), spreads
         self.precision, self.scales = np.diag(16 / spreads**2), spreads**2 / 16
+        self._below = np.tri(len(spreads), k=-1)
 
     def log_prior(self, values: Floats) -> Floats:
         return -0.5 * np.einsum("ij,ij->i", values @ self.precision, values)
@@ -31,7 +32,7 @@ class Effects:
         )
         self.scales = np.maximum(self.scales, 1e-12 * self.spreads**2)
         squares = self.values.T @ self.values + np.diag(2 * _DF * self.scales)
-        bartlett = np.tril(rng.standard_normal((count, count)), -1)
+        bartlett = rng.standard_normal((count, count)) * self._below
         bartlett += np.diag(np.sqrt(rng.chisquare(_DF + count - 1 + clusters - np.arange(count))))
         root = np.linalg.solve(np.linalg.cholesky(squares).T, bartlett)
         self.precision = root @ root.T

@@ -13,7 +13,7 @@ from diagnostics.models.glm.separation import hidden_separation
 from diagnostics.models.imputation.engine import ENGINE as IMPUTATION
 from diagnostics.models.imputation.engine import fit_members
 from diagnostics.models.multilevel.completions import Completions
-from diagnostics.models.multilevel.model import Multilevel, MultilevelMixed
+from diagnostics.models.multilevel.model import Multilevel
 
 
 def _estimate(task: Task) -> Model:
@@ -22,7 +22,7 @@ def _estimate(task: Task) -> Model:
     if Feature.MISSING_VALUES not in task.features:  # only aliased columns had holes
         return task.fit(task)
     members = fit_members(task, completions.draws(design))
-    model = (Multilevel if design.random is None else MultilevelMixed)(design, members, completions)
+    model = Multilevel(design, members, completions)
     answered = design.subset(~np.isnan(design.y))
     if completions.sample.warm_up:
         model.notes += hidden_separation(answered, model.kept, task.specification.family_and_link)

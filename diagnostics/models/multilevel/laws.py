@@ -170,7 +170,9 @@ class Generalised(Law):
         self.overdispersed = family.discrete and (trials or family.name != "binomial")
         self.log_dispersion = _LOG_EXCESS[0] / 2 if family.discrete else log_dispersion
 
-    def _density(self, y: Floats, weight: Floats, eta: Floats, log_dispersion: float) -> tuple[Floats, Floats]:
+    def _density(
+        self, y: Floats, weight: Floats, eta: Floats, log_dispersion: float
+    ) -> tuple[Floats, Floats]:
         used, at, size = weight > 0, self.family.means(eta), np.exp(-log_dispersion)
         weight = np.where(used, weight, 1)
         if not self.overdispersed:

@@ -81,7 +81,9 @@ def _judged_by_cluster(design: Design, variable: Variable, named: Mapping[str, s
     once = next(each for each in _variables(design.subset(rows), named) if each.column == column)
     if once.levels:
         return variable
-    continuous = next(each for each in _variables(design, {**named, column: "normal"}) if each.column == column)
+    continuous = next(
+        each for each in _variables(design, {**named, column: "normal"}) if each.column == column
+    )
     return replace(continuous, spike=once.spike if once.expression == continuous.expression else None)
 
 

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from diagnostics.core import progress
-from diagnostics.core.arrays import Bools, Floats, Ints
+from diagnostics.core.arrays import Bools, Floats
 from diagnostics.core.errors import OptionError
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
@@ -19,7 +18,6 @@ from diagnostics.models.completion import Draws
 from diagnostics.models.imputation.model import ImputedClusters
 from diagnostics.models.multilevel import description
 from diagnostics.models.multilevel.completions import Completions
-from diagnostics.models.set_deletion import ClusterDowndates, SetDeletion
 
 
 class Multilevel(ImputedClusters, Imputes):
@@ -53,19 +51,6 @@ class Multilevel(ImputedClusters, Imputes):
         drawn, holes = np.array([m.design.y_columns for m in self.members]), np.isnan(self.design.y_columns)
         return np.where(holes, drawn.mean(axis=0), self.design.y_columns), holes * drawn.std(axis=0, ddof=1)
 
-    def without(self, keep: Bools) -> Multilevel:
-        members = [with_residuals(member.without(keep), "Imputation") for member in self.members]
-        return type(self)(self.design.subset(keep), members, self.completions)
-
-    def draw(self, m: int, proper: bool, seed: int) -> Draws:
-        if not proper:
-            raise OptionError("Clustered data are imputed only by the proper method.")
-        return self.completions.again(m, seed).draws(self.design)
-
-
-class MultilevelMixed(Multilevel, ClusterDowndates):
-    """Variance components and predicted random effects are means over the completed tables."""
-
     @property
     def variances(self) -> Floats:
         return np.mean([member.variances for member in self.members], axis=0)
@@ -74,21 +59,11 @@ class MultilevelMixed(Multilevel, ClusterDowndates):
     def random_effects(self) -> Floats:
         return np.mean([member.random_effects for member in self.members], axis=0)
 
-    @property
-    def _downdating(self) -> list[ClusterDowndates]:
-        return [member for member in self.members if isinstance(member, ClusterDowndates)]
+    def without(self, keep: Bools) -> Multilevel:
+        members = [with_residuals(member.without(keep), "Imputation") for member in self.members]
+        return type(self)(self.design.subset(keep), members, self.completions)
 
-    @property
-    def unit_cost(self) -> float:
-        return sum(member.unit_cost for member in self._downdating)
-
-    def delete_cluster_sets(self, sets: Ints) -> SetDeletion:
-        parts, m = [], len(self.members)
-        for place, member in enumerate(self._downdating):
-            with progress.part(place / m, (place + 1) / m):
-                parts.append(member.delete_cluster_sets(sets))
-        return SetDeletion(
-            np.mean([part.shift @ back.T for part, back in zip(parts, self._from_members, strict=True)], axis=0),
-            np.mean([part.sigma2 for part in parts], axis=0),
-            np.mean([part.log_volume for part in parts], axis=0),
-        )
+    def draw(self, m: int, proper: bool, seed: int) -> Draws:
+        if not proper:
+            raise OptionError("Clustered data are imputed only by the proper method.")
+        return self.completions.again(m, seed).draws(self.design)

@@ -11,7 +11,7 @@ from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.models.multilevel.chain import Chain, Link
 from diagnostics.models.multilevel.laws import Normal, accepted, picked
 from diagnostics.models.multilevel.predictors import Continuous
-from diagnostics.models.multilevel.regression import Rows, inverses
+from diagnostics.models.multilevel.regression import Rows, inverses, sums_from
 
 _MOST_LISTED = 8  # levels whose probabilities are worked out; more are proposed at random
 _TARGET_ACCEPTANCE = 0.44
@@ -60,12 +60,14 @@ class Move:
         level = regression.fixed_part(data) - isinstance(regression.law, Normal) * data.y
         if index not in self._gains:  # the first data of a sweep are the present ones
             fixed = regression.information
-            weighted = data.z * (regression.law.information(data.weight, level) if fixed is None else fixed[self.rows])
-            squares = np.moveaxis(np.add.reduceat(weighted[:, None] * data.z, self.leaders, axis=-1), -1, 0)
+            weighted = data.z * (
+                regression.law.information(data.weight, level) if fixed is None else fixed[self.rows]
+            )
+            squares = sums_from(self.leaders, weighted[:, None] * data.z)
             inverse = inverses(squares + self.chain.effects.precision[regression.place, regression.place])
             self._gains[index] = np.einsum("nij,jn->in", inverse[self.units], weighted), level
         gains, before = self._gains[index]
-        return np.add.reduceat(gains * (before - level), self.leaders, axis=-1).T
+        return sums_from(self.leaders, gains * (before - level))
 
     def _follows(self, link: Link, data: Rows) -> bool:
         """Effects can follow only by a rule that does not depend on the value itself."""

@@ -51,7 +51,9 @@ class Regression:
 class Update:
     """One sweep's draws for a regression. `starts` holds each cluster's first row."""
 
-    def __init__(self, regression: Regression, rows: Rows, effects: Effects, codes: Ints, starts: Ints) -> None:
+    def __init__(
+        self, regression: Regression, rows: Rows, effects: Effects, codes: Ints, starts: Ints
+    ) -> None:
         self.regression, self.rows, self.effects = regression, rows, effects
         self.law, self.place, self.codes, self.starts = regression.law, regression.place, codes, starts
         self.x = regression.basis @ rows.x
@@ -61,8 +63,7 @@ class Update:
         return np.einsum("qn,nq->n", self.rows.z, own.take(self.codes, axis=0))
 
     def _sums(self, values: Floats) -> Floats:
-        """By cluster, which becomes the first axis."""
-        return np.moveaxis(np.add.reduceat(values, self.starts, axis=-1), -1, 0)
+        return sums_from(self.starts, values)
 
     def _density(self, eta: Floats) -> tuple[Floats, Floats]:
         return self.law.density(self.rows.y, self.rows.weight, eta)
@@ -115,7 +116,9 @@ class Update:
         x, z, errors = (law.whitened(each, rows.weight) for each in (self.x, rows.z, rows.y - self.eta))
         self._factorise(x, z)
         pulls = self._effect_pulls(z, errors, values)
-        step = self.between_inverse @ self._beta_pull(x, errors, regression.beta, pulls) + self._beta_noise(rng)
+        step = self.between_inverse @ self._beta_pull(x, errors, regression.beta, pulls) + self._beta_noise(
+            rng
+        )
         steps = _times(self.within_inverse, pulls) - self.following @ step + self._effect_noise(rng)
         regression.beta = regression.beta + step
         values[:, self.place] += steps
@@ -167,14 +170,19 @@ class Update:
         new_height, new_drift = at(values, eta)
         back, gain = steps + new_drift, new_height - height
         squares = noise * _times(self.within, noise) - back * _times(self.within, back)
-        taken = accepted(gain + (squares / (2 * share * (2 - share))).sum(axis=1), rng) | (climbing & (gain > 0))
+        taken = accepted(gain + (squares / (2 * share * (2 - share))).sum(axis=1), rng) | (
+            climbing & (gain > 0)
+        )
         effects.values[taken] = values[taken]
         self.eta = np.where(taken[self.codes], eta, self.eta)
 
     def _step_stretch(self, rng: Generator) -> None:
         own = int(rng.integers(len(self.rows.z)))
         effect = self.place.start + own
-        part, precision = self.rows.z[own] * self.effects.values[self.codes, effect], self.effects.stretch_precision(effect)
+        part, precision = (
+            self.rows.z[own] * self.effects.values[self.codes, effect],
+            self.effects.stretch_precision(effect),
+        )
 
         def log_density(log_factor: float) -> float:
             factor = np.exp(log_factor)
@@ -184,6 +192,11 @@ class Update:
         factor = float(np.exp(walked(0.0, log_density, 2 / np.sqrt(len(self.starts)), rng)))
         self.effects.stretch(effect, factor)
         self.eta += (factor - 1) * part
+
+
+def sums_from(starts: Ints, values: Floats) -> Floats:
+    """Over each run of rows along the last axis. The runs become the first axis."""
+    return np.add.reduceat(values, starts, axis=-1).transpose(-1, *range(values.ndim - 1))
 
 
 def inverses(matrices: Floats) -> Floats:

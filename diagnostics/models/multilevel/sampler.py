@@ -23,8 +23,8 @@ from diagnostics.models.multilevel.regression import Update
 from diagnostics.models.multilevel.table import EVERY, Table
 from diagnostics.models.specification import Specification
 
-_CLIMBING, _SHAPINGS, _WARM_UP_SPACINGS = 12, 8, 16
-_SPACING = 6, 25  # the fewest and the most sweeps between two completed tables
+_CLIMBING, _SHAPINGS, _WARM_UP_SPACINGS = 12, 6, 14
+_SPACING = 5, 25  # the fewest and the most sweeps between two completed tables
 
 
 @dataclass(frozen=True)
@@ -105,13 +105,13 @@ class _Sampler:
         self.chain, self.rng, self.moves, self.done = chain, rng, moves_for(chain), 0
         # The sampler forgets its past about as fast as the share of incomplete cases falls by its powers.
         share = np.mean(np.any([variable.missing for variable in chain.table.variables], axis=0))
-        self.spacing = int(np.clip(np.ceil(4 / (1.001 - share)), *_SPACING))
+        self.spacing = int(np.clip(np.ceil(3 / (1.001 - share)), *_SPACING))
         self.warm_up_sweeps = _WARM_UP_SPACINGS * self.spacing
         self._total = self.warm_up_sweeps + m * self.spacing
 
     def warm_up(self) -> None:
         for sweep in range(self.warm_up_sweeps):
-            if sweep % (self.warm_up_sweeps // (_SHAPINGS + 2)) == 0 and sweep < 0.8 * self.warm_up_sweeps:
+            if sweep % (2 * self.spacing) == 0 and sweep < 2 * self.spacing * _SHAPINGS:
                 for link in self.chain.predictor_links:
                     link.choose_shape(self.chain.effects)
             self.sweep()
@@ -123,7 +123,9 @@ class _Sampler:
         try:
             for link in chain.links:
                 rows = link.rows(EVERY, table.values)
-                Update(link.regression, rows, chain.effects, table.codes, table.starts).run(rng, adapting, climbing)
+                Update(link.regression, rows, chain.effects, table.codes, table.starts).run(
+                    rng, adapting, climbing
+                )
             chain.effects.update(rng)
             if self.done >= _CLIMBING // 3:
                 for move in self.moves:

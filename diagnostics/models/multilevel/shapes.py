@@ -14,7 +14,7 @@ from diagnostics.models.likelihood.shapes import Axis
 _POWERS = np.arange(-8, 17) / 8
 _SKEWS, _TAILS = np.arange(-4, 5) * 0.3, 1.3 ** np.arange(-3, 5)
 _KNOT_SCORES = np.linspace(-2.4, 2.4, 9)
-_VALUES_A_KNOT = 12
+_VALUES_A_KNOT, _FEWEST_VALUES = 12, 12  # distinct ones; with fewer, BIC would fit a shape to chance
 PARAMETERS = {"normal": 0, "box-cox": 1, "sinh-arcsinh": 2, "spline": len(_KNOT_SCORES) + 1}
 
 
@@ -72,6 +72,8 @@ def candidates(observed: Floats, completed: Floats, spike: float | None, kind: s
     free = spike is None and kind is None
     if kind == "normal" or free:
         yield Shape("normal", linear)
+    if free and len(np.unique(observed)) < _FEWEST_VALUES:
+        return
     if positive and kind in (None, "box-cox", "two-part"):
         logarithmic = Axis.of("log", observed, origin, sign)
         yield from (Shape("box-cox", logarithmic, (power,)) for power in _POWERS)
