@@ -116,7 +116,14 @@ def test_a_value_in_any_row_of_the_cluster_is_simply_known():
     sparse = table.assign(size=table["size"].where(table.visit == 0), arm=table.arm.where(table.visit == 0))
     fit, whole = (dx.fit(each, "y ~ x + arm + log(size) + (1 | id)") for each in (sparse, table))
     assert_allclose(fit.summary(), whole.summary(), rtol=1e-6)
-    assert set(fit.distributions.distribution) == {"known"}
+    assert fit.distributions.empty
+
+
+def test_a_value_that_varies_in_one_cluster_only_is_queried():
+    table = visits()
+    table.loc[[3, 12], "size"] = np.nan, 1.0
+    (note,) = (n for n in dx.fit(table, "y ~ size", cluster="id", **FEW).notes if n.code == "nearly-constant")
+    assert "every cluster but '2'" in note
 
 
 @pytest.mark.parametrize("column", ["x", "y"])

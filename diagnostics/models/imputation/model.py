@@ -109,7 +109,9 @@ class Imputed(Residuals):
 
     def error_kind(self, asked: str) -> str:
         kind = self.members[0].error_kind(asked)
-        return RUBINS_RULES if kind == self.members[0].error_kind("auto") else f"{kind}, by {RUBINS_RULES}"
+        return (
+            RUBINS_RULES if kind == self.members[0].error_kind("observed") else f"{kind}, by {RUBINS_RULES}"
+        )
 
     def covariance(self, asked: str) -> Floats:
         return self._pooled(asked).covariance

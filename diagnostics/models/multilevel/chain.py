@@ -1,4 +1,4 @@
-"""The regressions of the imputation model: one for each incomplete variable in turn, and then the response."""
+"""The imputation model: a regression for each incomplete variable in turn, and then the response's."""
 
 from __future__ import annotations
 

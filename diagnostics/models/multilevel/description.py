@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from diagnostics.core.notes import Note, citing
-from diagnostics.core.phrases import counted, listing, named_cases, number
+from diagnostics.core.phrases import counted, listing, named_cases, number, quoted
 from diagnostics.core.references import ENDERS_DU_KELLER
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Modelled
 from diagnostics.models.multilevel.completions import Completions
+from diagnostics.models.multilevel.levels import Levelled
 from diagnostics.models.multilevel.predictors import Continuous
 from diagnostics.models.specification import DISTRIBUTIONS
 
+_FEW_SHARE = 0.05
+_LEVELS = {True: "one value for each cluster", False: "with a cluster effect"}
 REASON = "the cases come in clusters, so each variable must be filled in at its own level"
 HELD = Note(
     "imputations-held",
     "The imputations are drawn once, and held when a case or a cluster is deleted or excluded. So its "
-    "effect on the values filled in for other cases is not counted. To count it, take its rows out of the table.",
+    "effect on the values filled in for other cases is not counted. "
+    "To count it, take its rows out of the table.",
 )
 
 
@@ -25,12 +30,9 @@ def modelled(completions: Completions, part: Design) -> list[Modelled]:
     rows, found = completions.rows_of(part), []
     for place, each in enumerate(completions.variables):
         variable, predictor = each.given, completions.sample.predictors.get(place)
-        details = ["auxiliary"] * variable.auxiliary
-        if predictor is not None:
-            details.append("one value for each cluster" if each.of_cluster else "with a cluster effect")
-            kind = predictor.kind
-        else:
-            kind = "known" if len(each.copied) else "observed" if not len(each.unknown) else "borrowed"
+        if predictor is None:
+            continue
+        kind, details = predictor.kind, [*["auxiliary"] * variable.auxiliary, _LEVELS[each.of_cluster]]
         if isinstance(predictor, Continuous) and predictor.shape.kind == "box-cox":
             details.append(f"power {number(predictor.shape.parameters[0], 2)}")
         if copied := int(np.isin(each.copied, rows).sum()):
@@ -47,11 +49,21 @@ def _drawn(completions: Completions) -> str:
     titles, found = completions.design.titles, []
     for place, predictor in completions.sample.predictors.items():
         each = completions.variables[place]
-        level = "one value for each cluster" if each.of_cluster else "with a cluster effect"
-        found.append(f"{titles(each.given.name)} ({DISTRIBUTIONS[predictor.kind]}, {level})")
+        found.append(
+            f"{titles(each.given.name)} ({DISTRIBUTIONS[predictor.kind]}, {_LEVELS[each.of_cluster]})"
+        )
     if completions.sample.responses.size:
         found.append("the response")
     return listing(found, most=40) if found else "the incomplete variables"
+
+
+def _few_that_vary(design: Design, variable: Levelled) -> pd.Index:
+    """The clusters in which an incomplete variable varies, if they are so few that it may be by mistake."""
+    if variable.of_cluster or not len(variable.unknown):
+        return design.cluster_labels[:0]
+    groups = pd.Series(variable.values).groupby(design.cluster_codes)
+    varies = (groups.nunique() > 1).to_numpy()
+    return design.cluster_labels[varies & (varies.sum() <= _FEW_SHARE * (groups.count() > 1).sum())]
 
 
 def notes(completions: Completions, part: Design) -> list[Note]:
@@ -60,10 +72,16 @@ def notes(completions: Completions, part: Design) -> list[Note]:
         if len(copied := np.intersect1d(each.copied, rows)):
             column = each.given.column
             text = (
-                f"'{column}' never varies within a cluster, so for {counted(len(copied), 'case')} its missing "
-                "value is taken from another row of the same cluster."
+                f"'{column}' never varies within a cluster, so for {counted(len(copied), 'case')} its "
+                "missing value is taken from another row of the same cluster."
             )
             found.append(Note("cluster-value", text, [column], design.labels[copied]))
+        if len(odd := _few_that_vary(design, each)):
+            text = (
+                f"'{each.given.column}' is constant in every cluster but {quoted(odd)}, so it is filled in "
+                "case by case. If it belongs to the cluster, correct those values."
+            )
+            found.append(Note("nearly-constant", text, [each.given.column]))
     if not completions.sample.warm_up:
         return found
     text = (

@@ -136,7 +136,7 @@ class _Sampler:
             sound = False
         if not sound:
             raise ConvergenceError(
-                f"The missing values could not be drawn: the two-level model of '{table.design.response}' and "
-                "its predictors is not determined by these data. Try fewer terms, or another link."
+                f"The missing values could not be drawn: the two-level model of '{table.design.response}' "
+                "and its predictors is not determined by these data. Try fewer terms, or another link."
             )
         self.done += 1
