@@ -143,6 +143,6 @@ def _cluster_column(chosen: Specification) -> str | None:
 
 def _aliased(design: Design) -> dict[int, Note]:
     """Only incomplete columns: the fits to the completed tables find the others themselves."""
-    answered, holed = ~np.isnan(design.y), np.isnan(design.x).any(axis=0)
+    answered, holed = ~np.isnan(design.y), np.logical_or.reduce(np.isnan(design.x))
     found = observed_aliases(design if answered.all() else design.subset(answered))
     return {j: note for j, note in found.items() if j < len(holed) and holed[j]}

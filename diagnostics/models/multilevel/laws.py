@@ -78,7 +78,7 @@ class Normal(Law):
         return eta + np.sqrt(self.variance / weight) * rng.standard_normal(len(eta))
 
     def update(self, y: Floats, weight: Floats, eta: Floats, rng: Generator) -> None:
-        count = np.count_nonzero(weight)
+        count = int(np.count_nonzero(weight))
         if (serial := self.serial) is not None:
             errors = (y - eta) * np.sqrt(weight)
 

@@ -37,7 +37,7 @@ class Move:
         self.chain, self.place, self.whole_clusters = chain, place, whole_clusters
         self.predictor, self.links = chain.predictors[place], [k for k in chain.links if k.variable >= place]
         # Under AR(1) a value also bears on the next row, which is counted with it.
-        self.rows = np.flatnonzero(table.means(1.0 * cells) > 0 if chain.response.serial else cells)
+        self.rows = np.flatnonzero(table.means(cells.astype(float)) > 0 if chain.response.serial else cells)
         self.cells = cells[self.rows]
         leading = table.first[self.rows] > 0 if whole_clusters else self.cells
         self.leaders, self.units = np.flatnonzero(leading), np.maximum(leading.cumsum() - 1, 0)
@@ -52,7 +52,7 @@ class Move:
         return completed
 
     def _sums(self, values: Floats) -> Floats:
-        return np.bincount(self.units, values, len(self.leaders))
+        return np.asarray(np.bincount(self.units, values, len(self.leaders)), dtype=float)
 
     def _followed(self, index: int, link: Link, data: Rows) -> Floats:
         """(units, q): the change in a regression's effects that goes with these data."""
@@ -168,7 +168,7 @@ def moves_for(chain: Chain) -> list[Move]:
         halves = [missing & even, missing & ~even] if chain.response.serial else [missing]
         found += [Move(chain, place, cells, False) for cells in halves if cells.any()]
         # In a cluster with no observed value, the values and their cluster effect hold each other still.
-        unseen = table.means(1.0 * missing) == 1
+        unseen = table.means(missing.astype(float)) == 1
         if isinstance(predictor, Continuous) and predictor.spike is None and unseen.any():
             found.append(Move(chain, place, unseen, True))
     return found

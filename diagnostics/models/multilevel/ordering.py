@@ -32,7 +32,7 @@ def _joint_ranks(keys: Sequence[np.ndarray]) -> Ints:
 
 
 def _group_keys(groups: Ints, ranks: Ints) -> Floats:
-    return np.bincount(groups, _scrambled(ranks))[groups]
+    return np.asarray(np.bincount(groups, _scrambled(ranks)), dtype=float)[groups]
 
 
 def settled_order(design: Design, variables: Sequence[Levelled]) -> Ints:

@@ -46,7 +46,7 @@ class Categories(Predictor):
 
     def outcome(self, part: int, values: Floats) -> tuple[Floats, Floats]:
         ranks = self._ranks[values.astype(np.int64)]
-        return 1.0 * (ranks > part), 1.0 * (ranks >= part)
+        return (ranks > part).astype(float), (ranks >= part).astype(float)
 
     def from_outcomes(self, outcomes: list[Floats]) -> Floats:
         return self.choices[np.cumprod(outcomes, axis=0).sum(axis=0).astype(np.int64)]

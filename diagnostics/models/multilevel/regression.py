@@ -91,7 +91,7 @@ class Update:
     def _effect_noise(self, rng: Generator) -> Floats:
         inverse = self.within_inverse
         roots = np.sqrt(inverse) if inverse.shape[1] < 2 else np.linalg.cholesky(inverse)
-        return _times(roots, rng.standard_normal(inverse.shape[:2]))
+        return _times(np.asarray(roots, dtype=float), rng.standard_normal(inverse.shape[:2]))
 
     def run(self, rng: Generator, adapting: bool, climbing: bool) -> None:
         """While `climbing` from the start, every step uphill is taken."""
@@ -200,7 +200,7 @@ def sums_from(starts: Ints, values: Floats) -> Floats:
 
 
 def inverses(matrices: Floats) -> Floats:
-    return 1 / matrices if matrices.shape[1] < 2 else np.linalg.inv(matrices)
+    return np.asarray(1 / matrices if matrices.shape[1] < 2 else np.linalg.inv(matrices), dtype=float)
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

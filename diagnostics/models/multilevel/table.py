@@ -47,9 +47,10 @@ class Table:
                 variable, again = self.variables[place], invalid
                 guesses = rng.choice(variable.observed, self.n)
                 if self.of_cluster[place]:
-                    guesses, again = guesses[self.starts][self.codes], self.means(1.0 * invalid) > 0
+                    guesses, again = guesses[self.starts][self.codes], self.means(invalid.astype(float)) > 0
                 self.values[place] = np.where(again & variable.missing, guesses, self.values[place])
-            if not (invalid := ~np.isfinite(self.columns(EVERY, self.values, self.kept)).all(axis=0)).any():
+            invalid = np.logical_or.reduce(~np.isfinite(self.columns(EVERY, self.values, self.kept)))
+            if not invalid.any():
                 return
         raise DataError(
             f"No values were found to fill in for {named_cases(self.design.labels[invalid])} at which the "
