@@ -93,6 +93,14 @@ def test_neither_the_order_of_the_rows_nor_any_label_matters(name):
     assert_allclose(other.fitted, fit.fitted.loc[table.index], atol=1e-5)
 
 
+def test_the_draws_are_held_when_an_exclusion_takes_a_reference_level_away():
+    table = holed().assign(site=lambda t: np.where(t.id == 0, "a", np.where(t.id % 2, "b", "c")))
+    fit = dx.fit(table, "y ~ x * site", cluster="id", **FEW)
+    excluded = dx.fit(table, "y ~ x * site", cluster="id", exclude=range(5), **FEW)
+    assert_allclose(excluded.coef, fit.without(range(5)).coef)
+    assert_allclose(excluded.filled[["x", "x:site[T.c]"]], fit.filled[["x", "x:site[T.c]"]][5:])
+
+
 def test_a_clusters_value_is_drawn_from_its_distribution_given_all_its_responses():
     """With many clusters the parameters are all but known, and that distribution has a closed form."""
     rng = np.random.default_rng(2)

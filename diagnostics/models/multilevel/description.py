@@ -112,7 +112,7 @@ def methods(completions: Completions) -> tuple[str, ...]:
     auxiliary = [titles(each.given.column) for each in completions.variables if each.given.auxiliary]
     return (
         citing(
-            f" by {chosen.imputations:,} imputations from a two-level model that contains the analysis model "
+            f" by {chosen.imputations:,} imputations from a two-level model built on the analysis model "
             "({}), assuming that values are missing at random.",
             ENDERS_DU_KELLER,
         ),
