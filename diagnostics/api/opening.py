@@ -14,8 +14,10 @@ import pyarrow as pa
 from diagnostics.core.errors import DataError, OptionError
 from diagnostics.core.phrases import listing, quoted
 from diagnostics.data.formula.expressions import level_name
+from diagnostics.data.formula.titles import display_names
 from diagnostics.data.reading import Marks, ReadOptions, read_content
 from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
+from diagnostics.data.tables import as_frame, is_table
 from diagnostics.export import saved
 from diagnostics.models.request import require_cells
 from diagnostics.study.analysis import Analysis
@@ -29,9 +31,9 @@ def open_study(
     data: str | os.PathLike[str] | pd.DataFrame, reading: Mapping[str, Any]
 ) -> tuple[FileStudy, bool]:
     """The study, and whether it is a saved one. Any other has no model yet."""
-    if isinstance(data, pd.DataFrame):
+    if is_table(data):
         _refuse(reading, "A DataFrame is read already")
-        return _of_frame(data), False
+        return _of_frame(as_frame(data)), False
     content, name = read_content(data), Path(data).name
     if saved.is_saved(content, name):
         _refuse(reading, "A saved analysis says how its data is read")
@@ -59,12 +61,15 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
     if not frame.index.is_unique:
         raise DataError("The index names some cases twice. Call reset_index() first.")
     index = frame.index.to_flat_index().rename(None)
+    names = {column: name for column, name in display_names(frame).items() if column in frame}
     frame.index, frame.attrs = index if index.dtype.kind == "i" else index.map(str), {}
     marks = Marks()
     for name, column in frame.infer_objects().items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = column.cat.rename_categories(level_name)
             marks = marks.with_kind(name, "categorical")
+        elif column.dtype.kind == "m":  # as `fit` counts a duration
+            column = column / pd.Timedelta(days=1)
         elif column.dtype.kind in "Ob":
             column = column.astype("str")
             marks = marks.with_kind(name, "text")
@@ -74,7 +79,7 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
         frame.to_parquet(file, index=True)
     except pa.ArrowException as error:
         raise DataError(f"The table cannot be stored: {error.args[-1]}.") from error
-    study = FileStudy(Analysis("", "DataFrame", marks=marks), file.getvalue())
+    study = FileStudy(Analysis("", "DataFrame", marks=marks).specifying(names=names), file.getvalue())
     for name, _ in marks.kinds:  # a word such as "NA" is a value here
         if name in study.table:
             marks = marks.with_kept(name, frame[name][study.table[name].isna().to_numpy()].dropna().unique())

@@ -17,10 +17,12 @@ from diagnostics.core.phrases import quoted
 from diagnostics.core.progress import one_blas_thread
 from diagnostics.data.formula.design import EXCLUDED, Design, build_design
 from diagnostics.data.formula.expressions import find_column
+from diagnostics.data.formula.random_effects import mixed_design
 from diagnostics.data.formula.roles import ROLES, Roles
 from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.formula.titles import display_names
 from diagnostics.data.labels import case_labels, positions_of
+from diagnostics.data.tables import as_frame, is_table
 from diagnostics.models import engines
 from diagnostics.models.base import Model
 from diagnostics.models.engine import Task
@@ -45,10 +47,12 @@ class Request:
     @classmethod
     def of(cls, table: pd.DataFrame, specification: Specification, exclude: Cases, **values: Any) -> Request:
         """`values` holds the roles that are given as a value for each row, and so are in no specification."""
-        if not isinstance(table, pd.DataFrame):
+        if not is_table(table):
             raise OptionError(
-                f"The table must be a pandas DataFrame, not {type(table).__name__}; see read_table."
+                f"The table must be a pandas DataFrame, or a polars or Arrow table, "
+                f"not {type(table).__name__}; see read_table."
             )
+        table = as_frame(table)
         require_cells(table)
         labels, notes = case_labels(table, specification.label)
         given = {role: values.get(role, getattr(specification, role)) for role in ROLES}
@@ -62,7 +66,9 @@ class Request:
             find_column(table, name)
         reserved = {str(specification.label), *roles.columns}
         dot = {str(name): str(name) not in reserved for name in table.columns}
-        roles, formula = roles.taking_from(parse_formula(specification.formula, dot), specification.family)
+        roles, formula = roles.taking_from(
+            parse_formula(specification.formula, dot), specification.family_and_link.base
+        )
         excluded = dict.fromkeys(positions_of(() if exclude is None else exclude, labels).tolist(), EXCLUDED)
         # A shallow copy is copy-on-write: later edits to the caller's table do not reach the fit.
         table = table.copy(deep=False)
@@ -126,16 +132,18 @@ class Request:
 
     def _design(self, left_out: dict[int, str]) -> Design:
         family = self.specification.family_and_link
+        if self.formula.random:
+            return mixed_design(self.table, self.formula, self.labels, left_out, self.roles, family.linear)
         if family.linear and not (self.roles.sources or self.roles.auxiliary):
             return build_design(self.table, self.formula, self.labels, left_out)
         if len(self.formula.responses) > 1:
-            hint = " For counts, write cbind(successes, failures)." if family.name == "binomial" else ""
+            hint = " For counts, write cbind(successes, failures)." if family.base == "binomial" else ""
             if self.roles.auxiliary:
                 raise OptionError("Auxiliary variables take one response, not several.")
             raise OptionError(
                 f"Weights, offsets, families and clusters take one response, not several.{hint}"
             )
-        return self.roles.design(self.table, self.formula, self.labels, left_out, family.name)
+        return self.roles.design(self.table, self.formula, self.labels, left_out, family.base)
 
     def leaving_out(self, positions: Iterable[int], reason: str) -> Request:
         return replace(self, left_out=self.left_out | dict.fromkeys(positions, reason))

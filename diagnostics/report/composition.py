@@ -27,9 +27,9 @@ from diagnostics.questions.influence import target
 from diagnostics.questions.influence.question import leading_cases
 from diagnostics.questions.registry import QUESTIONS
 from diagnostics.report import methods
-from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions
+from diagnostics.report.coefficients import coefficient_table, coefficients, exclusions, variance_components
 from diagnostics.report.script import script
-from diagnostics.results.description import describe
+from diagnostics.results.description import describe, spelt_out
 from diagnostics.study import notices
 from diagnostics.study.record import Record
 from diagnostics.study.study import Study
@@ -68,6 +68,7 @@ def overview(study: Study) -> list[Block]:
         *small_print(findings.findings(study).directions),
         *(Paragraph(notices.with_directions(offer)) for offer in notices.offers(study)),
         coefficient_table(study),
+        *variance_components(study),
         leading_cases(study),
         *small_print(list(map(study.titles.in_text, study.fit.notes))),
     ]
@@ -94,7 +95,10 @@ def _numbered(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def _model(study: Study) -> list[Block]:
-    return [Paragraph(f"Model: {study.fit.formula}"), Paragraph(describe(study.model))]
+    return [
+        Paragraph(f"Model: {spelt_out(study.fit.formula, study.model.design)}"),
+        Paragraph(describe(study.model)),
+    ]
 
 
 def _findings(study: Study) -> list[Block]:
@@ -105,7 +109,8 @@ def _findings(study: Study) -> list[Block]:
             sentences.append(str(target.finding(study, on)))
         except DiagnosticsError as error:
             caveats.append(f"Influence on {on.title} is not computed. {error}")
-    return [Bullets(sentences), *small_print(caveats)]
+    doubts = [Paragraph(f"Check the data: {doubt}") for doubt in notices.doubts(study)]
+    return [*doubts, Bullets(sentences), *small_print(caveats)]
 
 
 def _missing_data(study: Study) -> list[Block]:

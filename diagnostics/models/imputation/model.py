@@ -18,6 +18,7 @@ from diagnostics.data.formula.design import Design
 from diagnostics.models import refits
 from diagnostics.models.base import MODEL_BASED, Deletion, Description
 from diagnostics.models.capabilities import (
+    ROBUST,
     Clusters,
     Residuals,
     with_residuals,
@@ -35,7 +36,7 @@ HELD = Note(
 class Imputed(Residuals):
     """G and `sigma2` are the means over the completed tables, as are residuals and leverages."""
 
-    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, RUBINS_RULES)
+    engine, standard_errors = "imputation", dict.fromkeys(MODEL_BASED, RUBINS_RULES) | ROBUST
 
     def __init__(
         self, design: Design, members: Sequence[Residuals], completeness: Floats, notes: list[Note]
@@ -59,7 +60,8 @@ class Imputed(Residuals):
         self._from_members = np.linalg.inv(to_members)
         self.rows = _mean(member.rows @ there for member, there in zip(members, to_members, strict=True))
         noise = noise_notes(pooled.missing_information, [design.names[j] for j in self.kept], len(members))
-        self.notes = [*first.notes, *notes, *self._held_notes(), *noise]
+        shared = [note for note in first.notes if note.code != "dispersion"]
+        self.notes = [*shared, *notes, *self._held_notes(), *noise]
 
     def _held_notes(self) -> list[Note]:
         return [HELD]
@@ -107,17 +109,8 @@ class Imputed(Residuals):
     def refit_cost(self) -> float:
         return sum(member.refit_cost for member in self.members)
 
-    def error_kind(self, asked: str) -> str:
-        kind = self.members[0].error_kind(asked)
-        return (
-            RUBINS_RULES if kind == self.members[0].error_kind("observed") else f"{kind}, by {RUBINS_RULES}"
-        )
-
-    def covariance(self, asked: str) -> Floats:
-        return self._pooled(asked).covariance
-
     def _covariance(self, kind: str) -> Floats:
-        return self.covariance(next(asked for asked, its in self.standard_errors.items() if its == kind))
+        return self._pooled(kind if kind in ROBUST else "observed").covariance
 
     def filled(self) -> tuple[Floats, Floats]:
         holes = np.isnan(self.design.x)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from diagnostics.core.arrays import Floats
+from diagnostics.models.families import Family
 from diagnostics.models.glm.correlation import Serial
 from diagnostics.models.likelihood.response import Response
 from diagnostics.models.multilevel.effects import Effects
@@ -93,6 +94,7 @@ class ResponseLink(Link):
 
     def __init__(self, table: Table, chosen: Specification, effect: int) -> None:
         design, family = table.design, chosen.family_and_link
+        family = Family(family.base, family.link)  # `Generalised` allows for overdispersion by itself
         self.table, self.variable, self.answered = table, len(table.variables), ~np.isnan(design.y)
         self.varying = np.array([j for j in table.kept if table.reads(j)], dtype=np.int64)
         auxiliary = [place for place, variable in enumerate(table.variables) if variable.auxiliary]

@@ -57,7 +57,7 @@ def _findings(study: Study, before: list[Finding]) -> list[Finding]:
 
 
 def _answer(study: Study) -> Finding:
-    found = [each for each in _findings(study, []) if each.rank < Rank.CALM]
+    found = [each for each in _findings(study, []) if each.needs_attention]
     if found:
         return min(found, key=lambda each: each.rank)
     return sturdy_finding(_checks(study), study.presentation)
@@ -67,13 +67,11 @@ def _section(record: Record) -> list[Block]:
     """Every search for sets that was run, whether or not it made a finding."""
     blocks: list[Block] = []
     for run in record.runs(view.run_subsets):
-        units = f"{view.unit_of(run.result)}s"
-        rows = [
-            [listing(getattr(each, units)), *view.measure_texts(each.cook, each.r, each.q)]
-            for each in run.result.head(_LEADING_SETS).itertuples()
-        ]
+        units, texts = f"{view.unit_of(run.result)}s", view.measure_texts(run.result)
+        leading = run.result[units].head(_LEADING_SETS)
+        rows = [[listing(members), *row] for members, *row in zip(leading, *texts.values(), strict=False)]
         caption = f"The most influential sets. {' '.join(run.result.attrs['notes'])}"
-        blocks.append(Table(caption, [units.capitalize(), *view.MEASURES.values()], rows))
+        blocks.append(Table(caption, [units.capitalize(), *texts], rows))
     for run in record.runs(view.run_fragility):
         blocks += [
             Paragraph(str(fragility_finding(run.result, record.presentation))),
@@ -88,7 +86,7 @@ def _methods(record: Record) -> Iterator[str]:
         tried = (
             f"All {about['possible']:,} {sets}"
             if about["exhaustive"]
-            else f"The {about['refitted']:,} likeliest {sets}"
+            else f"Only the {about['refitted']:,} likeliest {sets}"
         )
         limit = "" if about["exhaustive"] else ", so a more influential set may exist"
         yield citing(f"{tried} were deleted jointly ({{}}){limit}.", ATKINSON_CHENG)
