@@ -66,6 +66,13 @@ EXAMPLES = {
             "A Cox model that keeps the patients whose calories or weight loss were not recorded.",
             "Loprinzi et al. (1994)",
             "Surv(time, status) ~ age + C(sex) + ph.ecog + meal.cal + wt.loss",
+            names={
+                "time": "Time (days)",
+                "age": "Age (years)",
+                "ph.ecog": "ECOG score",
+                "meal.cal": "Meals (kcal)",
+                "wt.loss": "Weight loss (lb)",
+            },
         ),
         Example(
             "two_outliers_incomplete",

@@ -95,7 +95,6 @@ def test_the_fit_meets_hc3_as_the_holes_vanish(kind, formula, options):
 @pytest.mark.parametrize(
     ("kind", "options", "naive"),
     [
-        ("fan", {"se": "robust"}, {}),
         ("counts", {"family": "negative-binomial"}, {"family": "poisson"}),
         ("counts", {"family": "quasipoisson"}, {"family": "poisson"}),
         ("counts", {"family": "poisson", "se": "robust"}, {"family": "poisson"}),
@@ -107,6 +106,17 @@ def test_the_slope_is_recovered_where_the_model_s_own_variance_loses_it(kind, op
     fit, wrong = dx.fit(table, "y ~ x + z", **options), dx.fit(table, "y ~ x + z", **naive)
     assert ((fit.coef - 0.5).abs() < 3 * fit.se).iloc[1:].all()
     assert abs(fit.coef["x"] - 0.5) < abs(wrong.coef["x"] - 0.5)
+
+
+def test_robust_errors_take_the_bias_of_a_fan_out_of_the_filled_in_values():
+    """Each is set against the fit with nothing missing, as a table's own noise exceeds the bias."""
+    gaps = []
+    for seed in range(3):
+        table, whole = simulated("fan", 1500, seed), simulated("fan", 1500, seed, share=0)
+        fits = [dx.fit(table, "y ~ x + z", se="robust"), dx.fit(table, "y ~ x + z", engine="normal")]
+        gaps.append([fit.coef["x"] - dx.fit(whole, "y ~ x + z").coef["x"] for fit in fits])
+    robust, naive = np.abs(np.mean(gaps, axis=0))
+    assert robust < 0.025 and robust < naive
 
 
 def test_the_negative_binomial_with_holes_maximises_the_observed_likelihood():

@@ -81,7 +81,7 @@ CHECKS = [
     Check(
         hazards.KIND,
         "Proportional hazards",
-        "a hazard ratio that changes with time",
+        "non-proportional hazards",
         lambda subject: subject.design.events is not None,
         hazards.trends,
         0.05,

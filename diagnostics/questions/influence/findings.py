@@ -107,7 +107,7 @@ def _about_the_leader(
         )
     start = "Of the rest, case " if of_the_rest else "Case "
     incomplete = ", which is incomplete," if case in fit.incomplete else ""
-    role = f"has the most influence on {focus.title}" if focus.title else "is the most influential"
+    role = _role(focus, case == ranked.index[0])
     if not measures.flagged:
         within = " It is within the cut-offs, and so is not flagged."
         rank = Rank.FRAGILE if effect.reversal else Rank.CALM
@@ -116,6 +116,12 @@ def _about_the_leader(
     if not focus.title and measures.cook > max(ranked.attrs["cutoffs"]["cook"], 0.5, 3 * rivals):
         return [effect.after(start, case_link(case), f"{incomplete} dominates the fit", rank=Rank.DOMINANT)]
     return [effect.after(start, case_link(case), f"{incomplete} {role}", rank=Rank.FLAGGED)]
+
+
+def _role(focus: Focus, has_largest_distance: bool) -> str:
+    if focus.title:
+        return f"has the most influence on {focus.title}"
+    return "is the most influential" if has_largest_distance else "moves a single estimate furthest"
 
 
 def _small_effect(fit: Fit, unit: str, leader: list[Part], effect: Effect, focus: Focus) -> list[Finding]:
@@ -172,7 +178,7 @@ def cluster_findings(fit: Fit, clusters: pd.DataFrame, focus: Focus, method: str
         if effect.size < NOTABLE and effect.move:
             findings += _small_effect(fit, "single cluster", links([leader]), effect, focus)
         else:
-            role = f" has the most influence on {focus.title}" if focus.title else " is the most influential"
+            role = f" {_role(focus, leader == ranked.index[0])}"
             rank = Rank.FLAGGED if leader in flagged else Rank.FRAGILE if effect.reversal else Rank.CALM
             findings.append(effect.after("Cluster ", *links([leader]), role, rank=rank))
             flagged, others = (

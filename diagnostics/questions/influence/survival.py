@@ -24,9 +24,10 @@ def applies(study: Study) -> bool:
 
 
 def choices(study: Study) -> dict[str, str]:
-    """The term of interest comes first."""
-    design = study.model.design
-    names = sorted(design.variables, key=lambda name: name != interest.term(study))
+    """The term of interest comes first, and then the clearest effects."""
+    design, p = study.model.design, study.fit.summary().p.fillna(1).to_numpy()
+    least = {term: p[list(columns)].min() for term, columns in design.term_columns.items()}
+    names = sorted(design.variables, key=lambda name: (name != interest.term(study), least.get(name, 1)))
     whole = "nothing" if design.strata is None else "stratum"
     return {name: study.titles(name) for name in names} | {"-": whole}
 

@@ -89,7 +89,7 @@ def differences(study: Study) -> Finding:
     if table.empty:
         return finding("There are too few complete or incomplete cases to compare them.")
     unusual = table[table.unusual]
-    shown = (unusual if len(unusual) else table).head(3 if len(unusual) else 1)
+    shown = unusual.head(3) if len(unusual) else table.nsmallest(1, "p")
     named = [
         f"{row.title} ({mean_text(row.incomplete, row.level)} against {mean_text(row.complete, row.level)}; "
         f"standardised difference {number(row.smd, 2)})"
@@ -98,7 +98,7 @@ def differences(study: Study) -> Finding:
     if not len(unusual):
         return finding(
             "In no single variable do the incomplete cases differ from the complete ones beyond chance. "
-            f"They differ most in {named[0]}."
+            f"They come nearest in {named[0]}."
         )
     more = [counted(len(unusual) - len(shown), "other")] if len(unusual) > len(shown) else []
     return finding(
