@@ -73,6 +73,32 @@ KUZNETSOVA = Reference(
     "Kuznetsova, A., Brockhoff, P. B. & Christensen, R. H. B. (2017). lmerTest package: tests in linear "
     "mixed effects models. Journal of Statistical Software 82(13), 1–26.",
 )
+COX = Reference(
+    "Cox, 1972",
+    "Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34, "
+    "187–220.",
+)
+EFRON = Reference(
+    "Efron, 1977",
+    "Efron, B. (1977). The efficiency of Cox's likelihood function for censored data. "
+    "Journal of the American Statistical Association 72, 557–565.",
+)
+LIN_WEI = Reference(
+    "Lin & Wei, 1989",
+    "Lin, D. Y. & Wei, L. J. (1989). The robust inference for the Cox proportional hazards model. "
+    "Journal of the American Statistical Association 84, 1074–1078.",
+)
+GRAMBSCH_THERNEAU = Reference(
+    "Grambsch & Therneau, 1994",
+    "Grambsch, P. M. & Therneau, T. M. (1994). Proportional hazards tests and diagnostics based on weighted "
+    "residuals. Biometrika 81, 515–526.",
+)
+KWOK_WONG = Reference(
+    "Kwok & Wong, 2024",
+    "Kwok, N. S. & Wong, K. Y. (2024). Scalable likelihood-based estimation and variable selection for the "
+    "Cox model with incomplete covariates. arXiv:2410.11482.",
+)
+
 LIANG_ZEGER = Reference(
     "Liang & Zeger, 1986",
     "Liang, K.-Y. & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear models. "
@@ -85,4 +111,41 @@ BARNARD_RUBIN = Reference(
     "Barnard & Rubin, 1999",
     "Barnard, J. & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation. "
     "Biometrika 86, 948–955.",
+)
+
+LITTLE = Reference(
+    "Little, 1988",
+    "Little, R. J. A. (1988). A test of missing completely at random for multivariate data with missing "
+    "values. Journal of the American Statistical Association 83, 1198–1202.",
+)
+AUSTIN = Reference(
+    "Austin, 2009",
+    "Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between "
+    "treatment groups in propensity-score matched samples. Statistics in Medicine 28, 3083–3107.",
+)
+CRO = Reference(
+    "Cro et al., 2020",
+    "Cro, S., Morris, T. P., Kenward, M. G. & Carpenter, J. R. (2020). Sensitivity analysis for clinical "
+    "trials with missing continuous outcome data using controlled multiple imputation: a practical guide. "
+    "Statistics in Medicine 39, 2815–2842.",
+)
+
+FOX_WEISBERG = Reference(
+    "Fox & Weisberg, 2019",
+    "Fox, J. & Weisberg, S. (2019). An R Companion to Applied Regression, 3rd edition. Sage.",
+)
+FOX_MONETTE = Reference(
+    "Fox & Monette, 1992",
+    "Fox, J. & Monette, G. (1992). Generalized collinearity diagnostics. "
+    "Journal of the American Statistical Association 87, 178–183.",
+)
+BREUSCH_PAGAN = Reference(
+    "Breusch & Pagan, 1979",
+    "Breusch, T. S. & Pagan, A. R. (1979). A simple test for heteroscedasticity and random coefficient "
+    "variation. Econometrica 47, 1287–1294.",
+)
+DUNN_SMYTH = Reference(
+    "Dunn & Smyth, 1996",
+    "Dunn, P. K. & Smyth, G. K. (1996). Randomized quantile residuals. "
+    "Journal of Computational and Graphical Statistics 5, 236–244.",
 )
