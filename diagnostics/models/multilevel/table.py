@@ -37,7 +37,7 @@ class Table:
         self.values = np.array([v.values for v in self.variables]).reshape(len(variables), self.n)
         self.incomplete = [place for place, variable in enumerate(self.variables) if variable.missing.any()]
         self.coder = Coder(design, [each.given for each in variables])
-        self._regressors = Regressors(self.design, self.variables, kept)
+        self._regressors = Regressors(self.design, self.variables, kept, {})
 
     def guess(self, rng: Generator) -> None:
         """Put observed values in the holes, such that the formula is defined in every row."""
