@@ -29,6 +29,12 @@ SHIH_WEISBERG = Reference(
     "incomplete data. Technometrics 28, 231–239.",
 )
 
+ENDERS_DU_KELLER = Reference(
+    "Enders, Du & Keller, 2020",
+    "Enders, C. K., Du, H. & Keller, B. T. (2020). A model-based imputation procedure for multilevel "
+    "regression models with random coefficients, interaction effects, and nonlinear terms. "
+    "Psychological Methods 25, 88–112.",
+)
 IBRAHIM = Reference(
     "Ibrahim, 1990",
     "Ibrahim, J. G. (1990). Incomplete data in generalized linear models. "

@@ -13,9 +13,22 @@ from diagnostics.models.likelihood.engine import ENGINE as LIKELIHOOD
 from diagnostics.models.linear.least_squares import ENGINE as LEAST_SQUARES
 from diagnostics.models.linear.weighted import ENGINE as WEIGHTED
 from diagnostics.models.mixed.model import ENGINE as MIXED
+from diagnostics.models.multilevel.engine import ENGINE as MULTILEVEL
 from diagnostics.models.normal.engine import ENGINE as NORMAL
 
-REGISTRY = [LEAST_SQUARES, WEIGHTED, GLM, GEE, MIXED, LIKELIHOOD, NORMAL, IMPUTATION, COX, INCOMPLETE_COX]
+REGISTRY = [
+    LEAST_SQUARES,
+    WEIGHTED,
+    GLM,
+    GEE,
+    MIXED,
+    LIKELIHOOD,
+    NORMAL,
+    MULTILEVEL,
+    IMPUTATION,
+    COX,
+    INCOMPLETE_COX,
+]
 
 
 def estimate(task: Task) -> Model:

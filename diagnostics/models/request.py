@@ -118,8 +118,8 @@ class Request:
     def unused_choices(self, model: Model) -> list[Note]:
         """A choice that this fit had no use for is said to be so."""
         chosen, found = self.specification, []
-        if model.engine != "imputation" and chosen.imputations != DEFAULTS["imputations"]:
-            found.append("The number of imputations is not used: only the imputation engine draws any.")
+        if not model.description.imputations and chosen.imputations != DEFAULTS["imputations"]:
+            found.append("The number of imputations is not used: this fit draws none.")
         if model.engine == "complete" and chosen.auxiliary:
             found.append("The auxiliary variables are not used, as no case is incomplete.")
         modelled = {each.column for each in model.distributions()} if chosen.distributions else set()

@@ -29,7 +29,7 @@ def used(study: Study, rows: Sequence[int]) -> pd.Index:
 def run_refit(fit: Fit, cases: list[Hashable]) -> Comparison:
     comparison = compare(fit, fit.without(cases))
     notes = [*comparison.notes, *reference_notes(fit._design)]
-    if fit._model.description.imputations:
+    if fit.engine == "imputation":
         notes.append("The imputations are held fixed here. Excluding the cases imputes afresh.")
     return replace(comparison, notes=tuple(notes))
 

@@ -53,7 +53,7 @@ class Estimate(Displayed):
 
     @property
     def engine(self) -> str:
-        """How the incomplete cases are kept: "likelihood", "normal" or "imputation"; else "complete".
+        """How incomplete cases are kept: "likelihood", "normal", "multilevel", "imputation" or "complete".
 
         >>> fit = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
         >>> fit.engine

@@ -95,7 +95,7 @@ def fit(
     correlation : {"exchangeable", "independence", "ar1"}
         The working correlation within a cluster.
     seed, imputations : int
-        The imputation engine draws this many completed tables from this seed.
+        The imputation and multilevel engines draw this many completed tables from this seed.
     time, offset, trials : str or array, optional
         Given as `weights` is. `time` orders and spaces a cluster's cases for "ar1". R's ``offset(log(t))``
         and ``cbind(successes, failures)`` in the formula serve too.
@@ -105,11 +105,11 @@ def fit(
         "robust" is the HC3 sandwich, which allows for unequal variance.
     max_iter : int
         The most EM steps to take.
-    engine : {"auto", "likelihood", "normal", "imputation"}
+    engine : {"auto", "likelihood", "normal", "imputation", "multilevel"}
         How incomplete cases are kept. "likelihood" gives each incomplete variable a distribution of its own.
         "normal" takes the design's columns as jointly normal, and "imputation" draws from that model.
         "auto" takes "normal" where that model is right, and otherwise "likelihood"; `Fit.engine_reason`
-        says why.
+        says why. For clustered data it takes "multilevel", which imputes each variable at its own level.
     auxiliary : list of str, optional
         Columns that inform the missing values, and are not in the model. A case that has one of them
         stays even if it lacks the response.

@@ -13,7 +13,7 @@ from diagnostics.core.errors import ConvergenceError, DataError, OptionError
 from diagnostics.core.notes import ALIASED, Note
 from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import Imputes, require
+from diagnostics.models.capabilities import Clusters, Imputes, require
 from diagnostics.models.completion import Draws
 from diagnostics.models.numerics.inference import coefficient_table
 from diagnostics.models.numerics.pooling import noise_notes, pool
@@ -80,7 +80,7 @@ def impute(fit: Estimate, m: int = 20, method: str = "proper", seed: int = 0) ->
 
 def _covariance_root(model: Model, se: str) -> Floats:
     """R, where RR' is a completed table's covariance."""
-    if se != "robust":
+    if se != "robust" and not isinstance(model, Clusters):
         return model.root * np.sqrt(model.s2)
     inner = np.linalg.solve(model.root, np.linalg.solve(model.root, model.covariance(se)).T)
     sizes, axes = np.linalg.eigh(inner)
@@ -104,7 +104,7 @@ class Imputation(Displayed):
             np.delete(np.arange(len(model.design.names)), model.kept).tolist(), Note(ALIASED, "Aliased.")
         )
         estimates: list[Floats] = []
-        roots, completed = [], None
+        roots, dfs, completed = [], [], None
         for design in draws:
             progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
             try:
@@ -115,11 +115,12 @@ class Imputation(Displayed):
                 raise DataError("The predictors of a completed table are collinear. Drop one from the model.")
             estimates.append(completed.coef)
             roots.append(_covariance_root(completed, fit._se))
+            dfs.append(completed.df(fit._se))
         self._estimates, self._roots = np.array(estimates), np.array(roots)
         self._pooled = pool(
             self._estimates,
             self._roots @ self._roots.mT,
-            np.inf if model.dispersion_known else model.n - model.rank,
+            np.mean(dfs, axis=0),
         )
 
     @property

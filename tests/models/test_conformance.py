@@ -35,6 +35,8 @@ MODELS = {
     "imputed gee": ("y", True, CLUSTERED | IMPUTED),
     "cox": ("Surv(size, event)", False, {}),
     "likelihood, cox": ("Surv(size, event)", True, {}),
+    "multilevel": ("y", True, CLUSTERED | {"imputations": 4}),
+    "multilevel mixed": ("y", True, {"imputations": 3}),
 }
 every_model = pytest.mark.parametrize("name", MODELS)
 with_holes = pytest.mark.parametrize("name", [name for name in MODELS if MODELS[name][1]])

@@ -120,7 +120,7 @@ def test_robust_errors_are_the_sandwich():
 
 def test_a_row_without_its_group_or_slope_is_set_aside():
     table = TABLE.assign(id=TABLE.id.mask(TABLE.index == 4), time=TABLE.time.mask(TABLE.index == 7))
-    fit = dx.fit(table, "y ~ x + time + (1 + time | id)")
+    fit = dx.fit(table, "y ~ x + (1 + time | id)")
     assert fit.set_aside.to_dict() == {4: "no cluster", 7: "no time for its random slope"}
     assert_allclose(fit.coef, dx.fit(TABLE.drop([4, 7]), fit.formula).coef)
 

@@ -28,7 +28,7 @@ def mixed_design(
     roles: Roles,
     linear: bool,
 ) -> Design:
-    """`Roles.design`, less the rows that lack the group or a random slope's variable."""
+    """`Roles.design`, less the rows that lack the group or a variable with only a random slope."""
     group = _group(formula)
     _require_offered(formula, roles, group, linear)
     parts = [(_slopes(formula, node), _independent(node)) for node in formula.random]
@@ -41,6 +41,8 @@ def mixed_design(
         lacking = find_column(table, name).isna().to_numpy()
         if not (wanted & ~lacking).any():
             raise DataError(f"No case has both a response and '{name}', which has a random slope.")
+        if all(_is_fixed_too(formula, slopes, name) for slopes, _ in parts):
+            continue  # it is filled in, as any other predictor is
         for row in np.flatnonzero(wanted & lacking).tolist():
             left_out.setdefault(row, f"no {name} for its random slope")
     roles = replace(roles, sources={**roles.sources, "cluster": group})
@@ -64,6 +66,14 @@ def mixed_design(
         columns.append(coded.x)
         names += coded.names
     _check_columns(names, group)
+    holed = np.logical_or.reduce(np.isnan(np.hstack(columns)))
+    if unmatched := [
+        name for name, has in zip(names, holed, strict=True) if has and name not in design.names
+    ]:
+        raise FormulaError(
+            f"{quoted(unmatched)} has missing values and a random slope, so it must be coded as in the fixed "
+            "part of the model. Give both parts an intercept, and the same terms."
+        )
     return replace(design, random=np.hstack(columns), random_names=tuple(names), random_blocks=tuple(blocks))
 
 
@@ -125,6 +135,12 @@ def _slopes(formula: Formula, term: Node) -> Formula:
 
 def _columns(slopes: Formula) -> list[str]:
     return [name for node in slopes.variables for name in columns_in(node)]
+
+
+def _is_fixed_too(formula: Formula, slopes: Formula, column: str) -> bool:
+    """Whether each random term that reads this column is among the fixed terms, and coded as they are."""
+    terms = [term for term in slopes.terms if any(column in columns_in(node) for node in term)]
+    return all(term in formula.terms for term in terms)
 
 
 def _check_columns(names: list[str], group: Name) -> None:

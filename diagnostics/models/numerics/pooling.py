@@ -19,7 +19,7 @@ class Pooled:
     missing_information: Floats  # (r,)
 
 
-def pool(estimates: Floats, covariances: Floats, complete_df: float = np.inf) -> Pooled:
+def pool(estimates: Floats, covariances: Floats, complete_df: Floats | float = np.inf) -> Pooled:
     """Atkinson & Cheng's (9)-(12), for (m, r) estimates and their (m, r, r) covariances.
 
     The degrees of freedom are Barnard & Rubin's, which stay below those of a complete table. Where the
@@ -31,7 +31,7 @@ def pool(estimates: Floats, covariances: Floats, complete_df: float = np.inf) ->
     total = covariances.mean(axis=0) + added
     varies = np.diag(added) > 0
     share = np.diag(added) / np.where(varies, np.diag(total), 1)
-    observed = complete_df * (1 - 2 / (complete_df + 3)) * (1 - share)
+    observed = complete_df * (1 - 2 / (complete_df + 3)) * np.maximum(1 - share, 1e-12)
     with np.errstate(divide="ignore"):
         df = np.where(varies, 1 / (share**2 / (m - 1) + 1 / observed), complete_df)
     missing = np.where(varies, share + (1 - share) * 2 / (df + 3), 0)
