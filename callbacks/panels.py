@@ -83,7 +83,7 @@ def _attempt(panel: Panel, session: Session) -> tuple[Any, bool]:
         return panel.render(session), True
     except Exception as error:
         stand_in, final = _stand_in(panel, error)
-    with suppress(Pending, Cancelled):  # not even the table is there yet
+    with suppress(Exception):  # not even the table is there yet, or it meets the error that was just logged
         stand_in = panel.meanwhile(session, stand_in) if panel.meanwhile else stand_in
     return stand_in, final
 

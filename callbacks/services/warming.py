@@ -28,3 +28,5 @@ def _use_every_kernel() -> None:
     several = dx.fit(table, "CR + SC ~ WT + Age", engine="normal")
     for method in ("exact", "one-step"):
         several.influence(method)
+    dx.fit(dx.example("airquality"), "Temp ~ Wind + (1 | Month)").influence()
+    dx.fit(dx.example("lung"), "Surv(time, status) ~ age").influence()

@@ -71,7 +71,7 @@ def cell_text(session: Session, row: int, column: str, value: Any) -> str:
         return f"missing ({held})" if held else "missing"
     if isinstance(value, pd.Timestamp):
         return str(value).removesuffix(" 00:00:00")
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return f"{value:.{6 if abs(value) < 1000 else 12}g}" if isinstance(value, float) else str(value)
 
 
 PANELS = (

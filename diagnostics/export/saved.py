@@ -72,9 +72,11 @@ def pack(study: Study, content: bytes, with_estimates: bool = True) -> bytes:
 
 
 def _zip(choices: dict[str, Any], members: dict[str, bytes]) -> bytes:
-    file = io.BytesIO()
+    file, text = io.BytesIO(), json.dumps(choices, indent=2) + "\n"
+    if len(text) > MAX_UPLOAD_BYTES:  # it could not be opened again
+        raise OptionError("The exclusions and their reasons are too long to save. Shorten the reasons.")
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
-        archive.writestr(_CHOICES, json.dumps(choices, indent=2) + "\n")
+        archive.writestr(_CHOICES, text)
         for name, content in members.items():
             archive.writestr(name, content, zipfile.ZIP_STORED if name == _TABLE else None)
     return file.getvalue()
