@@ -15,10 +15,10 @@ from diagnostics.core.phrases import listing, number
 from diagnostics.data.formula.titles import display_names
 from diagnostics.figures import variables
 from diagnostics.figures.scatter import likeliest
-from diagnostics.questions import interest
+from diagnostics.questions import interest, survival
 from diagnostics.questions import selection as view
 from diagnostics.questions.data import model_columns
-from diagnostics.questions.influence import deletion, scatterplots, survival
+from diagnostics.questions.influence import deletion, scatterplots
 from diagnostics.questions.influence.findings import flag_reasons
 from diagnostics.study.analysis import Analysis
 from layouts import selection

@@ -14,8 +14,8 @@ from callbacks.tabs.target import PANELS as TARGET_PANELS
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import number
 from diagnostics.models.capabilities import NormalErrors
-from diagnostics.questions import interest, summary
-from diagnostics.questions.influence import deletion, question, scatterplots, survival, target, view
+from diagnostics.questions import interest, summary, survival
+from diagnostics.questions.influence import deletion, question, scatterplots, target, view
 from layouts.findings import sentences
 from layouts.tabs import influence
 from layouts.widgets import cards

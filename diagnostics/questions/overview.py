@@ -6,8 +6,8 @@ from functools import partial
 import plotly.graph_objects as go
 
 from diagnostics.figures.theme import HALF
-from diagnostics.questions import interest, summary
-from diagnostics.questions.influence import clusters, deletion, scatterplots, survival
+from diagnostics.questions import interest, summary, survival
+from diagnostics.questions.influence import clusters, deletion, scatterplots
 from diagnostics.questions.influence import view as influence
 from diagnostics.questions.outliers import view as outliers
 from diagnostics.study.study import Study

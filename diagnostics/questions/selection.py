@@ -12,8 +12,7 @@ from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.phrases import counted, inflected, listing, shortened
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.scatter import fit_line
-from diagnostics.questions import curves, forest
-from diagnostics.questions.influence import survival
+from diagnostics.questions import curves, forest, survival
 from diagnostics.results.comparison import Comparison, compare
 from diagnostics.results.description import reference_notes
 from diagnostics.results.fit import Fit

@@ -14,9 +14,9 @@ from diagnostics.core.phrases import (
 from diagnostics.core.references import COOK, MUNOZ_PICHARDO
 from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.models.capabilities import Clusters
-from diagnostics.questions import interest
+from diagnostics.questions import interest, survival
 from diagnostics.questions.findings import Finding, joined
-from diagnostics.questions.influence import deletion, scatterplots, survival, target, view
+from diagnostics.questions.influence import deletion, scatterplots, target, view
 from diagnostics.questions.influence.findings import Focus, by_distance, cluster_findings, deletion_findings
 from diagnostics.questions.question import Question
 from diagnostics.questions.script import call, changed

@@ -13,8 +13,8 @@ from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.influence import index_plot, leverage_plot
 from diagnostics.figures.theme import WIDE, explained
 from diagnostics.models.capabilities import Linear
-from diagnostics.questions import interest
-from diagnostics.questions.influence import clusters, deletion, scatterplots, survival, target
+from diagnostics.questions import interest, survival
+from diagnostics.questions.influence import clusters, deletion, scatterplots, target
 from diagnostics.questions.influence.deletion import Diagnosis
 from diagnostics.questions.influence.findings import Focus, moves
 from diagnostics.results.comparison import Comparison, compare
