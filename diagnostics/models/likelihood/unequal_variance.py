@@ -13,6 +13,7 @@ from diagnostics.models.likelihood.model import Likelihood, fitted
 from diagnostics.models.normal.support import UninformativeCase
 
 _LEVEL = 0.05
+_ROUGHEST = 0.1  # standard errors of integration error; beyond it Wald's test cannot be trusted
 
 
 def with_unequal_variance(task: Task) -> Likelihood | None:
@@ -32,6 +33,8 @@ def with_unequal_variance(task: Task) -> Likelihood | None:
     except DiagnosticsError:  # the usual fit follows, and says which variance it assumes
         return None
     if not isinstance(model, Likelihood) or not isinstance(law := model.chain.law, FreeVariance):
+        return None
+    if model.solution.integration_error > _ROUGHEST:
         return None
     own = model.chain.places[model.chain.model_factor]
     if not law.departure(model.theta[own], model.solution.inverse[own, own], model.rank) < _LEVEL:
