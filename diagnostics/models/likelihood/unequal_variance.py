@@ -13,7 +13,8 @@ from diagnostics.models.likelihood.model import Likelihood, fitted
 from diagnostics.models.normal.support import UninformativeCase
 
 _LEVEL = 0.05
-_ROUGHEST = 0.1  # standard errors of integration error; beyond it Wald's test cannot be trusted
+# Beyond this integration error, in standard errors, only an overwhelming test is trusted.
+_ROUGH, _LEVEL_IF_ROUGH = 0.1, 1e-6
 
 
 def with_unequal_variance(task: Task) -> Likelihood | None:
@@ -34,10 +35,9 @@ def with_unequal_variance(task: Task) -> Likelihood | None:
         return None
     if not isinstance(model, Likelihood) or not isinstance(law := model.chain.law, FreeVariance):
         return None
-    if model.solution.integration_error > _ROUGHEST:
-        return None
+    level = _LEVEL_IF_ROUGH if model.solution.integration_error > _ROUGH else _LEVEL
     own = model.chain.places[model.chain.model_factor]
-    if not law.departure(model.theta[own], model.solution.inverse[own, own], model.rank) < _LEVEL:
+    if not law.departure(model.theta[own], model.solution.inverse[own, own], model.rank) < level:
         return None
     model.reason = "the errors are robust, and the response's variance is not the one that the model assumes"
     return model
