@@ -17,10 +17,14 @@ from dash.testing.browser import Browser
 
 import diagnostics as dx
 from benchmarks.tables import simulated
+from diagnostics.examples import EXAMPLES
 from tests.browser import page as driving
 
 ROOT = Path(__file__).parents[1]
 NHANES = "BPSysAve ~ Age + BMI + Gender + TotChol + Pulse"
+TABS = ("overview", "influence", "outliers", "groups", "sensitivity", "missing", "checks", "data", "report")
+FIRST_PLOT = "$('#overview-plot-0 .point')"
+ANSWERED = "!$('main [data-poll], main .dash-graph--pending, main .placeholder')"
 # Milliseconds from an act until the first frame at which each condition holds.
 TIMER = """
 const [act, conditions, done] = arguments, times = conditions.map(() => null), start = performance.now();
@@ -95,18 +99,17 @@ def gestures(page: driving.Page) -> str:
 
 
 def example(page: driving.Page) -> None:
-    page.example("airquality")  # the kernels are compiled or loaded by now
-    times = []
-    for name in ("duncan", "stackloss", "salinity", "hbk", "creatinine"):
+    page.example("airquality", "overview")
+    time.sleep(5)  # the kernels are loaded in the background
+    times = {}
+    for name in sorted(EXAMPLES, key=lambda name: name == "creatinine"):
         page.run("sessionStorage.clear()")
         page.visit()
         time.sleep(1)  # a visitor reads the cards
-        times += timed(
-            page,
-            f"$('#example-{name}').click()",
-            "$('#overview-cook-plot .point') && $('#overview-plot-3 .point')",
-        )
-    print(f"An example card to its plots: {statistics.median(times):.0f} ms (target 1,500)")
+        times[name] = timed(page, f"$('#example-{name}').click()", FIRST_PLOT, f"{FIRST_PLOT} && {ANSWERED}")
+    first, whole = (statistics.median(column) for column in zip(*times.values(), strict=True))
+    print(f"An example card to its first plot: {first:.0f} ms; to its whole Overview: {whole:.0f} ms")
+    print("  " + ", ".join(f"{name} {whole:.0f}" for name, (_, whole) in times.items()))
     print(f"Creatinine: {selections(page, [26, 29, 19, 21, 4, 7, 11])} (targets 100 and 300)")
     page.run("sessionStorage.clear()")
     page.visit()
@@ -118,16 +121,17 @@ def example(page: driving.Page) -> None:
 
 
 def large(page: driving.Page, name: str, path: Path, formula: str, rows: list[int]) -> None:
-    """`rows` are 30 that the fit uses: five for each tab, so that no refit comes from the cache."""
+    """`rows` are 45 that the fit uses: five for each tab, so that no refit comes from the cache."""
     start = time.perf_counter()
     page.upload(path)
     print(f"{name}: opened in {time.perf_counter() - start:.1f} s")
+    page.tab("data")
     page.type("[name=formula]", formula)
-    for place, tab in enumerate(("influence", "outliers", "groups", "sensitivity", "data", "report")):
+    for place, tab in enumerate(TABS):
         start = time.perf_counter()
         page.tab(tab)
         took = time.perf_counter() - start
-        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows[place::6])}", flush=True)
+        print(f"  {tab}: drawn in {took:.1f} s; {selections(page, rows[place :: len(TABS)])}", flush=True)
         if tab == "influence":
             print(f"    {gestures(page)}", flush=True)
 
@@ -140,10 +144,10 @@ def main() -> None:
             return
         if public := os.environ.get("STALACTITE_PUBLIC_DATA"):
             path = Path(public, "sets/NHANES_10000.csv")
-            large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:30] - 1).tolist())
+            large(page, "NHANES", path, NHANES, (dx.fit(dx.read_table(path), NHANES).cases[:45] - 1).tolist())
         path = Path(folder, "large.csv")
         simulated(200_000, 5).round(4).rename(lambda row: f"P{row + 1}").to_csv(path)
-        large(page, "200,000 x 5", path, "y ~ .", list(range(30)))
+        large(page, "200,000 x 5", path, "y ~ .", list(range(45)))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from dash.development.base_component import Component
 
 from diagnostics.core.arrays import Floats
 from diagnostics.core.phrases import counted, listing, number, shortened
+from diagnostics.questions.findings import NOTABLE
 from diagnostics.results.comparison import Comparison
 from diagnostics.results.presentation import Presentation, is_slope
 from layouts.result import variance_components
@@ -53,7 +54,11 @@ def whole_clusters(clusters: pd.DataFrame, names: Sequence[object]) -> Component
 def refit(
     comparison: Comparison, shown: Presentation, of_interest: Sequence[str], names: tuple[str, str]
 ) -> list[Any]:
-    reversals = {term: how for term, how in comparison.reversals().items() if is_slope(term)}
+    # An estimate near zero changes its sign at a touch, which is no news.
+    telling = comparison.significance_changed | (comparison.moved.abs() >= NOTABLE)
+    reversals = {
+        term: how for term, how in comparison.reversals().items() if is_slope(term) and telling[term]
+    }
     callouts = [
         html.P([html.Strong(shown.title(term)), f" {how}."], className="reversal")
         for term, how in reversals.items()
@@ -70,7 +75,7 @@ def refit(
     ]
     return [
         html.H3(f"Refitted {shown.ratio or 'estimate'}s, with 95% intervals"),
-        *(callouts or [html.P("No change of sign, or of significance at 5%.", className="caption")]),
+        *(callouts or [html.P("No term gains or loses significance at 5%.", className="caption")]),
         cards.plain_table([html.Tr([html.Th("Term"), *map(html.Th, names)])], rows, "refit"),
         *variance_components(shown.components(comparison.components), names),
         *(html.P(note, className="caption") for note in comparison.notes),

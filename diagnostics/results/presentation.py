@@ -87,7 +87,9 @@ class Presentation:
     def change(self, before: pd.Series, after: pd.Series) -> tuple[str, str]:
         """Two estimates, with enough digits to tell them apart."""
         first, second = self.estimate(before), self.estimate(after)
-        if self.ratio and max(abs(before.coef), abs(after.coef)) < 0.1:  # near 1, with the same decimals
+        if (
+            self.ratio and min(abs(before.coef), abs(after.coef)) < 0.1 and abs(before.coef - after.coef) < 1
+        ):  # near 1, with the same decimals
             places = max(len(text.partition(".")[2]) for text in (first, second))
             first, second = (f"{math.exp(each.coef):.{places}f}" for each in (before, after))
         if first != second or abs(before.coef - after.coef) <= _ROUNDING * before.get("se", 0.0):

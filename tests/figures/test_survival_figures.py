@@ -10,7 +10,7 @@ from diagnostics.questions import catalogue
 
 
 def test_the_figures_show_their_measures_and_export(tmp_path):
-    report = dx.analyse(dx.example("lung"), "Surv(time, status) ~ C(sex) + ph.ecog")
+    report = dx.analyse(dx.example("lung"), "Surv(time, status) ~ C(sex) + ph.ecog", term="sex")
     fit = report.fit
     steps = catalogue.figure(report._study, "survival-plot", [2, 5, 37])
     assert [trace.name for trace in steps.data] == ["sex: 1", "sex: 2", "Without 3 cases"]

@@ -14,7 +14,7 @@ from diagnostics.core.phrases import (
 from diagnostics.core.references import COOK, MUNOZ_PICHARDO
 from diagnostics.measures.cutoffs import RESIDUAL_LEVEL
 from diagnostics.models.capabilities import Clusters
-from diagnostics.questions import interest, survival
+from diagnostics.questions import interest
 from diagnostics.questions.findings import Finding, joined
 from diagnostics.questions.influence import deletion, scatterplots, target, view
 from diagnostics.questions.influence.findings import Focus, by_distance, cluster_findings, deletion_findings
@@ -136,7 +136,7 @@ QUESTION = Question(
     topic="influential cases",
     asks="Which cases move the result?",
     answer=_answer,
-    options=options_in(deletion, scatterplots, survival, target, view),
+    options=options_in(deletion, scatterplots, target, view),
     figures=view.figures,
     findings=lambda study, _: findings(study),
     section=_section,
