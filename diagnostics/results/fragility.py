@@ -245,7 +245,8 @@ def _run(search: Search) -> list[str]:
         return []
     outliers, notes = hidden_outliers(search.deleter)
     for side in search.goal.sides if len(outliers) else []:
-        search.greedy_search(side, outliers)
+        if search.could_help(outliers, side):
+            search.greedy_search(side, outliers)
     return list(notes)
 
 
@@ -257,7 +258,7 @@ def _steps(search: Search) -> tuple[Removal, list[int]]:
         np.unique(np.linspace(0, len(removal), min(len(removal), points) + 1).round()).astype(int).tolist()
     )
     if search.costly and len(removal) > min(search.refit_budget // 2, 30):  # no refit for the figure alone
-        known = [step for step in range(len(removal)) if search.knows(removal[:step])]
+        known = search.known_steps(removal)
         steps = [*known, len(removal)] if len(known) >= _FEWEST_POINTS else steps
     for place, step in enumerate(steps):
         if search.goal.met(search.estimate(removal[:step])):

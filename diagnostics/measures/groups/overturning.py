@@ -28,6 +28,7 @@ _BUDGET = 1e6  # for each part of the search, in the deleter's units
 _FEWEST_REFITS, _MOST_REFITS = 20, 400
 _WIDEST_BEAM = 40
 _MOST_FAILURES = 50
+_LEAST_HELP = 0.95  # the share of the way to the goal that may remain
 _COSTLY = 1e4  # a refit above this is made only where a prediction gives it a chance
 _OPTIMISM = 1.25  # how much more than the sum of their single effects some further cases are allowed to do
 _SPARES = 3  # costly attempts to put a case back that may fail
@@ -105,8 +106,20 @@ class Search:
             self._refit(removal)
         return self._estimates[key]
 
-    def knows(self, removal: Removal) -> bool:
-        return _key(removal) in self._estimates
+    def known_steps(self, removal: Removal) -> list[int]:
+        """The numbers of its first cases without which the model has been refitted already."""
+        sizes = {len(key) // np.dtype(np.int32).itemsize for key in self._estimates}
+        return [
+            size for size in sorted(sizes) if size < len(removal) and _key(removal[:size]) in self._estimates
+        ]
+
+    def could_help(self, cases: Ints, side: float) -> bool:
+        """Whether to try these cases first. If they are many, one refit without them all is asked."""
+        if len(cases) <= self.refit_budget or self.best is not None:
+            return True
+        if (without := self.estimate(tuple(cases.tolist()))) is None:
+            return True
+        return bool(self.goal.gap(*without, side) < _LEAST_HELP * self.goal.gap(*self.goal.start, side))
 
     def greedy_search(self, side: float, first: Ints | None = None) -> None:
         """Remove the most helpful cases, those in `first` before any other, re-ranking as they leave."""

@@ -99,8 +99,8 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
             result.notes.append(
                 f"The coverage was raised to {h} cases, the fewest that suit {r} coefficients."
             )
-    if options == Options():
-        _outliers[model] = np.flatnonzero(best.cases.outlier)
+    if options._replace(cutoff=CUTOFF) == Options():  # the fit does not depend on the cut-off
+        _outliers[model] = np.flatnonzero(best.cases.t.abs() > CUTOFF)
     if not rivals:
         return best
     ratio = best_fits[1][1].trimmed.score / best_fits[0][1].trimmed.score
@@ -128,11 +128,15 @@ def _best_fits(
     near = [fit for fit in ranked if _is_near(fit, ranked[0], h)]
     others = [fit for fit in near if disagree(fit.t(calibration, h), leading)]
 
-    finalists: list[tuple[Candidate, Candidate]] = []
-    for origin in _distinct(ranked)[:_FINALISTS] + _distinct(others)[:_FINALISTS]:
-        progress.report("Refining the best fits", len(finalists) / (2 * _FINALISTS))
-        if fit := origin if len(problem.z) <= SMALL else transfer(origin, problem, steps=8):
-            finalists.append((origin, fit))
+    origins = _distinct(ranked)[:_FINALISTS] + _distinct(others)[:_FINALISTS]
+    refined: list[Candidate | None] = list(origins)
+
+    def refine(block: slice) -> None:
+        refined[block.start] = transfer(origins[block.start], problem, steps=8)
+
+    if len(problem.z) > SMALL:
+        progress.in_blocks(refine, len(origins), 1, "Refining the best fits")
+    finalists = [(origin, fit) for origin, fit in zip(origins, refined, strict=True) if fit]
     if not finalists:
         raise no_maximum(problem, np.ones(len(problem.z), dtype=bool))
     (origin, fit), *rest = sorted(finalists, key=lambda pair: pair[1].score)

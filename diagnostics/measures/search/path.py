@@ -16,6 +16,7 @@ from diagnostics.measures.search.trimming import SMALL, Calibration, first_size,
 from diagnostics.models.normal.iteration import CONVERGED
 
 _ON_GRID = StoppingRule(1e-5, 300)
+_ONE_THREAD = 5000  # cases; with fewer, a step's distances are not worth a thread
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
         np.empty((3, n)),
         moments.copy(),
     )
-    complete = ~np.isnan(problem.z).any(axis=1)
+    complete, of_steps = ~np.isnan(problem.z).any(axis=1), dict[int, Floats]()
     for s, size in enumerate(sizes.tolist()):
         progress.report("Tracing the search", s / steps)
         selection.choose(problem.median_filled, keys, size, inside[s])
@@ -69,7 +70,13 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
         if status == CONVERGED:
             fitted[s] = True
             t[s] = studentised(measures, inside[s], scale[s])
-            distance[s] = distances.of_subset(inside[s], moments)
+            of_steps[s] = moments.copy()
+
+    def measure_distances(block: slice) -> None:
+        for s in of_steps.keys() & range(block.start, block.stop):
+            distance[s] = distances.of_subset(inside[s], of_steps[s])
+
+    progress.in_blocks(measure_distances, steps, steps if n <= _ONE_THREAD else 1, None)
     keep = slice(None) if fitted.all() else fitted
     return Path(sizes[keep], coef[keep], scale[keep], t[keep], distance[keep], inside[keep], sizes[~fitted])
 
