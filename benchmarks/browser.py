@@ -99,7 +99,7 @@ def gestures(page: driving.Page) -> str:
 
 
 def example(page: driving.Page) -> None:
-    page.example("airquality", "overview")
+    page.upload(EXAMPLES["creatinine"].path)  # under another model than the example's
     time.sleep(5)  # the kernels are loaded in the background
     times = {}
     for name in sorted(EXAMPLES, key=lambda name: name == "creatinine"):
@@ -110,14 +110,18 @@ def example(page: driving.Page) -> None:
     first, whole = (statistics.median(column) for column in zip(*times.values(), strict=True))
     print(f"An example card to its first plot: {first:.0f} ms; to its whole Overview: {whole:.0f} ms")
     print("  " + ", ".join(f"{name} {whole:.0f}" for name, (_, whole) in times.items()))
-    print(f"Creatinine: {selections(page, [26, 29, 19, 21, 4, 7, 11])} (targets 100 and 300)")
+    print(f"Creatinine: {selections(page, [26, 29, 19, 21, 4, 7, 11])}")
     page.run("sessionStorage.clear()")
     page.visit()
-    page.example("pima", "overview")
+    page.upload(EXAMPLES["pima"].path)
+    page.tab("data")
+    page.type("[name=formula]", "type ~ .")
+    page.tab("influence")
     print(f"Pima: {selections(page, [26, 29, 19, 21, 4, 7, 11])}")
     start = time.perf_counter()
     page.tab("groups")
     print(f"Pima: Groups finished in {time.perf_counter() - start:.1f} s")
+    page.tab("data")
 
 
 def large(page: driving.Page, name: str, path: Path, formula: str, rows: list[int]) -> None:

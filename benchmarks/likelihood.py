@@ -46,5 +46,5 @@ def main() -> None:
         columns = [(table.status == 2).astype(int).rename("y"), table[PLAIN], np.log(table[LOGGED])]
         pd.concat(columns, axis=1).to_csv(path := Path(folder, "pbc.csv"), index=False)
         peer = partial(in_r, "smcfcs", path)
-        beside("pbc, fit and influence; smcfcs", partial(apart, liver), peer, "10", rounds=3)
+        beside("pbc, fit and influence; smcfcs", partial(apart, liver), peer, rounds=3)
     apart(large)

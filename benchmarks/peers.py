@@ -47,6 +47,9 @@ WORK: dict[str, Callable[[pd.DataFrame], object]] = {
     "contrast": lambda table: dx.fit(table, "y ~ .").contrast(["x0", "x1"]),
     "logistic": lambda table: dx.fit(table, "I(y > 1) ~ .", family="binomial").influence(),
     "GEE": lambda table: dx.fit(table.assign(g=table.index // 5), "y ~ .", cluster="g").influence(),
+    "mixed": lambda table: dx.fit(table.assign(g=table.index // 5), "y ~ . + (1 | g)").influence(),
+    "Cox": lambda table: dx.fit(table.assign(e=table.index % 3 > 0), "Surv(exp(-y / 4), e) ~ .").influence(),
+    "checks": lambda table: dx.fit(table, "y ~ .").checks(),
     "statsmodels": statsmodels_cook,
 }
 
@@ -84,42 +87,39 @@ def beside(
     ratios = theirs / seconds
     spread = f"{np.median(ratios):,.2f} ({ratios.min():,.2f} to {ratios.max():,.2f})"
     times = f"{np.median(seconds):.3g} s, {megabytes.max():,.0f} MB | {np.median(theirs):.3g} s"
-    print(f"| {name} | {times} | {spread} | {aim} |", flush=True)
+    print(f"| {name} | {times} | {spread} |", flush=True)
 
 
-def beside_r(name: str, work: str, shape: tuple[float, ...], tool: str, aim: str) -> None:
+def beside_r(name: str, work: str, shape: tuple[float, ...], tool: str) -> None:
     """Only lavaan takes the table with its holes; the other tools get it whole."""
     table = simulated(*shape) if tool == "lavaan" else simulated(*shape[:2], 0, *shape[3:])
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder, "table.csv"), index=False, float_format="%.6f")
-        beside(f"{name}; {tool}", partial(measure, work, *shape), partial(in_r, tool, path), aim)
+        beside(f"{name}; {tool}", partial(measure, work, *shape), partial(in_r, tool, path))
 
 
 def peers() -> None:
     if not shutil.which("Rscript"):
         sys.exit("The peers need R: on Debian, install r-cran-lavaan and r-cran-robustbase.")
     million = 1_000_000
-    beside_r("exact deletion, 1,000 x 5", "exact", (1000, 5), "lavaan", "2,000")
-    beside_r("exact deletion, 10,000 x 10", "exact", (10_000, 10), "lavaan", "1,000")
-    beside_r("fit and influence, 1,000,000 x 10", "influence", (million, 10), "influence", "1; 2 GB")
+    beside_r("exact deletion, 1,000 x 5", "exact", (1000, 5), "lavaan")
+    beside_r("exact deletion, 10,000 x 10", "exact", (10_000, 10), "lavaan")
+    beside_r("fit and influence, 1,000,000 x 10", "influence", (million, 10), "influence")
     complete = partial(measure, "all measures", million, 10, 0)
     beside(
         "complete, 1,000,000 x 10; statsmodels",
         complete,
         lambda: measure("statsmodels", million, 10, 0)[0],
-        "1",
     )
-    beside_r("forward search, 10,000 x 10", "forward search", (10_000, 10, 0.1, 0.1), "lts", "0.33")
-    print(
-        f"| fit and influence, 10,000 x 30 | {measure('influence', 10_000, 30, 0.05)[0]:.3g} s | | | 10 s |"
-    )
+    beside_r("forward search, 10,000 x 10", "forward search", (10_000, 10, 0.1, 0.1), "lts")
+    print(f"| fit and influence, 10,000 x 30 | {measure('influence', 10_000, 30, 0.05)[0]:.3g} s | | |")
 
 
 def growth() -> None:
     """Five predictors, so that both sizes hold nearly every pattern."""
     for work in [name for name in WORK if name != "statsmodels"]:
         missing = 0 if work == "all measures" else 0.1
-        n = 2000 if work in ("logistic", "GEE") else 10_000
+        n = 2000 if work in ("logistic", "GEE", "mixed", "Cox") else 10_000
         small, large = (measure(work, rows, 5, missing, traced=True) for rows in (n, 10 * n))
         ratios = f"{large[0] / small[0]:.1f} | {large[1] / small[1]:.1f}"
         print(f"| {work} | {n:,} | {small[0]:.2g} s | {large[0]:.2g} s | {ratios} |", flush=True)

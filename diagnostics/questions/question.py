@@ -20,6 +20,7 @@ class Question:
     answer: Callable[[Study], Finding] | None = None  # that line's sentence, even if nothing is found
     applies: Callable[[Study], bool] = lambda _: True  # if not, it has no tab, line or section
     slow: bool = False  # in a large table it is answered only on request
+    refits: bool = False  # it refits hundreds of times, and so also waits if one refit is costly
     options: tuple[Choice | Quantity, ...]
     figures: Callable[[Study], FigureSet]  # none, if it does not apply to the model
     findings: Callable[[Study, list[Finding]], list[Finding]]  # given those of the questions before it

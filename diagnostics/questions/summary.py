@@ -15,6 +15,7 @@ from diagnostics.study.study import Study
 
 SEARCH_ANYWAY = Choice("search-anyway", "", {"no": "", "yes": ""})
 _MOST_WORK = 400_000  # cases times squared coefficients: beyond it the searches take several seconds
+_MOST_REFIT_COST = 50_000  # likewise, in the units of `Model.refit_cost`
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def searching(study: Study) -> bool:
 
 
 def waits_for_request(study: Study, question: Question) -> bool:
-    return question.slow and not searching(study)
+    costly = question.refits and study.model.refit_cost > _MOST_REFIT_COST
+    return (question.slow and not searching(study)) or (costly and SEARCH_ANYWAY.value(study) != "yes")
 
 
 def approximation(study: Study) -> str:

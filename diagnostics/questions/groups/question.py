@@ -123,6 +123,7 @@ QUESTION = Question(
     answer=_answer,
     applies=lambda study: view.applies(study.fit),
     slow=True,
+    refits=True,
     options=options_in(view),
     figures=view.figures,
     findings=_findings,
