@@ -79,7 +79,6 @@ def beside(
     name: str,
     ours: Callable[[], tuple[float, float]],
     peer: Callable[[], float],
-    aim: str,
     rounds: int = ROUNDS,
 ) -> None:
     """In turns, for a shared machine's speed drifts. A ratio is the peer's time over ours."""
