@@ -113,3 +113,25 @@ def test_both_commands_read_as_read_table_does(folder):
 
 def test_every_choice_of_model_has_a_keyword():
     assert set(inspect.signature(dx.fit).parameters) ^ set(DECLARATIONS) == {"table", "formula", "exclude"}
+
+
+def test_the_flags_for_missing_values_and_for_the_reader_of_the_report(capsys):
+    flags = [
+        "--family",
+        "binomial",
+        "--event",
+        "2",
+        "--auxiliary",
+        "bili",
+        "--distributions",
+        "chol",
+        "box-cox",
+    ]
+    flags += ["--engine", "likelihood", "--term", "chol", "--names", "chol", "Cholesterol"]
+    model = [str(EXAMPLES / "pbc.csv"), "status ~ age + chol"]
+    assert app.main(["report", *model, *flags, "-o", "a.stalactite"]) == 0
+    report = dx.analyse("a.stalactite")
+    chosen = {"auxiliary": ["bili"], "distributions": {"chol": "box-cox"}}
+    expected = dx.fit(dx.example("pbc"), "I(status == 2) ~ age + chol", family="binomial", **chosen)
+    pd.testing.assert_series_equal(report.fit.coef, expected.coef)
+    assert report.figures.titles["term-plot"] == "Effect of each case on Cholesterol"
