@@ -130,7 +130,7 @@ window.stalactite = (() => {
       const waiting = region.querySelector("[data-poll]")?.dataset.poll;
       if (!waiting || waiting === region.polled) continue;
       region.polled = waiting;
-      setTimeout(poll, 200, region, waiting, Date.now());
+      setTimeout(poll, 60, region, waiting, Date.now()); // the server holds each request for a while
     }
   });
 

@@ -21,7 +21,7 @@ from diagnostics.study.analysis import Analysis
 from layouts.widgets import status
 
 UNEXPECTED = "Stalactite met an error of its own. Your choices are kept; the server's log has the details."
-_FIRST_WAIT, _LATER_WAIT = 0.5, 0.3  # seconds before a request gives way to a progress bar
+_WAIT = 0.5  # seconds before a request gives way to a progress bar
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def register_region(app: Dash, region: str, panels: Sequence[Panel], *stores: st
         basis, options = digest(replace(analysis, options=()), selection), dict(analysis.options)
         read = shown["options"] if shown.get("basis") == basis else {}  # by each panel that is finished
         polling = ctx.triggered_id == f"{region}-poll"
-        deadline = time.monotonic() + (_LATER_WAIT if polling else _FIRST_WAIT)
+        deadline = time.monotonic() + _WAIT
         drawn: list[Any] = []
         for panel in panels:
             if panel.name in read and all(options.get(k) == v for k, v in read[panel.name].items()):

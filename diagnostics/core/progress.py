@@ -10,6 +10,8 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from diagnostics.core import turns
+
 Watcher = Callable[[str, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _latest: ContextVar[tuple[str, float]] = ContextVar("latest", default=("Fitting the model", 0.0))
@@ -30,7 +32,8 @@ def report(stage: str | None, share: float) -> None:
     if (watcher := _watcher.get()) is not None:
         if stage is not None:
             _latest.set((stage, share))
-        watcher(*_latest.get())
+        with turns.given_up():  # a watcher may make the work wait
+            watcher(*_latest.get())
 
 
 def pulse() -> None:

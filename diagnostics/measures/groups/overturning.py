@@ -7,13 +7,15 @@ Whether a set overturns the conclusion is always decided by refitting without it
 from __future__ import annotations
 
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from diagnostics.core import turns
 from diagnostics.core.arrays import Floats, Ints, largest
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.measures.groups.shared import stage
@@ -263,9 +265,12 @@ class Search:
         self._estimates[_key(removal)] = self._estimate_of(model)
         return model
 
-    def _stage(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def _stage(self) -> Iterator[None]:
         # How many refits it will take is not known, so the share only approaches 1.
-        return stage(f"Removing {self.deleter.level}s", self._refits / (self._refits + self.refit_budget))
+        share = self._refits / (self._refits + self.refit_budget)
+        with stage(f"Removing {self.deleter.level}s", share), turns.in_turn(self.deleter.model.refit_cost):
+            yield
 
     def _estimate_of(self, model: Model) -> Estimate:
         variance = model.covariance(self.se_kind)[self.column, self.column]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from diagnostics.core import progress
+from diagnostics.core import progress, turns
 from diagnostics.core.arrays import Floats, Ints, largest
 from diagnostics.core.errors import DiagnosticsError
 from diagnostics.core.notes import NOT_ESTIMABLE, Note, no_fit
@@ -46,15 +46,16 @@ def delete_each(model: LikelihoodFit, method: str) -> Deletion:
         result.shift[case], result.sigma2[case], result.log_volume[case] = change
         result.method[case] = EXACT
 
-    _each(refit, np.flatnonzero(exact | unsure), "Refitting without each case")
+    _each(model, refit, np.flatnonzero(exact | unsure), "Refitting without each case")
     return result
 
 
-def _each(work: Callable[[int], None], items: Ints, stage: str) -> None:
+def _each(model: LikelihoodFit, work: Callable[[int], None], items: Ints, stage: str) -> None:
     with progress.one_blas_thread():
         for done, item in enumerate(items.tolist()):
             progress.report(stage, done / len(items))
-            work(item)
+            with turns.in_turn(model.refit_cost):
+                work(item)
 
 
 def _stepped(model: LikelihoodFit, steps: Floats, method: str) -> Deletion:
@@ -100,5 +101,5 @@ class OnFixedNodes(Deleter):
             else:
                 result.put(np.array([row]), Deleter.delete(self, sets[[row]]))
 
-        _each(refit, np.arange(len(sets)), "Refitting without each set")
+        _each(model, refit, np.arange(len(sets)), "Refitting without each set")
         return result

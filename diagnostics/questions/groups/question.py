@@ -45,12 +45,12 @@ def _checks(study: Study) -> list[Fragility]:
 
 
 def _findings(study: Study, before: list[Finding]) -> list[Finding]:
-    found = list[Finding]()
+    found, unit = list[Finding](), view.unit(study)
+    # Asked for first: the page's plots wait for it too, and are then drawn while the searches run.
+    singles = deletion.cluster_diagnosis(study) if unit == "cluster" else deletion.diagnosis(study)
     # Outliers that distort the whole fit make any pair look influential.
     if not any(each.rank == Rank.HIDDEN_EFFECT for each in before) and len(pairs := view.subsets(study, 2)):
-        unit = view.unit_of(pairs)
         together = view.joint(study, list(pairs[f"{unit}s"].iloc[0]), unit).iloc[0]
-        singles = deletion.cluster_diagnosis(study) if unit == "cluster" else deletion.diagnosis(study)
         if acts_together(together, singles.cutoffs.cook):
             found.append(pair_finding(study, together))
     return found + fragile_findings(_checks(study), study.presentation, before + found)
