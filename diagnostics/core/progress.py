@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -82,6 +82,27 @@ def in_blocks(work: Callable[[slice], None], count: int, size: int, stage: str |
                 report(stage, done / len(blocks))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def alongside(worthwhile: bool) -> Iterator[Callable[[Callable[[], object]], None]]:
+    """Gives a function that runs work on a second thread, one piece at a time. All is done on leaving."""
+    running: list[Future[object]] = []
+
+    def finish() -> None:
+        while running:
+            running.pop().result()
+
+    def run(work: Callable[[], object]) -> None:
+        finish()
+        if worthwhile:
+            running.append(pool.submit(work))
+        else:
+            work()
+
+    with ThreadPoolExecutor(1) as pool, one_blas_thread():
+        yield run
+        finish()
 
 
 @contextmanager

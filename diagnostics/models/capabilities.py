@@ -235,7 +235,7 @@ class IncompleteLikelihood(Residuals):
             MACKINNON_WHITE,
         )
 
-    @property
+    @cached_property
     def effective_counts(self) -> Floats:
         """(p,): m, the sum of the cases' completeness, for each response."""
         seen = ~np.isnan(self.design.y_columns)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
-from diagnostics.core.arrays import Floats
+from diagnostics.core.arrays import Floats, order_by_value
 from diagnostics.measures.search import kernels, notes
 from diagnostics.measures.search.coordinates import coordinates, make_problem
 from diagnostics.measures.search.distances import Distances
@@ -25,14 +27,17 @@ class Setting:
     ) -> None:
         self.model, self.design = model, model.design
         values = np.column_stack([self.design.x[:, model.kept], self.design.y])
-        order = np.lexsort(values.T)
+        order = order_by_value(values)
         order = order[pattern_runs(np.isnan(values[order]))[0]]
         self._back, self._x = np.argsort(order), values[order, :-1]
         self.axes = coordinates(values[order], self.design.intercept)
         noise = rng.standard_normal((imputations if model.incomplete.any() else 0, *values.shape))
         self.problem = make_problem(self.axes.z, self.axes.median_filled, noise, h, likelihood)
-        self._distances = Distances(self._x, self.axes, h)
         self._terms = pd.Index(self.design.names, name="term")
+
+    @cached_property
+    def distances(self) -> Distances:
+        return Distances(self._x, self.axes, self.problem.h)
 
     def result(
         self,
@@ -43,7 +48,7 @@ class Setting:
         cutoff: float,
         options: dict[str, object],
     ) -> ForwardSearch:
-        problem, distances, unit = self.problem, self._distances, self.axes.unit
+        problem, distances, unit = self.problem, self.distances, self.axes.unit
         path = trace(problem, final, calibration, distances)
         robust = distances.robust(final.trimmed.inside)
         distance = distances.of_subset(final.inside, final.moments) if robust is None else robust
@@ -81,7 +86,7 @@ class Setting:
         )
 
     def _cases(self, final: Reweighted, distance: Floats, cutoff: float) -> pd.DataFrame:
-        outlier, remote = np.abs(final.t) > cutoff, distance > self._distances.cutoff
+        outlier, remote = np.abs(final.t) > cutoff, distance > self.distances.cutoff
         reasons = [
             "",
             "Leverage 1: the fit goes through this case, whatever its response.",

@@ -80,9 +80,11 @@ def forward_search(model: Model, options: Options) -> ForwardSearch:
     for_noise, for_starts, for_calibration = np.random.SeedSequence(seed).spawn(3)
     h, imputations = covered(coverage, n, r), m if imputation == "mi" else 0
     setting = Setting(model, h, criterion == "likelihood", imputations, np.random.default_rng(for_noise))
-    found = run_searches(setting.problem, searches, for_starts)
-    calibration = calibrate(setting.problem, for_calibration)
-    best_fits = _best_fits(setting.problem, found, calibration)
+    with progress.alongside(n > SMALL) as meanwhile:
+        meanwhile(lambda: setting.distances)  # they do not depend on the searches
+        found = run_searches(setting.problem, searches, for_starts)
+        calibration = calibrate(setting.problem, for_calibration)
+        best_fits = _best_fits(setting.problem, found, calibration)
     best, *rivals = (
         setting.result(
             final,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -44,39 +45,35 @@ def trace(problem: Problem, final: Reweighted, calibration: Calibration, distanc
     steps, precision = len(sizes), np.float64 if n <= SMALL else np.float32
     t, distance = np.empty((steps, n), precision), np.empty((steps, n), precision)
     inside, fitted = np.empty((steps, n), dtype=bool), np.zeros(steps, dtype=bool)
-    coef, scale, measures, replayed = (
-        np.empty((steps, d - 1)),
-        np.empty(steps),
-        np.empty((3, n)),
-        moments.copy(),
-    )
-    complete, of_steps = ~np.isnan(problem.z).any(axis=1), dict[int, Floats]()
-    for s, size in enumerate(sizes.tolist()):
-        progress.report("Tracing the search", s / steps)
-        selection.choose(problem.median_filled, keys, size, inside[s])
-        if start is not None:
-            replay_step(problem, inside[s], replayed, keys)
-        if start is not None or size == n or not (inside[s] & complete).any():
-            moments = np.zeros((d, d))  # afresh: from a small residual variance EM can stall next to zero
-        stopping = CONVERGE if start is not None or size == n else _ON_GRID
-        status = kernels.fit_subset(problem, inside[s], moments, stopping)
-        if not kernels.measure(problem, inside[s], moments, coef[s], measures):
-            continue
-        scale[s] = np.sqrt(kernels.criterion(measures, problem.h)[0] / problem.h / calibration.by_size[size])
-        if not np.isfinite(scale[s]):
-            continue
-        if start is None:
-            keys = measures[RESIDUAL] ** 2 / np.where(inside[s], 1, 1 + measures[kernels.LEVERAGE])
-        if status == CONVERGED:
+    coef, scale, replayed = np.empty((steps, d - 1)), np.empty(steps), moments.copy()
+    complete = ~np.isnan(problem.z).any(axis=1)
+
+    def describe(s: int, moments: Floats, measures: Floats) -> None:
+        squares = kernels.criterion(measures, problem.h)[0]
+        scale[s] = np.sqrt(squares / problem.h / calibration.by_size[sizes[s]])
+        if np.isfinite(scale[s]):
             fitted[s] = True
             t[s] = studentised(measures, inside[s], scale[s])
-            of_steps[s] = moments.copy()
+            distance[s] = distances.of_subset(inside[s], moments)
 
-    def measure_distances(block: slice) -> None:
-        for s in of_steps.keys() & range(block.start, block.stop):
-            distance[s] = distances.of_subset(inside[s], of_steps[s])
+    with progress.alongside(n > _ONE_THREAD) as meanwhile:
+        for s, size in enumerate(sizes.tolist()):
+            progress.report("Tracing the search", s / steps)
+            selection.choose(problem.median_filled, keys, size, inside[s])
+            if start is not None:
+                replay_step(problem, inside[s], replayed, keys)
+            if start is not None or size == n or not (inside[s] & complete).any():
+                moments = np.zeros((d, d))  # afresh: from a small residual variance EM can stall next to zero
+            stopping = CONVERGE if start is not None or size == n else _ON_GRID
+            status, measures = kernels.fit_subset(problem, inside[s], moments, stopping), np.empty((3, n))
+            measured = kernels.measure(problem, inside[s], moments, coef[s], measures)
+            if not measured or np.isnan(measures.sum()):
+                continue
+            if start is None:
+                keys = measures[RESIDUAL] ** 2 / np.where(inside[s], 1, 1 + measures[kernels.LEVERAGE])
+            if status == CONVERGED:
+                meanwhile(partial(describe, s, moments.copy(), measures))
 
-    progress.in_blocks(measure_distances, steps, steps if n <= _ONE_THREAD else 1, None)
     keep = slice(None) if fitted.all() else fitted
     return Path(sizes[keep], coef[keep], scale[keep], t[keep], distance[keep], inside[keep], sizes[~fitted])
 

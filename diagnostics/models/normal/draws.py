@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from diagnostics.core import progress
-from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.arrays import Floats, Ints, order_by_value
 from diagnostics.core.errors import ConvergenceError
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
@@ -30,7 +30,7 @@ def draw_designs(model: EMFit, m: int, proper: bool, seed: int) -> Draws:
     """
     design = model.design
     # Sorted rows and fixed signs make the draws independent of the order of the table.
-    order = np.lexsort((*design.x[:, model.kept].T, design.y))
+    order = order_by_value(np.column_stack([design.x[:, model.kept], design.y]))
     signs = np.sign(np.diag(model.support.transform))
     z, start = model.z[order] * signs, model.moments * np.outer(signs, signs)
     incomplete = np.isnan(z).any(axis=1)

@@ -12,6 +12,8 @@ import numpy as np
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.compiling import inlined, kernel
 
+_FOLDED = 32  # rows that share a reflection, and so its square root
+
 
 class Patterns(NamedTuple):
     """Cases reduced to one cross-product matrix per missing-data pattern.
@@ -71,6 +73,34 @@ def regress(moments: Floats, coef: Floats) -> float:
     return moments[r, r] if moments[r, r] > 0 else np.nan
 
 
+@inlined
+def _gather(z: Floats, rows: Ints, first: int, count: int, target: Floats, top: int) -> None:
+    """Copy some rows, with zeros in their missing cells."""
+    for i in range(count):
+        for j in range(z.shape[1]):
+            value = z[rows[first + i], j]
+            target[top + i, j] = 0.0 if np.isnan(value) else value
+
+
+@inlined
+def _reflect(factor: Floats, at: int, k: int, block: Floats, count: int, along: Floats) -> None:
+    """Fold column k of the block's first rows into row `at` of a triangle, by a Householder reflection."""
+    d, pivot = len(along), factor[at, k]
+    for j in range(k, d):
+        total = 0.0
+        for i in range(count):
+            total += block[i, k] * block[i, j]
+        along[j] = total
+    if along[k] > 0:
+        factor[at, k] = length = -np.copysign(np.sqrt(pivot * pivot + along[k]), pivot)
+        head = pivot - length
+        for j in range(k + 1, d):
+            share = (head * factor[at, j] + along[j]) / (head * length)
+            factor[at, j] += share * head
+            for i in range(count):
+                block[i, j] += share * block[i, k]
+
+
 @kernel
 def reduce_rows(z: Floats, rows: Ints, starts: Ints) -> Patterns:
     """Reduce ``z[rows]``, in which ``starts`` marks off runs that share a pattern."""
@@ -86,27 +116,20 @@ def reduce_rows(z: Floats, rows: Ints, starts: Ints) -> Patterns:
                 end += 1
         missing_start[p + 1], size[p] = end, starts[p + 1] - starts[p]
         factor_start[p + 1] = factor_start[p] + min(starts[p + 1] - starts[p], d - end + missing_start[p])
-    factor, cross, row = np.zeros((factor_start[count], d)), np.zeros((d, d)), np.empty(d)
+    factor, cross = np.zeros((factor_start[count], d)), np.zeros((d, d))
+    block, along = np.empty((_FOLDED, d)), np.empty(d)
     for p in range(count):
         top, height = factor_start[p], factor_start[p + 1] - factor_start[p]
-        for i in range(starts[p], starts[p + 1]):
-            for j in range(d):
-                row[j] = 0.0 if np.isnan(z[rows[i], j]) else z[rows[i], j]
-            if height == size[p]:
-                for j in range(d):
-                    factor[top + i - starts[p], j] = row[j]
-                continue
-            at = top
-            for k in range(d):  # Givens rotations fold the row into a triangle
-                if np.isnan(z[rows[i], k]):
-                    continue
-                length = np.sqrt(factor[at, k] ** 2 + row[k] ** 2)
-                if length > 0:
-                    cosine, sine = factor[at, k] / length, row[k] / length
-                    for j in range(k, d):
-                        old = factor[at, j]
-                        factor[at, j], row[j] = cosine * old + sine * row[j], cosine * row[j] - sine * old
-                at += 1
+        if height == size[p]:
+            _gather(z, rows, starts[p], height, factor, top)
+            continue
+        for first in range(starts[p], starts[p + 1], _FOLDED):
+            taken, at = min(_FOLDED, starts[p + 1] - first), top
+            _gather(z, rows, first, taken, block, np.int64(0))
+            for k in range(d):
+                if not np.isnan(z[rows[first], k]):
+                    _reflect(factor, at, k, block, taken, along)
+                    at += 1
     for i in range(len(factor)):
         for j in range(d):
             for k in range(d):

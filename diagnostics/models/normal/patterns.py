@@ -28,7 +28,7 @@ def reduce_to_patterns(z: Floats) -> kernels.Patterns:
     crowded = np.flatnonzero(sizes > max(_MANY_ROWS, z.shape[1]))
     if not len(crowded):
         return kernels.reduce_rows(z, order, starts)
-    # The kernel folds in a row at a time. For a crowded pattern, a few rows with the same products stand in.
+    # For a crowded pattern BLAS is quicker than the kernel: a few rows with the same products stand in.
     pieces, heights, done = [], sizes.copy(), 0
     for pattern in crowded:
         start, stop = starts[pattern : pattern + 2]
