@@ -27,12 +27,10 @@ def distance_plot(cases: Cases, search: ForwardSearch, at: int | None = None, wi
         theme.padded_range(np.r_[y, -1.6 * large, 1.6 * large], 0.16, 0.18),
     )
 
+    standing = (search.cases.kind if at is None else search.subset_path[at]).array
+
     def hover(i: int) -> str:
-        where = (
-            search.cases.kind.iloc[i]
-            if at is None
-            else f"{'in' if search.subset_path[at].iloc[i] else 'outside'} the subset"
-        )
+        where = standing[i] if at is None else f"{'in' if standing[i] else 'outside'} the subset"
         return f"Residual {number(y[i])}, distance {number(x[i])}<br>{plain(where)}"
 
     points = case_points(cases, x, y, hover, ranges, theme.size(width))
