@@ -23,7 +23,7 @@ Generator = np.random.Generator
 class Scenario(NamedTuple):
     response: Callable[[Generator, Floats, Floats], Any]
     sought: str = ""  # the start of the name of the check that should be flagged; none for a correct model
-    family: str = "gaussian"
+    family: str = "gaussian"  # or "cox", for which the response is the log hazard
     skewed: bool = False  # x is lognormal
     clustered: bool = False  # in fives, with nothing missing
 
@@ -51,6 +51,10 @@ SCENARIOS = {
     "logistic": Scenario(lambda r, x, z: _events(r, -0.5 + x + 0.5 * z), family="binomial"),
     "poisson": Scenario(lambda r, x, z: r.poisson(np.exp(0.5 + 0.5 * x + 0.3 * z)), family="poisson"),
     "gee": Scenario(_clustered, clustered=True),
+    "cox": Scenario(lambda r, x, z: 0.7 * x + 0.4 * z, family="cox"),
+    "cox, lognormal x": Scenario(lambda r, x, z: 0.7 * x + 0.4 * z - 0.8, family="cox", skewed=True),
+    "cox, curve in x": Scenario(lambda r, x, z: 0.5 * x + 0.4 * x**2 + 0.4 * z, "curvature: x", "cox"),
+    "cox, curve in z": Scenario(lambda r, x, z: 0.5 * x + 0.4 * z + 0.4 * z**2, "curvature: z", "cox"),
     "curve in x": Scenario(lambda r, x, z: x + 0.4 * x**2 + z + _noise(r, x), "curvature: x"),
     "curve in z": Scenario(lambda r, x, z: x + z + 0.4 * z**2 + _noise(r, x), "curvature: z"),
     "S-shape in x": Scenario(lambda r, x, z: 2 * np.tanh(2 * x) + z + _noise(r, x), "S-shape: x"),
@@ -82,8 +86,13 @@ def fitted(scenario: Scenario, cases: int, seed: int) -> dx.Fit:
     table = pd.DataFrame({"y": scenario.response(rng, x, z), "x": x, "z": z, "id": groups})
     if scenario.clustered:
         return dx.fit(table, "y ~ x + z", family=scenario.family, cluster="id")
+    if survival := scenario.family == "cox":
+        death, end = rng.exponential(np.exp(-table.y)), rng.exponential(2, cases)
+        table = table.assign(y=np.minimum(death, end), event=death < end)
     high = stats.zscore(stats.rankdata(table.y))
     table.loc[rng.random(cases) < special.expit(-0.85 + high), "x"] = np.nan
+    if survival:
+        return dx.fit(table, "Surv(y, event) ~ x + z")
     return dx.fit(table, "y ~ x + z", family=scenario.family)
 
 

@@ -131,8 +131,9 @@ def add_stratum(session: Session, _: object, column: str) -> Analysis:
     return editing.with_picks(session.analysis, session.table, replace(picks, strata=strata))
 
 
-def _clustered(session: Session, group: str, mixed: bool, slopes: tuple[str, ...] = ()) -> Analysis:
-    picks, random = _picks(session), (RandomPick(group, slopes).text,) if group and mixed else ()
+def _clustered(session: Session, group: str, mixed: bool, like: RandomPick | None = None) -> Analysis:
+    term = replace(like, group=group) if like else RandomPick(group)
+    picks, random = _picks(session), (term.text,) if group and mixed else ()
     analysis = session.analysis.specifying(cluster=group if group and not mixed else None)
     changed = replace(picks.without(lambda pick: pick.title == group), random=random)
     return analysis if changed == picks else editing.with_picks(analysis, session.table, changed)
@@ -145,7 +146,7 @@ def set_clusters(session: Session, _: object, group: str) -> Analysis:
         find_column(session.table, group)
     random, chosen = _random(session), session.analysis.specification
     mixed = chosen.family_and_link.linear and not (chosen.cluster or chosen.weights)
-    return _clustered(session, group, mixed, random.slopes if random else ())
+    return _clustered(session, group, mixed, random)
 
 
 @action("cluster-method")
@@ -163,7 +164,7 @@ def toggle_random_slope(session: Session, removed: str | None, added: object) ->
     slopes = (
         tuple(text for text in random.slopes if text != removed) if removed else (*random.slopes, str(added))
     )
-    return _clustered(session, random.group, True, slopes)
+    return _clustered(session, random.group, True, replace(random, slopes=slopes))
 
 
 @action("accept-model")

@@ -78,7 +78,7 @@ class Jobs:
                 # In a new context, or the thread's last job would lend its stage.
                 job.future = self._pool.submit(Context().run, self._run, job, compute)
             self._jobs[key] = job
-        job.wanted_at = time.monotonic() if patience is not None else float("inf")
+        job.wanted_at = float("inf") if patience is None else max(job.wanted_at, time.monotonic())
         if job.cancelled:
             raise Cancelled(key)
         if not wait([job.future], timeout=patience).done:
@@ -86,7 +86,7 @@ class Jobs:
         try:
             return job.future.result()
         except Abandoned:
-            return self.result(key, stage, compute, 0)
+            return self.result(key, stage, compute, None if patience is None else 0)
 
     def cancel(self, key: str) -> None:
         with self._lock:

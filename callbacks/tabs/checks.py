@@ -9,6 +9,7 @@ from callbacks.options import control
 from callbacks.panels import Panel
 from callbacks.session import Session
 from diagnostics.core.phrases import number
+from diagnostics.measures.checks.collinearity import MOST_INFLATION
 from diagnostics.measures.checks.registry import check_named
 from diagnostics.measures.checks.subject import CONFIRMED, Result
 from diagnostics.questions.checks import findings, remedies, view
@@ -36,8 +37,10 @@ def _assumption(session: Session, title: str, group: list[Result]) -> layout.Ass
         sentence += " The table of tests says why a small p is not flagged."
     if group[0].kind == "collinearity":
         worst = max(group, key=lambda result: result.statistic ** (1 / result.df))
-        largest = f"The largest variance inflation is {number(worst.statistic ** (1 / worst.df))}."
-        sentence = f"{largest} {worst.note}"
+        largest = worst.statistic ** (1 / worst.df)
+        verdict = f"The usual limit is {MOST_INFLATION:g}." if largest <= MOST_INFLATION else worst.note
+        title = session.titles(worst.term)
+        sentence = f"The largest variance inflation is {number(largest)}, for {title}. {verdict}"
     return layout.Assumption(title, "not flagged", [layout.Line([sentence])])
 
 
@@ -73,16 +76,22 @@ def _plots(session: Session, options: list[Any], plots: Mapping[str, CheckPlot])
 
 
 def render_residuals(session: Session) -> Any:
+    if (shown := view.subject(session)).survival:
+        return None  # its one plot of the whole model follows those of a term
     responses = view.responses(session)
     options = [control(session, view.RESPONSE, responses)] if len(responses) > 1 else []
-    return _plots(session, options, view.residual_plots(view.subject(session)))
+    return _plots(session, options, view.residual_plots(shown))
 
 
 def render_term(session: Session) -> Any:
     if not (terms := view.terms(session)):
         return None
-    plots = view.term_plots(view.subject(session), view.TERM.value(session, terms))
-    shown = _plots(session, [control(session, view.TERM, terms)], dict(islice(plots.items(), _MOST_PLOTS)))
+    subject = view.subject(session)
+    plots = view.term_plots(subject, view.TERM.value(session, terms))
+    first = dict(islice(plots.items(), _MOST_PLOTS)) | (
+        view.residual_plots(subject) if subject.survival else {}
+    )
+    shown = _plots(session, [control(session, view.TERM, terms)], first)
     return [shown, layout.more_plots(_MOST_PLOTS, len(plots))]
 
 

@@ -59,11 +59,19 @@ EXAMPLES = {
             "status ~ age + log(bili) + albumin + log(copper) + hepato",
             "id",
             options={"family": "binomial", "event": "2"},
+            names={
+                "status": "Status (2 is death)",
+                "age": "Age (years)",
+                "bili": "Bilirubin",
+                "albumin": "Albumin (g/dL)",
+                "copper": "Urine copper",
+                "hepato": "Enlarged liver",
+            },
         ),
         Example(
             "lung",
             "Survival with lung cancer",
-            "A Cox model that keeps the patients whose calories or weight loss were not recorded.",
+            "A Cox model that keeps patients whose meals or weight loss are unknown. Sex 2 is female.",
             "Loprinzi et al. (1994)",
             "Surv(time, status) ~ age + C(sex) + ph.ecog + meal.cal + wt.loss",
             names={

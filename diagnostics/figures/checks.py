@@ -19,21 +19,15 @@ from diagnostics.measures.checks.distribution import Groups, normal_scores
 from diagnostics.measures.checks.residuals import normal_envelope
 from diagnostics.measures.checks.smoothing import MOST_SMOOTHED, lowess
 
-_BAND = "rgba(169,180,192,0.3)"
 _Z95 = special.ndtri(0.975)
 _NAMED = 3
 _MOST_BARS = 10
 
 
 def _line(x: Floats, y: Floats, name: str, dash: str = "solid") -> Spec:
-    style = {"color": theme.INK, "width": 2} if dash == "solid" else {"color": theme.MUTED, "width": 1.4}
+    style = {"color": theme.INK, "width": 2} if dash == "solid" else {"color": theme.INK, "width": 1.2}
     trace = {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "hoverinfo": "skip"}
     return trace | {"line": style | {"dash": dash}}
-
-
-def _band(x: Floats, low: Floats, high: Floats, name: str) -> Spec:
-    outline = {"x": np.r_[x, x[::-1]], "y": np.r_[low, high[::-1]], "fill": "toself", "fillcolor": _BAND}
-    return {"type": "scatter", "mode": "none", "name": name, "hoverinfo": "skip", **outline}
 
 
 def _along(x: Floats, values: Floats, most: int = 200) -> tuple[Floats, Floats]:
@@ -75,17 +69,18 @@ def residual_scatter(
     return figure
 
 
-def normal_plot(cases: Cases, residuals: Variable, title: str) -> go.Figure:
-    y, x = residuals.values, np.empty(len(residuals.values))
-    x[np.argsort(y, kind="stable")] = normal_scores(len(y))
-    at, low, high = normal_envelope(len(y))
+def normal_plot(cases: Cases, residuals: Variable, title: str, unit: str = "case") -> go.Figure:
+    y, x = residuals.values, np.full(len(residuals.values), np.nan)
+    count = int((~np.isnan(y)).sum())
+    x[np.argsort(y, kind="stable")[:count]] = normal_scores(count)
+    at, low, high = normal_envelope(count)
     ranges = theme.padded_range(x), theme.padded_range(np.r_[y, low, high])
 
     def hover(i: int) -> str:
         return f"{residuals.name}: {number(y[i])}<br>Normal quantile: {number(x[i])}"
 
-    points = case_points(cases.naming(np.abs(y), _NAMED), x, y, hover, ranges)
-    guides = [_band(at, low, high, "95% envelope"), _line(at[[0, -1]], at[[0, -1]], "Model", "dash")]
+    points = case_points(cases.naming(np.abs(y), _NAMED), x, y, hover, ranges, unit=unit)
+    guides = [theme.band(at, low, high, "95% envelope"), _line(at[[0, -1]], at[[0, -1]], "Model", "dash")]
     return theme.figure(
         [*guides, *points.traces],
         title,
@@ -125,7 +120,10 @@ def binned_plot(cases: Cases, bins: Groups, dispersion: float | None, fitted: st
     x, y = bins.expected / bins.weight, (bins.observed - bins.expected) / bins.weight
     reach = _reach(bins, dispersion or 0.0)
     return theme.figure(
-        [*([_band(x, -reach, reach, "95% range")] if dispersion else []), _group_points(cases, bins, x, y)],
+        [
+            *([theme.band(x, -reach, reach, "95% range")] if dispersion else []),
+            _group_points(cases, bins, x, y),
+        ],
         title,
         xaxis=theme.axis(fitted, range=theme.padded_range(x)),
         yaxis=theme.axis("Mean residual", 30, range=theme.padded_range(np.r_[y, reach, -reach])),
@@ -141,7 +139,7 @@ def calibration_plot(
     reach = _reach(tenths, dispersion or 0.0)
     low, high = np.maximum(x - reach, 0), np.minimum(x + reach, 1 if max(*x, *y) <= 1 else np.inf)
     span = theme.padded_range(np.r_[x, y, low, high])
-    band = [_band(x, low, high, "95% range")] if dispersion else []
+    band = [theme.band(x, low, high, "95% range")] if dispersion else []
     return theme.figure(
         [*band, _line(np.array(span), np.array(span), "Model", "dash"), _group_points(cases, tenths, x, y)],
         title,

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from diagnostics.core.phrases import p_value
+from diagnostics.core.phrases import p_is
 from diagnostics.figures import theme
-from diagnostics.figures.theme import Spec, plain, wrapped
+from diagnostics.figures.theme import Spec, plain
 from diagnostics.results.comparison import Comparison
 from diagnostics.results.presentation import Presentation
 
@@ -42,7 +42,7 @@ def forest_plot(
             "error_x": {"array": (rows.upper - rows.coef).to_numpy(), "width": 0, "color": color},
             "marker": {"color": color, "symbol": symbol, "size": 7},
             "hovertext": [
-                f"{shown.estimate(row)} ({shown.interval(row)}), p {plain(p_value(row.p))}"
+                f"{shown.estimate(row)} ({shown.interval(row)}), {plain(p_is(row.p))}"
                 for _, row in rows.iterrows()
             ],
             "hoverinfo": "text+name",
@@ -55,14 +55,8 @@ def forest_plot(
         title,
         f"Lines are 95% intervals. Circles: {names[0]}. Squares: {names[1]}.",
         xaxis=estimate_axis(shown, span, fixedrange=True),
-        yaxis=theme.axis(
-            tickvals=height,
-            ticktext=[wrapped(label, 20) for label in labels],
-            range=[0.4 - len(terms), 0.6],
-            showgrid=False,
-            fixedrange=True,
-        ),
-        shapes=[theme.rule(0, "x")[0][0] | {"line": {"color": theme.MUTED, "width": 1}}],
+        yaxis=theme.names_axis(labels),
+        shapes=[theme.no_effect("x")],
         margin={"l": 10, "r": 8, "t": 4, "b": 36},
         dragmode=False,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.arrays import largest
-from diagnostics.core.phrases import p_value
+from diagnostics.core.phrases import p_is
 from diagnostics.data.labels import find_labels
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points, row_axis_title, segments
@@ -49,19 +49,11 @@ def fragility_plot(cases: Cases, fragility: Fragility, shown: Presentation) -> g
     ranges = theme.padded_range(removed, 0.04, 0.08), theme.padded_range(np.r_[path.lower, path.upper, 0])
 
     def hover(i: int) -> str:
-        return f"With {x[i]:.0f} removed: {shown.value(y[i])}, p {p_value(p[i])}"
+        return f"With {x[i]:.0f} removed: {shown.value(y[i])}, {theme.plain(p_is(p[i]))}"
 
     points = case_points(cases.naming(-x, 10), x, y, hover, ranges, (theme.HALF, 150), _OFF_THE_LINE, unit)
-    band = {
-        "type": "scatter",
-        "mode": "none",
-        "name": f"{100 * (1 - fragility.alpha):g}% interval",
-        "x": np.r_[removed, removed[::-1]],
-        "y": np.r_[path.lower, path.upper[::-1]],
-        "fill": "toself",
-        "fillcolor": "rgba(59,116,163,0.14)",
-        "hoverinfo": "skip",
-    }
+    name = f"{100 * (1 - fragility.alpha):g}% interval"
+    band = theme.band(removed, path.lower.to_numpy(), path.upper.to_numpy(), name, theme.INTERVAL)
     estimate = {
         "type": "scatter",
         "mode": "lines",
@@ -74,10 +66,10 @@ def fragility_plot(cases: Cases, fragility: Fragility, shown: Presentation) -> g
     return theme.figure(
         [band, estimate, *points.traces],
         f"{title} as {unit}s are removed",
-        f"The band is the {band['name']}; each point is an exact refit.",
+        f"The band is the {name}; each point is an exact refit.",
         xaxis=theme.axis(
             f"{unit.capitalize()}s removed", range=ranges[0], **({"dtick": 1} if removed[-1] < 8 else {})
         ),
         yaxis=estimate_axis(shown, ranges[1]),
-        shapes=theme.rule(0, "y")[0],
+        shapes=[theme.no_effect("y")],
     )

@@ -7,28 +7,17 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.arrays import Floats, Ints
-from diagnostics.core.phrases import counted, number
+from diagnostics.core.phrases import counted, number, p_is
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points
 from diagnostics.figures.forest import estimate_axis
-from diagnostics.figures.theme import Spec, plain, wrapped
+from diagnostics.figures.theme import Spec, plain
 from diagnostics.measures.missing.filled import Filled
 from diagnostics.results.presentation import Presentation
-from diagnostics.results.tipping import TippingPoint, p_is
+from diagnostics.results.tipping import TippingPoint
 
 MOST_ROWS = 20
-_BAND = "rgba(59,116,163,0.16)"
 _LEGEND: Spec = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "itemclick": False}
-
-
-def _names_axis(names: Sequence[str]) -> Spec:
-    return theme.axis(
-        tickvals=-np.arange(len(names)),
-        ticktext=[wrapped(name, 20) for name in names],
-        range=[0.4 - len(names), 0.6],
-        showgrid=False,
-        fixedrange=True,
-    )
 
 
 def difference_plot(groups: pd.DataFrame, names: Sequence[str], unusual: Sequence[bool]) -> go.Figure:
@@ -44,7 +33,7 @@ def difference_plot(groups: pd.DataFrame, names: Sequence[str], unusual: Sequenc
         "name": "Range of chance",
         "x": np.column_stack([-chance, chance, chance * np.nan]).ravel(),
         "y": table.height.to_numpy(float).repeat(3),
-        "line": {"color": _BAND, "width": 10},
+        "line": {"color": theme.INTERVAL, "width": 10},
         "hoverinfo": "skip",
     }
 
@@ -74,7 +63,7 @@ def difference_plot(groups: pd.DataFrame, names: Sequence[str], unusual: Sequenc
         f"To the right, the incomplete cases are higher. "
         f"Chance alone stays within a band about 95% of the time.{cut}",
         xaxis=theme.axis("Standardised difference", range=[-reach, reach], fixedrange=True),
-        yaxis=_names_axis(table.title.tolist()),
+        yaxis=theme.names_axis(table.title.tolist()),
         shapes=theme.rule(0, "x", dash="solid")[0],
         margin={"l": 10, "r": 8, "t": 4, "b": 36},
         dragmode=False,
@@ -170,7 +159,7 @@ def _shares_plot(filled: Filled, _: pd.Index, name: str, title: str) -> go.Figur
         title,
         f"The filled-in shares pool {len(filled.drawn)} draws of each missing value.{cut}",
         xaxis=theme.axis(f"{name}: share, %", range=[-2, 1.08 * max(*observed, *drawn)], fixedrange=True),
-        yaxis=_names_axis([filled.levels[code] for code in shown]),
+        yaxis=theme.names_axis([filled.levels[code] for code in shown]),
         showlegend=True,
         legend=_LEGEND,
         dragmode=False,
@@ -193,16 +182,6 @@ def tipping_plot(tipping: TippingPoint, shown: Presentation) -> go.Figure:
         where = {"x": [shift], "y": [row.coef], "hovertext": [hover(shift, row)], "hoverinfo": "text"}
         return {"type": "scatter", "mode": "markers", "name": name, "marker": marker, **where}
 
-    band = {
-        "type": "scatter",
-        "mode": "none",
-        "name": "95% interval",
-        "x": np.r_[shifts, shifts[::-1]],
-        "y": np.r_[path.lower, path.upper[::-1]],
-        "fill": "toself",
-        "fillcolor": _BAND,
-        "hoverinfo": "skip",
-    }
     line = {
         "type": "scatter",
         "mode": "lines",
@@ -213,8 +192,9 @@ def tipping_plot(tipping: TippingPoint, shown: Presentation) -> go.Figure:
         "hovertext": [hover(shift, row) for shift, row in path.iterrows()],
         "hoverinfo": "text",
     }
+    band = theme.band(shifts, path.lower.to_numpy(), path.upper.to_numpy(), "95% interval", theme.INTERVAL)
     traces = [band, line, point(0, start, "The fit", theme.CASE, "circle")]
-    shapes = [theme.rule(0, "y")[0][0] | {"line": {"color": theme.MUTED, "width": 1}}]
+    shapes = [theme.no_effect("y")]
     if tipping.shift is not None and at_tip is not None:
         name = f"Tipping point, {number(tipping.shift)}"
         traces.append(point(tipping.shift, at_tip, name, theme.FLAGGED, "diamond"))

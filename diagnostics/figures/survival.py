@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.arrays import Floats
-from diagnostics.core.phrases import number, p_value
+from diagnostics.core.phrases import number, p_is
 from diagnostics.figures import theme
 from diagnostics.figures.cases import Cases, case_points
 from diagnostics.figures.theme import Spec, plain
@@ -16,7 +16,6 @@ from diagnostics.measures.survival import ProportionalHazards
 
 # These differ in grey too. Dashed orange is kept for the fit without the selection.
 _COLOURS, _DASHES = (theme.INK, theme.CASE, "#9fbdd6"), ("solid", "dot")
-_BAND = "rgba(93,107,122,0.16)"
 _LEVELS = 1000  # of survival; smaller steps than these are merged
 _TICKS = 5
 
@@ -69,7 +68,6 @@ def hazard_ratio_plot(
     cases: Cases,
     name: str,
     time_title: str,
-    width: int = theme.HALF,
 ) -> go.Figure:
     """Scaled Schoenfeld residuals against time, with their trend.
 
@@ -86,14 +84,7 @@ def hazard_ratio_plot(
 
     named = replace(cases, named=cases.named[np.isfinite(y[cases.named])])
     grid = trend.index.to_numpy()
-    band = {
-        "type": "scatter",
-        "mode": "none",
-        "x": np.r_[grid, grid[::-1]],
-        "y": np.r_[trend.lower, trend.upper[::-1]],
-        "fill": "toself",
-        "fillcolor": _BAND,
-    }
+    band = theme.band(grid, trend.lower.to_numpy(), trend.upper.to_numpy(), "95% band")
     line = {"type": "scatter", "mode": "lines", "x": grid, "y": trend.coef, "line": {"color": theme.INK}}
     quiet = {"hoverinfo": "skip", "showlegend": False}
     p = check.table.p[term]
@@ -102,11 +93,11 @@ def hazard_ratio_plot(
         "proportional hazards it is level, at the dashed estimate."
     )
     if np.isfinite(p):
-        caption += f" The test of a trend in this term gives p {'' if p < 0.001 else '= '}{p_value(p)}."
+        caption += f" The test of a trend in this term gives {p_is(p)}."
     if cases.incomplete[events].any():
         caption += " An incomplete case is drawn at its expected value."
     return theme.figure(
-        [band | quiet, *case_points(named, x, y, hover, ranges, theme.size(width)).traces, line | quiet],
+        [band | quiet, *case_points(named, x, y, hover, ranges).traces, line | quiet],
         f"Hazard ratio of {name} over time",
         caption,
         xaxis=theme.axis(time_title, range=ranges[0], showgrid=False, **_time_ticks(check)),
@@ -117,8 +108,6 @@ def hazard_ratio_plot(
 
 def _time_ticks(check: ProportionalHazards) -> Spec:
     """Round times, about evenly spaced on the scale of the test."""
-    if check.transform == "identity":
-        return {}
     times: Floats = check.times.to_numpy()
     scaled: Floats = check.scaled_times.to_numpy()
     even = np.interp(np.linspace(scaled[0], scaled[-1], 2 * _TICKS + 1)[1::2], scaled, times)

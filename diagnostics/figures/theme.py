@@ -3,6 +3,7 @@
 import html
 import re
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ FLAGGED = "#c8500a"
 MISSING = "#e9b949"
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 WIDE, HALF = 660, 290  # pixels of a plot on a laptop, alone in its row and beside another
+_BAND, INTERVAL = "rgba(169,180,192,0.3)", "rgba(59,116,163,0.16)"  # around a model, and around an estimate
 _CLEARANCE = 12  # pixels: a point and some of its label
 
 Spec = dict[str, Any]  # a trace, an axis, a shape or an annotation, as plotly takes it
@@ -62,6 +64,21 @@ def axis(title: str = "", room: int = 40, **settings: Any) -> Spec:
         "minexponent": 7,
         **settings,
     }
+
+
+def names_axis(names: Sequence[str]) -> Spec:
+    return axis(
+        tickvals=-np.arange(len(names)),
+        ticktext=[wrapped(name, 20) for name in names],
+        range=[0.4 - len(names), 0.6],
+        showgrid=False,
+        fixedrange=True,
+    )
+
+
+def band(x: Floats, low: Floats, high: Floats, name: str, color: str = _BAND) -> Spec:
+    outline = {"x": np.r_[x, x[::-1]], "y": np.r_[low, high[::-1]], "fill": "toself", "fillcolor": color}
+    return {"type": "scatter", "mode": "none", "name": name, "hoverinfo": "skip", **outline}
 
 
 def padded_range(values: Floats, low: float = 0.06, high: float = 0.08) -> list[float]:
@@ -126,6 +143,11 @@ def rule(at: float, along: str, name: str = "", dash: str = "dash") -> tuple[lis
         "textangle": 0 if along == "y" else -90,
     }
     return [line], [label] if name else []
+
+
+def no_effect(along: str) -> Spec:
+    """The line that an interval must cross."""
+    return rule(0, along)[0][0] | {"line": {"color": MUTED, "width": 1}}
 
 
 def first_clear(

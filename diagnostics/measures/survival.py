@@ -11,16 +11,17 @@ import pandas as pd
 from scipy import linalg, special
 
 from diagnostics.core.arrays import Floats
-from diagnostics.core.errors import DataError, OptionError
+from diagnostics.core.errors import DataError
 from diagnostics.core.phrases import number, quoted, require_choice
-from diagnostics.data.formula.design import Design
+from diagnostics.data.formula.design import Design, coded
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.survival import time_of
 from diagnostics.data.formula.syntax import columns_in
-from diagnostics.data.formula.titles import display_names, expression_title
+from diagnostics.data.formula.titles import display_names, expression_title, level_title
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import require
 from diagnostics.models.cox.hazards import Hazards
+from diagnostics.models.cox.score_test import added_score
 
 TRANSFORMS = ("km", "rank", "identity", "log")
 GLOBAL = "GLOBAL"
@@ -43,14 +44,13 @@ class ProportionalHazards:
     """Whether each log hazard ratio has a trend in time."""
 
     table: pd.DataFrame  # by term, and then GLOBAL: chisq, df and p. NaN where there is no test
-    transform: str
     times: pd.Series  # by case, for the events, earliest first
     scaled_times: pd.Series  # the same, on the scale of the test
     residuals: pd.DataFrame  # those cases by coefficient: scaled Schoenfeld residuals, plus the coefficient
     coef: pd.Series
     variances: pd.Series  # of one residual
 
-    def trend(self, coefficient: str, confidence: float = 0.95) -> pd.DataFrame:
+    def trend(self, coefficient: str) -> pd.DataFrame:
         """A cubic through the residuals, by scaled time: the log hazard ratio there, lower and upper."""
         x = self.scaled_times.to_numpy()
         degree, grid = min(_DEGREE, len(np.unique(x)) - 1), np.linspace(x[0], x[-1], _TREND_POINTS)
@@ -61,7 +61,7 @@ class ProportionalHazards:
         weights = wanted @ np.linalg.pinv(seen.T @ seen, hermitian=True)
         centre = weights @ (seen.T @ self.residuals[coefficient].to_numpy())
         se = np.sqrt(self.variances[coefficient] * np.einsum("ij,ij->i", weights, wanted))
-        margin = special.ndtri((1 + confidence) / 2) * se
+        margin = special.ndtri(0.975) * se
         return pd.DataFrame({"coef": centre, "lower": centre - margin, "upper": centre + margin}, grid)
 
 
@@ -75,7 +75,8 @@ def proportional_hazards(model: Model, transform: str = "km") -> ProportionalHaz
     design, sets = cox.design, cox.sets
     failing = np.searchsorted(cox.cases, sets.failing)  # the model's case of each jump
     scaled = _scaled_times(design.y, cox.events, transform)[failing]
-    score, variance, unadjusted = _trend_score(cox, (scaled - scaled.mean()) / (scaled.std() or 1))
+    g = (scaled - scaled.mean()) / (scaled.std() or 1)
+    score, variance, unadjusted = added_score(cox, lambda rows: rows.basis, cox.rank, g)
 
     # A term's trend is one in its own columns, which are these combinations of the orthogonal ones.
     combinations = linalg.inv(cox.columns.to_coefficients)
@@ -95,7 +96,6 @@ def proportional_hazards(model: Model, transform: str = "km") -> ProportionalHaz
     labels = design.labels[failing[order]]
     return ProportionalHazards(
         table,
-        transform,
         pd.Series(design.y[failing[order]], labels),
         pd.Series(scaled[order], labels),
         pd.DataFrame(residuals[order], labels, names),
@@ -119,38 +119,6 @@ def _scaled_times(times: Floats, events: Floats, transform: str) -> Floats:
     return 1 - np.append(1, survival)[places]  # Kaplan and Meier's, just before the time
 
 
-def _trend_score(cox: Hazards, g: Floats) -> tuple[Floats, Floats, float]:
-    """The score of γ; its variance, with the parameters and the baseline estimated; and a scale for that.
-
-    `g` is by jump. The information is the complete one less the variance of the scores (Louis 1982).
-    """
-    sets, jumps, moments, r = cox.sets, cox.jumps, cox.moments, cox.rank
-    n, p = len(sets.times), len(cox.parameter_covariance)
-    first, second, own = sets.cumulative(jumps * g), sets.cumulative(jumps * g * g), np.zeros(n)
-    own[sets.failing] = g
-    # The columns of these two are the parameters, and then γ.
-    information, pulls, variances = np.zeros((r, p + r)), np.zeros((n, p + r)), np.zeros(n)
-    score, unadjusted = np.zeros(r), 0.0
-    for rows in cox.completed_rows():
-        owners, weighted = rows.cases.repeat(rows.sizes), rows.basis * (rows.weights * rows.risk)
-        scores = rows.basis * (own[owners] - rows.risk * first[owners])
-        score += scores @ rows.weights
-        gaps, risk_gaps = rows.centred(np.vstack([rows.scores, scores])), rows.centred(rows.risk)
-        complete = weighted * second[owners] @ rows.basis.T
-        unadjusted += float(np.trace(complete)) / r
-        information[:, p:] += complete
-        information[:, cox.slopes] += weighted * first[owners] @ rows.basis.T
-        information -= gaps[p:] * rows.weights @ gaps.T
-        pulls[rows.cases], variances[rows.cases] = rows.means(gaps * risk_gaps).T, rows.means(risk_gaps**2)
-
-    pulls[:, cox.slopes] += moments.risk_basis
-    crossed = jumps[:, None] * sets.at_risk(pulls)
-    crossed[:, p:] += g[:, None] * cox.means_at_risk
-    information -= sets.solved(jumps, variances, crossed[:, p:]).T @ crossed
-    variance = information[:, p:] - information[:, :p] @ cox.parameter_covariance @ information[:, :p].T
-    return score, variance, unadjusted
-
-
 def _scaled_schoenfeld(cox: Hazards) -> tuple[Floats, Floats]:
     """(jumps, r), and each coefficient's variance of one residual. Missing values are averaged over."""
     sets = cox.sets
@@ -166,11 +134,11 @@ class Setting(NamedTuple):
     stratum: str | None
 
 
-def settings(model: Model, variable: str | None = None, stratum: str | None = None) -> dict[str, Setting]:
+def settings(model: Model, variable: str | None = None) -> dict[str, Setting]:
     """By name: the cases to compare, which have the mean of every other predictor.
 
-    They differ in `variable`, taking its commonest levels or its quartiles, in one `stratum`, by default
-    the largest. With no variable there is one for each of the largest strata.
+    They differ in `variable`, taking its commonest levels or its quartiles, in the largest stratum.
+    With no variable there is one for each of the largest strata.
     """
     cox = with_hazards(model, "A survival curve")
     design, means = cox.design, cox.filled()[0].mean(axis=0)
@@ -178,11 +146,6 @@ def settings(model: Model, variable: str | None = None, stratum: str | None = No
     if design.strata is not None:
         counts = pd.Series(design.strata).value_counts(sort=False)
         strata = list(counts[counts > 0].nlargest(MOST_CURVES).index)
-        if stratum is not None:
-            require_choice("stratum", stratum, list(counts[counts > 0].index))
-            strata = [stratum]
-    elif stratum is not None:
-        raise OptionError("This model has no strata.")
     if variable is None:
         return {name or "The average case": Setting(pd.Series(means, design.names), name) for name in strata}
 
@@ -196,17 +159,10 @@ def settings(model: Model, variable: str | None = None, stratum: str | None = No
         row = means.copy()
         for j, cell in enumerate(design.cells):
             if not cell.keys().isdisjoint(moving):
-                parts = {each: _column(design, each, code) for each, code in cell.items()}
+                parts = {each: coded(design.variables[each], code) for each, code in cell.items()}
                 row[j] = np.prod([v[donor] if each in moving else np.nanmean(v) for each, v in parts.items()])
         found[name] = Setting(pd.Series(row, design.names), strata[0])
     return found
-
-
-def _column(design: Design, variable: str, code: int) -> Floats:
-    values = design.variables[variable]
-    if isinstance(values, pd.Categorical):
-        return np.where(values.codes < 0, np.nan, values.codes == code)
-    return values if values.ndim == 1 else values[:, code]
 
 
 def _donors(design: Design, variable: str) -> dict[str, int]:
@@ -217,7 +173,9 @@ def _donors(design: Design, variable: str) -> dict[str, int]:
     if isinstance(values, pd.Categorical):
         codes, first, counts = np.unique(values.codes[seen], return_index=True, return_counts=True)
         shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_CURVES])
-        return {f"{title}: {level_name(values.categories[codes[k]])}": int(seen[first[k]]) for k in shown}
+        return {
+            level_title(title, level_name(values.categories[codes[k]])): int(seen[first[k]]) for k in shown
+        }
     numbers = values if values.ndim == 1 else values[:, 0]
     own = design.column(columns[0])
     if len(columns) == 1 and own.dtype.kind in "iuf" and len(np.unique(numbers[seen])) > 2:

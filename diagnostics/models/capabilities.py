@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from diagnostics.core.phrases import quoted
 from diagnostics.core.references import MACKINNON_WHITE
 from diagnostics.models.base import Deletion, Description, Model
 from diagnostics.models.completion import Draws
+from diagnostics.models.families import Family
+from diagnostics.models.specification import Specification
 
 NEARLY_ONE = 1e-4  # 1 - h below this has lost digits to the subtraction
 LEVERAGE_ONE = 1e-20  # 1 - h below this is rounding error
@@ -63,7 +66,7 @@ class Residuals(Model):
 
     @property
     def residual_kinds(self) -> dict[str, Floats]:
-        """Those of "pearson" and "deviance" that differ from `response_residuals`."""
+        """Further kinds, such as "pearson", "deviance" and "martingale"."""
         return {}
 
     @property
@@ -282,3 +285,17 @@ class Imputes(Model):
     def draw(self, m: int, proper: bool, seed: int) -> Draws:
         """Unless they are `proper`, all come from the one estimate. This default is for complete data."""
         return Draws(self.design, np.empty(0, np.int64), np.empty(0, np.int64), np.empty((m, 0)))
+
+
+@runtime_checkable
+class Pools(Protocol):
+    """A model whose coefficients and residual variance are the means of its fits to completed tables."""
+
+    @property
+    def members(self) -> Sequence[Model]: ...
+
+
+def family_of(model: Model, specification: Specification) -> Family:
+    """The model's own, if it has one: that holds any parameter which the fit estimated."""
+    own = getattr(model.members[0] if isinstance(model, Pools) else model, "family", None)
+    return own if isinstance(own, Family) else specification.family_and_link

@@ -14,6 +14,11 @@ from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
 
 
+def day_zero(column: pd.Series) -> pd.Timestamp | pd.Timedelta:
+    """Dates and durations are modelled in days from this."""
+    return pd.Timestamp("1970-01-01", tz=column.dt.tz) if column.dtype.kind == "M" else pd.Timedelta(0)
+
+
 class DrawnColumn(NamedTuple):
     """Values for one of the user's own columns."""
 
@@ -28,14 +33,9 @@ class DrawnColumn(NamedTuple):
             sources = np.arange(len(column))
             sources[rows] = self.values[index]
             return column.take(sources).set_axis(column.index)
-        if column.dtype.kind in "mM":  # these are modelled in days
-            origin = (
-                pd.Timestamp("1970-01-01", tz=column.dt.tz) if column.dtype.kind == "M" else pd.Timedelta(0)
-            )
-            column = column.copy()
-            column.iloc[rows] = (origin + pd.to_timedelta(self.values[index], "D").round("s")).as_unit(
-                column.dt.unit
-            )
+        if column.dtype.kind in "mM":
+            column, days = column.copy(), pd.to_timedelta(self.values[index], "D").round("s")
+            column.iloc[rows] = (day_zero(column) + days).as_unit(column.dt.unit)
             return column
         numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         numbers[rows] = self.values[index]
@@ -63,13 +63,15 @@ class Draws:
             x[self.rows, self.columns] = values
             if self.responses is not None:
                 y[np.isnan(y)] = self.responses[index]
-            yield replace(self.design, x=x, y=y, random=self._random(x))
+            yield with_columns(replace(self.design, y=y), x)
 
-    def _random(self, x: Floats) -> Floats | None:
-        """An incomplete column with a random slope is one of the fixed columns too."""
-        design = self.design
-        if design.random is None or not (holed := np.isnan(design.random).any(axis=0)).any():
-            return design.random
-        random = design.random.copy()
-        random[:, holed] = x[:, [design.names.index(design.random_names[j]) for j in np.flatnonzero(holed)]]
-        return random
+
+def with_columns(design: Design, x: Floats) -> Design:
+    """A column that has a random slope changes with its fixed one."""
+    if design.random is None:
+        return replace(design, x=x)
+    random = design.random.copy()
+    for j, name in enumerate(design.random_names):
+        if name in design.names:
+            random[:, j] = x[:, design.names.index(name)]
+    return replace(design, x=x, random=random)

@@ -38,10 +38,14 @@ class Refitted(Model):
 
     def change_without(self, keep: Bools) -> tuple[Floats, float, float]:
         """As `change_to`, for the fit to the cases in `keep`."""
+        return self.change_to(self.comparable_without(keep))
+
+    def comparable_without(self, keep: Bools) -> Model:
+        """Raises if a coefficient is lost."""
         refit = self.without(keep)
         if lost := [self.design.names[j] for j in np.setxor1d(self.kept, refit.kept)]:
             raise DataError(Note(NOT_ESTIMABLE, f"{quoted(lost)} cannot be estimated.", lost))
-        return self.change_to(refit)
+        return refit
 
     @property
     def unit_cost(self) -> float:

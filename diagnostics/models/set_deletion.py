@@ -8,9 +8,7 @@ model can still be estimated without it, for otherwise the two fits cannot be co
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,7 @@ from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.errors import DataError, DiagnosticsError
 from diagnostics.core.phrases import quoted
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import NEARLY_ONE
+from diagnostics.models.capabilities import NEARLY_ONE, Pools
 from diagnostics.models.refits import Refitted
 
 LARGEST_DOWNDATE = 100  # cases; a larger set is refitted from the rows
@@ -62,18 +60,10 @@ class ClusterDowndates(Model):
     def delete_cluster_sets(self, sets: Ints) -> SetDeletion: ...
 
 
-@runtime_checkable
-class Pooled(Protocol):
-    """A model whose coefficients and residual variance are the means of its members'."""
-
-    @property
-    def members(self) -> Sequence[Model]: ...
-
-
 def deleter_for(model: Model, level: str = "case") -> Deleter:
     """The quickest exact way to delete sets of cases, or of clusters, from this model."""
     if level == "cluster":
-        return PooledClusterDeleter(model) if isinstance(model, Pooled) else ClusterDeleter(model)
+        return PooledClusterDeleter(model) if isinstance(model, Pools) else ClusterDeleter(model)
     return model.deleter() if isinstance(model, Downdates) else Deleter(model)
 
 
@@ -175,7 +165,7 @@ class PooledClusterDeleter(ClusterDeleter):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        assert isinstance(model, Pooled)
+        assert isinstance(model, Pools)
         self._deleters = [ClusterDeleter(member) for member in model.members]
 
     def set_cost(self, size: int) -> float:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.arrays import Floats, Ints
-from diagnostics.data.formula.design import Design
-from diagnostics.data.formula.expressions import Values
+from diagnostics.data.formula.design import Design, coded
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.figures.variables import axis_values
 from diagnostics.results.fit import Fit
@@ -31,18 +30,9 @@ def run_paths(fit: Fit) -> list[Path]:
     design = fit._design
     if design.events is not None:
         return []
-    every = np.arange(len(design.y))
     parts = {entry for cell in design.cells for entry in cell.items()}
-    means = {
-        (name, code): float(np.nanmean(_part(design.variables[name], code, every))) for name, code in parts
-    }
+    means = {(name, code): float(np.nanmean(coded(design.variables[name], code))) for name, code in parts}
     return [_path(design, name, means) for name in design.variables]
-
-
-def _part(values: Values, code: int, cases: Ints) -> Floats:
-    if isinstance(values, pd.Categorical):
-        return np.where(values.codes[cases] < 0, np.nan, values.codes[cases] == code)
-    return values[cases] if values.ndim == 1 else values[cases, code]
 
 
 def _path(design: Design, name: str, means: dict[tuple[str, int], float]) -> Path:
@@ -55,7 +45,7 @@ def _path(design: Design, name: str, means: dict[tuple[str, int], float]) -> Pat
     for j, cell in enumerate(design.cells):
         for other, code in cell.items():
             rows[:, j] *= (
-                _part(design.variables[other], code, cases) if other in moving else means[other, code]
+                coded(design.variables[other][cases], code) if other in moving else means[other, code]
             )
     if not levels:
         return Path(x[cases], rows)

@@ -106,7 +106,8 @@ def notes(fit: Estimate, found: Checked) -> list[str]:
         if fit._model.description.imputations and not subject.family.linear:
             said.append("The imputations only approximate this model, which can itself cause a flag.")
     if subject.has_mean and not subject.independent:
-        said.append("The tests of the mean allow for the clusters.")
+        untested = " Variance and normality are not tested: look at their plots." if subject.mixed else ""
+        said.append(f"The tests of the mean allow for the clusters.{untested}")
     if not subject.has_mean and fit._design.events is None:
         said.append("This fit leaves no residuals that can be checked.")
     return said

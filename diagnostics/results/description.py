@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from diagnostics.core.notes import TWO_VALUED, Note
-from diagnostics.core.phrases import counted, named_cases
+from diagnostics.core.phrases import counted, listing, named_cases
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Model
 from diagnostics.models.specification import Specification
@@ -20,8 +20,9 @@ def describe(model: Model) -> str:
     description = model.description
     if model.design.clusters is not None:
         used += f" in {counted(len(model.design.cluster_labels), 'cluster')}"
+    among = "of them" if model.design.clusters is None else "of the cases"
     line = f"{description.method} on {used}, " + (
-        f"{incomplete:,} of them incomplete" if incomplete else "none incomplete"
+        f"{incomplete:,} {among} incomplete" if incomplete else "none incomplete"
     )
     if description.imputations:
         line += f" and kept by {description.imputations:,} imputations, held fixed in deletion"
@@ -33,7 +34,8 @@ def describe(model: Model) -> str:
 
 
 def reference_notes(design: Design) -> list[str]:
-    return [f"{design.titles(name)} is compared with {level}." for name, level in design.references.items()]
+    levels = [f"{level} for {design.titles(name)}" for name, level in design.references.items()]
+    return [f"The reference level is {listing(levels, most=len(levels))}."] if levels else []
 
 
 def set_aside_sentences(set_aside: pd.Series) -> list[Note]:

@@ -75,7 +75,7 @@ def fit(
     Parameters
     ----------
     table : DataFrame
-        One row per case; NaN or None where a value is missing.
+        One row per case; NaN or None where a value is missing. A polars or Arrow table will do too.
     formula : str
         As in R: ``"log(y) ~ x + C(group) * `body mass`"``. It is never run as code.
         ``"y1 + y2 ~ x"`` fits several responses together.

@@ -10,8 +10,8 @@ from diagnostics.core import progress
 from diagnostics.core.arrays import Floats
 from diagnostics.core.display import Display, Displayed
 from diagnostics.core.errors import ConvergenceError, DataError, OptionError
-from diagnostics.core.notes import ALIASED, Note
 from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
+from diagnostics.measures.missing.completions import fit_completed
 from diagnostics.models.base import Model
 from diagnostics.models.capabilities import Clusters, Imputes, require
 from diagnostics.models.completion import Draws
@@ -100,19 +100,14 @@ class Imputation(Displayed):
     def __init__(self, fit: Estimate, draws: Draws, method: str) -> None:
         self._fit, self._draws, self._method = fit, draws, method
         model = fit._model
-        aliased = dict.fromkeys(
-            np.delete(np.arange(len(model.design.names)), model.kept).tolist(), Note(ALIASED, "Aliased.")
-        )
         estimates: list[Floats] = []
         roots, dfs, completed = [], [], None
         for design in draws:
             progress.report("Fitting the completed tables", len(estimates) / len(draws.values))
             try:
-                completed = fit._request.fit_completed(design, aliased, completed)
+                completed = fit_completed(fit._request, model, design, completed)
             except ConvergenceError as error:
                 raise ConvergenceError(f"{error} This is in imputation {len(estimates) + 1}.") from None
-            if completed.rank < model.rank:
-                raise DataError("The predictors of a completed table are collinear. Drop one from the model.")
             estimates.append(completed.coef)
             roots.append(_covariance_root(completed, fit._se))
             dfs.append(completed.df(fit._se))

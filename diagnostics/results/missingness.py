@@ -8,7 +8,7 @@ import pandas as pd
 from diagnostics.core import progress
 from diagnostics.core.display import Display, Displayed, Drawn
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import counted, number
+from diagnostics.core.phrases import counted, number, p_is
 from diagnostics.measures.missing import auxiliary
 from diagnostics.measures.missing.completions import Completions, completions, table_count
 from diagnostics.measures.missing.filled import Filled, filled_values
@@ -16,11 +16,10 @@ from diagnostics.measures.missing.groups import group_table
 from diagnostics.measures.missing.information import missing_information
 from diagnostics.measures.missing.little import LittleTest, little_test
 from diagnostics.measures.missing.nonresponse import with_nonresponders
-from diagnostics.measures.missing.responses import family_of
 from diagnostics.measures.missing.rows import Rows, column_values
+from diagnostics.models.capabilities import family_of
 from diagnostics.results.comparison import LEVEL, Comparison, compare
 from diagnostics.results.estimate import Estimate
-from diagnostics.results.tipping import p_is
 
 _TABLES = 40
 
@@ -84,7 +83,7 @@ def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
 
 
 def filled_in(fit: Estimate) -> dict[str, Filled]:
-    return filled_values(fit._design, _completed(fit)[1], family_of(fit._request, fit._model))
+    return filled_values(fit._design, _completed(fit)[1], family_of(fit._model, fit._request.specification))
 
 
 def suggested_auxiliary(fit: Estimate) -> pd.DataFrame:

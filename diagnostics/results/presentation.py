@@ -62,7 +62,9 @@ class Presentation:
         title = self.title(coefficient)
         if not is_slope(coefficient) and " ~ " not in coefficient:
             return f"the {title.lower()}"
-        return f"the {self.ratio} for {title}" if self.ratio else f"the {title} coefficient"
+        if self.ratio or " " in title:
+            return f"the {self.ratio or 'coefficient'} for {title}"
+        return f"the {title} coefficient"
 
     def scaled(self, coefficients: Any) -> Any:
         """As they are shown."""

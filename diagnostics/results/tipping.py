@@ -15,7 +15,7 @@ from diagnostics.core.errors import DataError, FormulaError, OptionError
 from diagnostics.core.phrases import (
     counted,
     number,
-    p_value,
+    p_is,
     quoted,
     require_whole,
     suggestion,
@@ -25,11 +25,12 @@ from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.syntax import columns_in, parse
 from diagnostics.measures.missing import shifts as shifting
 from diagnostics.measures.missing.completions import completions, table_count
-from diagnostics.measures.missing.filled import is_binary, response_column
+from diagnostics.measures.missing.filled import response_column
 from diagnostics.measures.missing.nonresponse import with_nonresponders
 from diagnostics.measures.missing.path import LEVEL, Path
-from diagnostics.measures.missing.responses import family_of
+from diagnostics.measures.missing.responses import is_binary
 from diagnostics.measures.missing.rows import Rows
+from diagnostics.models.capabilities import family_of
 from diagnostics.models.numerics.inference import coefficient_table
 from diagnostics.results.estimate import Estimate
 from diagnostics.results.presentation import Presentation
@@ -120,7 +121,7 @@ def tipping_point(
 
 def shiftable_columns(fit: Estimate) -> list[str]:
     """Those that `tipping_point` takes, the most incomplete first."""
-    design, family = fit._design, family_of(fit._request, fit._model)
+    design, family = fit._design, family_of(fit._model, fit._request.specification)
     rows, found = Rows.of(fit._request, design), []
     for name in rows.counts.index:
         places = [j for j, node in enumerate(design.source.responses) if name in columns_in(node)]
@@ -209,7 +210,7 @@ def _shift(
     seed: int,
 ) -> tuple[shifting.Shift, Ints, int, list[str]]:
     """The shift, the rows that it moves, the number of completed tables, and notes."""
-    model, family = fit._model, family_of(fit._request, fit._model)
+    model, family = fit._model, family_of(fit._model, fit._request.specification)
     categories = shifting.Categories.of(model.design, column) if response is None else None
     if level is not None and categories is None:
         raise OptionError(
@@ -359,7 +360,3 @@ class TippingPoint(Displayed, Drawn):
 def _factor(log_odds: float) -> str:
     times = number(float(f"{np.exp(min(abs(log_odds), 700)):.2g}"), 2)
     return f"1/{times}" if log_odds < 0 else times
-
-
-def p_is(p: float) -> str:
-    return f"p = {p_value(p)}".replace("= <", "< ")

@@ -25,19 +25,22 @@ def panel(
     variance_changes: Mapping[str, str],
 ) -> list[Component]:
     """`rows` holds the table's rows for each of `leaders`."""
-    offered = _MEASURES | dict(variance_changes)
-    measures = {name: title for name, title in offered.items() if name in leaders and leaders[name].any()}
+    measures, changes = (
+        {name: title for name, title in offered.items() if name in leaders and leaders[name].any()}
+        for offered in (_MEASURES, variance_changes)
+    )
     groups = [html.Th(colSpan=2 + len(measures)), html.Th("DFBETAS", colSpan=dfbetas.shape[1])]
-    titles = ["Cluster", "Cases", *measures.values(), *dfbetas]
+    titles = list(map(html.Th, ["Cluster", "Cases", *measures.values(), *dfbetas]))
+    titles += [html.Th(title, className="component") for title in changes.values()]
     body = []
     for (name, found), members in zip(leaders.iterrows(), rows, strict=True):
-        values = [*found[list(measures)], *dfbetas.loc[name]]
+        values = [*found[list(measures)], *dfbetas.loc[name], *found[list(changes)]]
         cells = [html.Td(number(value)) for value in values]
         if pd.isna(found.cook):
             cells = [html.Td(found.note, colSpan=len(values), className="absent note")]
         heading = html.Th(controls.case_button(str(name), members), scope="row")
         body.append(html.Tr([heading, html.Td(f"{found['size']:,}"), *cells]))
-    head = [html.Tr(groups, className="groups"), html.Tr(list(map(html.Th, titles)))]
+    head = [html.Tr(groups, className="groups"), html.Tr(titles)]
     caption = f"Distances are {exactness}. Click a cluster to select its cases and refit without it."
     table = [cards.plain_table(head, body), html.P(caption, className="caption")]
     explanation = cluster_explanation(description)

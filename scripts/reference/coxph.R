@@ -1,4 +1,5 @@
-# Writes cox_terms.csv, cox_cases.csv, cox_zph.csv and cox_curves.csv: Cox models on complete cases. Needs survival.
+# Writes cox_terms.csv, cox_cases.csv, cox_zph.csv, cox_powers.csv and cox_curves.csv: Cox models on complete cases.
+# Needs survival.
 #   Rscript scripts/reference/coxph.R FOLDER
 source("scripts/reference/common.R")
 library(survival)
@@ -42,6 +43,14 @@ keep("cox_cases", each(function(formula, fit) {
 keep("cox_zph", each(function(formula, fit) do.call(rbind, lapply(c("km", "rank", "identity", "log"), function(scale) {
   data.frame(transform = scale, cox.zph(fit, transform = scale)$table)
 }))))
+keep("cox_powers", each(function(formula, fit) {
+  score <- function(powers) {
+    larger <- update(formula, paste(". ~ . +", paste0("I((wt.loss / 10)^", powers, ")", collapse = " + ")))
+    environment(larger) <- environment()
+    coxph(larger, lung, init = c(coef(fit), 0 * powers), iter.max = 0)$score
+  }
+  data.frame(square = score(2), cube = score(2:3) - score(2))
+}))
 
 fit <- coxph(MODELS$plain, lung, control = control)
 rows <- data.frame(age = mean(lung$age), sex = 1:2, ph.ecog = mean(lung$ph.ecog), wt.loss = mean(lung$wt.loss))

@@ -13,11 +13,11 @@ def test_the_figures_show_their_measures_and_export(tmp_path):
     report = dx.analyse(dx.example("lung"), "Surv(time, status) ~ C(sex) + ph.ecog", term="sex")
     fit = report.fit
     steps = catalogue.figure(report._study, "survival-plot", [2, 5, 37])
-    assert [trace.name for trace in steps.data] == ["sex: 1", "sex: 2", "Without 3 cases"]
+    assert [trace.name for trace in steps.data] == ["sex = 1", "sex = 2", "Without 3 cases"]
     without = survival.survival_curves(
         fit.without([3, 6, 38])._model, survival.settings(fit._model, "C(sex)")
     )
-    assert_allclose(steps.data[2].y[-2], without["sex: 2"].iloc[-1])
+    assert_allclose(steps.data[2].y[-2], without["sex = 2"].iloc[-1])
 
     trend = report.figures["hazard-ratio-plot-1"]
     drawn = np.concatenate([trace.y for trace in trend.data if trace.meta and trace.meta["role"] == "cases"])

@@ -65,6 +65,25 @@ def test_proportional_hazards_equal_cox_zph(name):
     assert_allclose(check.residuals.age[theirs.index], theirs, atol=1e-8)
 
 
+@both
+def test_the_checks_of_a_curve_equal_coxphs_score_tests(name):
+    ours = fitted(name).checks().statistic[["curvature: wt.loss", "S-shape: wt.loss"]]
+    assert_allclose(ours, from_r("powers", name)[["square", "cube"]].iloc[0], rtol=1e-6)
+
+
+def test_a_curved_log_hazard_is_flagged_until_it_is_mended():
+    table = dx.example("pbc")
+    for term, flagged in (("bili", True), ("log(bili)", False)):
+        checks = dx.fit(table, f"Surv(time, status == 2) ~ age + {term}").checks()
+        assert checks.flagged[f"curvature: {term}"] == flagged
+
+
+def test_the_plotted_martingale_residuals_are_coxphs():
+    figure = fitted("tied").checks().figures["martingale-plot-0"]
+    drawn = np.concatenate([trace.y for trace in figure.data if trace.meta and trace.meta["role"] == "cases"])
+    assert_allclose(np.sort(drawn), np.sort(from_r("cases", "tied").martingale), atol=1e-7)
+
+
 def test_the_checks_flag_a_hazard_ratio_that_changes_with_time():
     found = dx.fit(dx.example("lung"), "Surv(time, status) ~ age + sex + ph.karno").checks()
     assert found.index[found.flagged].tolist() == ["proportional hazards: ph.karno"]

@@ -31,8 +31,8 @@ def small():
     return table, dx.fit(table, "Surv(time, event) ~ x + z + strata(g)")
 
 
-def likelihood_of(table):
-    """In two slopes, two trends in time, the logistic regression of x, and a log jump for each event."""
+def likelihood_of(table, added):
+    """In two slopes, two added terms, the logistic regression of x, and a log jump for each event."""
     time, g, z, seen, event = (table[name].to_numpy()[:, None] for name in ("time", "g", "z", "x", "event"))
     events = table[table.event]
     ties, when = events.groupby(["g", "time"]).time, events.time.to_numpy()
@@ -43,6 +43,8 @@ def likelihood_of(table):
         (slopes, trends, logistic, log_jumps), total = np.split(parameters, [2, 4, 7]), 0
         for x in (0, 1):
             eta, trend = slopes[0] * x + slopes[1] * z, (trends[0] * x + trends[1] * z) / 10
+            if added == "powers":
+                eta, trend = eta + (trends[0] * z**2 + trends[1] * z**3) / 10, 0
             hazard = (at_risk * np.exp(log_jumps + eta + trend * when)).sum(axis=1, keepdims=True)
             chance = special.expit((2 * x - 1) * (logistic[0] + logistic[1] * z + logistic[2] * g))
             total = total + (seen != 1 - x) * chance * np.exp(event * (eta + trend * time) - hazard)
@@ -51,7 +53,8 @@ def likelihood_of(table):
     return value
 
 
-def test_estimates_errors_and_the_test_of_trend_equal_those_of_the_full_likelihood():
+@pytest.mark.parametrize("added", ["trends", "powers"])
+def test_estimates_errors_and_score_tests_equal_those_of_the_full_likelihood(added):
     table, fit = small()
     assert fit.engine == "likelihood" and fit.distributions.details["x"] == ""
     size = 7 + table.event.sum()
@@ -60,7 +63,7 @@ def test_estimates_errors_and_the_test_of_trend_equal_those_of_the_full_likeliho
         np.delete(np.arange(size), [2, 3]),
         np.eye(size),
     )
-    value = likelihood_of(table)
+    value = likelihood_of(table, added)
 
     def gradient(point):
         return np.array([value(point + 1e-5 * axis) - value(point - 1e-5 * axis) for axis in axes]) / 2e-5
@@ -79,6 +82,8 @@ def test_estimates_errors_and_the_test_of_trend_equal_those_of_the_full_likeliho
     assert_allclose(fit.coef, at[:2], atol=1e-6)
     assert_allclose(fit.cov, np.linalg.inv(information[np.ix_(free, free)])[:2, :2], rtol=1e-4)
     ours = survival.proportional_hazards(fit._model, "identity").table.chisq[survival.GLOBAL]
+    if added == "powers":
+        ours = fit.checks().statistic[["curvature: z", "S-shape: z"]].sum()
     assert_allclose(ours, score @ np.linalg.solve(information, score), rtol=1e-3)
 
 

@@ -169,3 +169,27 @@ def test_the_other_results_work_or_are_refused(tmp_path):
             work()
     dx.analyse(TABLE, MODELS["intercept"]).save(tmp_path / "report.html")
     assert "restricted maximum likelihood" in (tmp_path / "report.html").read_text()
+
+
+def test_standardized_effects_follow_from_the_covariance_of_each_cluster():
+    fit = fitted("slope")
+    intercept, slope, between, within = fit.variance_components.variance
+    spread, expected = np.array([[intercept, between], [between, slope]]), []
+    for _, rows in TABLE.groupby("id"):
+        z = np.column_stack([np.ones(len(rows)), rows.time])
+        inverse = np.linalg.inv(z @ spread @ z.T + within * np.eye(len(z)))
+        expected.append(np.sqrt(np.diag(spread @ z.T @ inverse @ z @ spread)))
+    assert_allclose(fit._model.standardized_effects, fit.random_effects / np.array(expected), rtol=1e-8)
+
+
+def test_the_checks_plot_conditional_residuals_and_the_effects_that_vary():
+    def points(figure, role):
+        return np.sort(np.concatenate([t.y for t in figure.data if t.meta and t.meta["role"] == role]))
+
+    fit = fitted("slope")
+    figures = fit.checks().figures
+    assert_allclose(points(figures["residual-plot"], "cases"), np.sort(fit.residuals))
+    assert_allclose(points(figures["normal-plot"], "cases"), np.sort(fit.influence().standardized))
+    slopes = np.sort(fit._model.standardized_effects[:, 1])
+    assert_allclose(points(figures["random-effect-plot-1"], "groups"), slopes)
+    assert "random-effect-plot-0" not in fitted("zero").checks().figures

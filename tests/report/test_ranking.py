@@ -69,7 +69,9 @@ def test_the_findings_follow_the_term_of_interest():
 
 def test_an_exclusion_leads_with_the_conclusion_that_it_overturned():
     first = said("creatinine", CREATININE, exclude=[20, 24])[0]
-    assert first.startswith("Excluding cases 20 and 24 moved the log(140 − Age) coefficient from 0.645 to")
+    assert first.startswith(
+        "Excluding cases 20 and 24 moved the coefficient for log(140 − Age) from 0.645 to"
+    )
     assert "Without them, log(140 − Age) is no longer significant at 5%" in first
 
 

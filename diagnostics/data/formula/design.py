@@ -287,12 +287,17 @@ def _term_name(term: Term) -> str:
     return ":".join(display_name(variable) for variable in term)
 
 
+def coded(values: Values, code: int) -> Floats:
+    """One column of a variable. A missing category is missing in every dummy, never the reference level."""
+    if isinstance(values, pd.Categorical):
+        return np.where(values.codes < 0, np.nan, values.codes == code)
+    return values if values.ndim == 1 else values[:, code]
+
+
 def _columns(name: str, values: Values, contrasts: bool) -> list[tuple[str, Floats, int]]:
     if isinstance(values, pd.Categorical):
-        # A missing category is missing in every dummy, never the reference level.
         dummies = [
-            (level_name(level), np.where(values.codes < 0, np.nan, values.codes == code), code)
-            for code, level in enumerate(values.categories)
+            (level_name(level), coded(values, code), code) for code, level in enumerate(values.categories)
         ]
         if contrasts and len(dummies) > 1:
             return [(f"{name}[T.{level}]", dummy, code) for level, dummy, code in dummies[1:]]

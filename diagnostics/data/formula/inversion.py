@@ -7,7 +7,7 @@ from scipy import special
 
 from diagnostics.core.arrays import Floats
 from diagnostics.data.formula.expressions import OPERATORS, Evaluator
-from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, Number, columns_in
+from diagnostics.data.formula.syntax import Call, Chain, Name, Negation, Node, columns_in
 
 _INVERSES: dict[str, Callable[[Floats], Floats]] = {
     "log": np.exp,
@@ -53,9 +53,7 @@ def inverted(node: Node, values: Floats, evaluator: Evaluator) -> Floats | None:
                 return inverted(node.arguments[0], values * sd + centre, evaluator)
             case Call() if node.function in _INVERSES:
                 bases = [*node.arguments[1:], *(value for _, value in node.keywords)]
-                natural = (
-                    values * np.log(bases[0].value) if bases and isinstance(bases[0], Number) else values
-                )
+                natural = values * np.log(evaluator.numeric(bases[0])[0]) if bases else values
                 return inverted(node.arguments[0], _INVERSES[node.function](natural), evaluator)
             case Chain() if set(node.operators) <= set(_LEFT):
                 return _inverted_chain(node, values, evaluator)

@@ -151,15 +151,21 @@ class RandomPick:
 
     group: str
     slopes: tuple[str, ...] = ()  # as a formula spells them
+    bar: str = "|"  # doubled if the effects are uncorrelated
+    intercept: bool = True
 
     @classmethod
     def of_formula(cls, formula: Formula) -> RandomPick | None:
         match formula.random:
-            case (Chain(operands=(left, Name() as group)),):
+            case (Chain(operands=(left, Name() as group), operators=(bar,)),):
                 parts = left.operands if isinstance(left, Chain) and "+" in left.operators else (left,)
-                return cls(group.name, tuple(part.text for part in parts if not isinstance(part, Number)))
+                slopes = tuple(part.text for part in parts if not isinstance(part, Number))
+                numbers = [part.value for part in parts if isinstance(part, Number)]
+                removed = isinstance(left, Chain) and "+" in left.operators and "-" in left.operators
+                return cls(group.name, slopes, bar, 0 not in numbers and not removed)
         return None
 
     @property
     def text(self) -> str:
-        return f"({' + '.join(['1', *self.slopes])} | {quote(self.group)})"
+        first = "1" if self.intercept or not self.slopes else "0"
+        return f"({' + '.join([first, *self.slopes])} {self.bar} {quote(self.group)})"

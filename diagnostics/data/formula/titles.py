@@ -42,6 +42,11 @@ def display_names(table: pd.DataFrame) -> dict[str, str]:
     return {name: label for name, label in labels.items() if label and uses[label] == 1}
 
 
+def level_title(variable: str, level: str) -> str:
+    """Such as "smoker: yes", or "stage = 2"."""
+    return f"{variable} = {level}" if re.fullmatch(r"-?[\d.]+", level) else f"{variable}: {level}"
+
+
 def without_codes(message: str) -> str:
     """For a message about a model that has no design, and so no titles: 'sex[T.m]' becomes 'sex: m'."""
     return _QUOTED.sub(lambda found: f"'{term_title(found[1])}'", message)
@@ -134,7 +139,7 @@ class Titles:
     def _part(self, name: str, code: int) -> str:
         title, values, node = self._variables[name], self._values[name], self._nodes[name]
         if isinstance(values, pd.Categorical):
-            return f"{title}: {level_name(values.categories[code])}"
+            return level_title(title, level_name(values.categories[code]))
         if values.ndim == 1:
             return title
         if isinstance(node, Call) and node.function == "poly":

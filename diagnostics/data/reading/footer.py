@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from diagnostics.data.reading.grid import Grid, Look, filled, look, tally, value_columns
+from diagnostics.data.reading.grid import Grid, Look, filled, first_text, look, tally, value_columns
 from diagnostics.data.reading.numerals import read_numerals
 
 _ROWS_SEARCHED = 40
@@ -32,7 +32,7 @@ def find_last_row(grid: Grid, first: int) -> int:
     last = numbers[-1]
     for place, number in enumerate(block):
         if _is_note(grid, number, tail[number], data, alone=len(block) == 1):
-            start = place if _NOTE.match(_first_text(tail[number])) else _paragraph_start(block, place)
+            start = place if _NOTE.match(first_text(tail[number])) else _paragraph_start(block, place)
             last = numbers[numbers.index(block[start]) - 1]
             break
     if last > numbers[0] and _is_total(grid, first, last, columns):
@@ -41,17 +41,13 @@ def find_last_row(grid: Grid, first: int) -> int:
 
 
 def looks_like_statistic(row: list[str]) -> bool:
-    return any(label.fullmatch(_first_text(row)) for label in (_TOTAL, _STATISTIC))
-
-
-def _first_text(row: list[str]) -> str:
-    return next((text for text in row if text), "")
+    return any(label.fullmatch(first_text(row)) for label in (_TOTAL, _STATISTIC))
 
 
 def _is_total(grid: Grid, first: int, last: int, columns: set[int]) -> bool:
     """Whether the row is called a total, and either stands among numbers or adds a column up."""
     row = grid.row(last)
-    label = _first_text(row)
+    label = first_text(row)
     if not _TOTAL.fullmatch(label):
         return False
     if row.index(label) in columns:
@@ -67,7 +63,7 @@ def _is_total(grid: Grid, first: int, last: int, columns: set[int]) -> bool:
 
 
 def _may_be_note(grid: Grid, number: int, row: list[str], columns: set[int], width: int) -> bool:
-    first = _first_text(row)
+    first = first_text(row)
     if look(first) is not Look.WORDS:
         return False
     if grid.delimiter == " " and (_NOTE.match(" ".join(row)) or len(row) != width):

@@ -90,3 +90,7 @@ def filled(row: list[str]) -> int:
 
 def tally(row: list[str], columns: set[int], wanted: Look) -> int:
     return sum(look(row[position]) is wanted for position in columns if position < len(row))
+
+
+def first_text(row: list[str]) -> str:
+    return next((text for text in row if text), "")

@@ -248,7 +248,9 @@ class Reading:
                 notes.append(f"{outcome}: {named}.")
         for name, code in marks.codes:
             columns = self._columns.values() if name is None else [self._columns[name]]
-            if not any(matching(column, (code,)).any() for column in columns):
+            with editions.following(self._edition):
+                found = any(matching(column, (code,)).any() for column in columns)
+            if not found:
                 notes.append(f"The code '{code}' matches no cell{'' if name is None else f' of {name!r}'}.")
         negated = {name: None for name, old, _ in marks.merged if re.fullmatch(BRACKETED, old)}
         if negated:

@@ -9,7 +9,7 @@ from diagnostics.core.arrays import Floats
 from diagnostics.core.phrases import named
 from diagnostics.data.reading.cells import matches
 from diagnostics.data.reading.doubts import doubt
-from diagnostics.data.reading.grid import Grid, Look, look, value_columns
+from diagnostics.data.reading.grid import Grid, Look, first_text, look, value_columns
 from diagnostics.data.reading.numerals import read_numerals
 from diagnostics.data.reading.options import setting
 
@@ -71,20 +71,16 @@ def summary_doubts(grid: Grid, first: int, last: int) -> list[str]:
     return []
 
 
-def _label(row: list[str]) -> str:
-    return next((text for text in row if text), "")
-
-
 def _statistic(row: list[str]) -> str | None:
-    word = re.sub(r"\(.*\)|(?:±|\+/-).*|[\W_]", "", _label(row).lower())
+    word = re.sub(r"\(.*\)|(?:±|\+/-).*|[\W_]", "", first_text(row).lower())
     return next((key for key in _STATISTICS if re.fullmatch(key.replace(" ", ""), word)), None)
 
 
 def _starts_summaries(grid: Grid, first: int, row: int, block: list[int]) -> bool:
     cells = grid.row(row)
-    position, key = cells.index(_label(cells)), _statistic(cells)
+    position, key = cells.index(first_text(cells)), _statistic(cells)
     above = grid.column(position, slice(first, row), "").texts[:1000].to_pylist()
-    if _label(cells) in above:
+    if first_text(cells) in above:
         return False
     kinds = {_statistic(grid.row(each)) for each in block}
     among_numbers = all(look(text) is not Look.WORDS for text in above)

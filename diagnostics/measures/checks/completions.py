@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,12 @@ import pandas as pd
 from diagnostics.core.arrays import Floats
 from diagnostics.data.formula.design import Design
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import Imputes, NormalErrors
+from diagnostics.models.capabilities import Imputes, NormalErrors, Pools
 from diagnostics.models.completion import DrawnColumn
 from diagnostics.models.normal.kernels import fill_rows
 
 MOST_DRAWS = 10
 _DRAWN_ROWS = 30_000  # over all the draws: a long table has power to spare, and needs few
-
-
-@runtime_checkable
-class Pooled(Protocol):
-    """A model that is pooled from its fits to completed tables."""
-
-    members: Sequence[Model]
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class Completions:
 
 
 def can_complete(model: Model) -> bool:
-    return isinstance(model, Imputes | Pooled) or not model.incomplete.any()
+    return isinstance(model, Imputes | Pools) or not model.incomplete.any()
 
 
 def completions(model: Model, seed: int, most: int = MOST_DRAWS) -> Completions:
@@ -50,7 +42,7 @@ def completions(model: Model, seed: int, most: int = MOST_DRAWS) -> Completions:
     count = int(np.clip(_DRAWN_ROWS // model.n, 1, most))
     if not model.incomplete.any():
         return Completions([model.design])
-    if isinstance(model, Pooled):
+    if isinstance(model, Pools):
         return Completions([member.design for member in model.members[:count]])
     if isinstance(model, NormalErrors) and model.response_count > 1:
         return Completions(_of_several_responses(model, count, seed))

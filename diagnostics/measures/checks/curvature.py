@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from diagnostics.core.arrays import Floats
+from diagnostics.measures.checks import log_hazard
 from diagnostics.measures.checks.refit import Refit
 from diagnostics.measures.checks.subject import Result, Subject, judged, observed_share
 
@@ -106,6 +107,9 @@ def _tested(
 def _of_predictors(
     subject: Subject, level: float, only: Sequence[str] | None, kind: str, degree: int, shape: str
 ) -> Iterator[Result]:
+    if subject.survival:
+        yield from log_hazard.curves(subject, level, kind, degree, shape)
+        return
     terms = [term for term, count in subject.straight_terms.items() if count > degree]
     named = {"logit": "log-odds", "sqrt": "square-root"}.get(subject.family.link, subject.family.link)
     scale = "" if named == "identity" else f" on the {named} scale"

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import named_cases
-from diagnostics.measures.checks.subject import CONFIRMED, Result, Subject, p_is
+from diagnostics.core.phrases import p_is
+from diagnostics.measures.checks.subject import CONFIRMED, Result, Subject
 from diagnostics.measures.survival import GLOBAL, ProportionalHazards, proportional_hazards
 
 KIND = "proportional hazards"
@@ -30,14 +30,13 @@ def trends(subject: Subject, level: float, only: Sequence[str] | None) -> Iterat
             calm = "No hazard ratio shows a" if whole else f"{ratio} shows no"
             yield replace(result, note=f"{calm} clear trend in time.{chance}")
         elif cases := _resting_on(subject, check, term):
-            note = f"The trend is not clear without {named_cases(cases)}, so it is not put down to the model."
-            yield replace(result, note=note, cases=cases)
+            yield result.resting_on(cases)
         else:
             note = f"{ratio} changes with time ({p_is(p)}), so its estimate is an average over the follow-up."
             yield replace(result, note=note, flagged=True)
 
 
-def _resting_on(subject: Subject, check: ProportionalHazards, term: str) -> tuple[object, ...]:
+def _resting_on(subject: Subject, check: ProportionalHazards, term: str) -> tuple[Hashable, ...]:
     """The event that adds most to a trend, if there is no clear trend without it."""
     model, design = subject.model, subject.design
     own = check.residuals.columns if term == GLOBAL else check.residuals.columns[subject.places(term)]

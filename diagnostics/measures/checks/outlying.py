@@ -11,7 +11,6 @@ from scipy import special
 
 from diagnostics.core.arrays import Bools, Floats, Ints, largest
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.phrases import named_cases
 from diagnostics.measures.checks.subject import CONFIRMED, Check, Result, Subject
 
 _MOST_OUTLIERS = 3  # more than these are a feature of the table, unless they stand well apart
@@ -70,13 +69,7 @@ def not_from_outliers(subject: Subject, results: list[Result], checks: Sequence[
         rest, labels = _without(subject, cases), tuple(subject.design.labels[cases].tolist())
         for place, result in enumerate(results):
             if doubtful(result) and not _persists(by_name[result.kind], rest, result):
-                note = (
-                    f"The departure is not clear without {named_cases(labels)}, "
-                    "so it is not put down to the model."
-                )
-                results[place] = replace(
-                    result, note=note, flagged=False, allowed_for=False, remedies=(), cases=labels
-                )
+                results[place] = result.resting_on(labels)
     return results
 
 

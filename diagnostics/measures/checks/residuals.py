@@ -13,8 +13,10 @@ from diagnostics.data.formula.syntax import Call, Name, columns_in
 from diagnostics.measures.checks.distribution import Groups, grouped, normal_scores
 from diagnostics.measures.checks.refit import Refit
 from diagnostics.measures.checks.subject import Subject
+from diagnostics.measures.survival import with_hazards
 
 _TAIL = 1e-300
+_ENVELOPE = 200  # points, at most
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,12 @@ def case_residuals(subject: Subject) -> CaseResiduals:
     )
     if subject.discrete and quantile is not None:
         residuals, kind = normal
-    bins = grouped(fit, int(np.clip(np.sqrt(fit.n), 2, 40)))
-    return CaseResiduals(fit.fitted, residuals, kind, *normal, grouped(fit), bins, dispersion)
+    bins, fitted = grouped(fit, int(np.clip(np.sqrt(fit.n), 2, 40))), fit.fitted
+    if mixed := subject.mixed:  # given each cluster's predicted effects, as lme4 plots them
+        fitted, residuals = mixed.fitted_values(), mixed.response_residuals * np.sqrt(mixed.design.prior)
+        kind = f"{kind} within its cluster"
+        normal = np.nan_to_num(mixed.scaled_residuals()) / np.sqrt(mixed.s2), normal[1]
+    return CaseResiduals(fitted, residuals, kind, *normal, grouped(fit), bins, dispersion)
 
 
 def _quantile_residuals(subject: Subject, fit: Refit, dispersion: float) -> Floats | None:
@@ -91,11 +97,11 @@ def _normal_quantile(below: Floats, above: Floats) -> Floats:
     return np.sign(above - below) * special.ndtri(np.clip(np.minimum(below, above), _TAIL, 0.5))
 
 
-def normal_envelope(n: int, most: int = 200) -> tuple[Floats, Floats, Floats]:
+def normal_envelope(n: int) -> tuple[Floats, Floats, Floats]:
     """Normal scores, and the 95% range of each one's order statistic, which is a beta's on the unit scale."""
     scores = normal_scores(n)
-    wanted = np.searchsorted(scores, np.linspace(scores[0], scores[-1], most)).clip(0, n - 1)
-    ranks = np.unique(wanted) + 1 if n > most else np.arange(1, n + 1)
+    wanted = np.searchsorted(scores, np.linspace(scores[0], scores[-1], _ENVELOPE)).clip(0, n - 1)
+    ranks = np.unique(wanted) + 1 if n > _ENVELOPE else np.arange(1, n + 1)
     low, high = (special.ndtri(special.betaincinv(ranks, n + 1 - ranks, tail)) for tail in (0.025, 0.975))
     return scores[ranks - 1], low, high
 
@@ -140,21 +146,34 @@ def partial_residuals(subject: Subject, term: str) -> TermResiduals:
     fit, design = _at_fit(subject), subject.design
     places = [place for name in _alike(subject, term) for place in subject.places(name)]
     line = (fit.x[:, places] - fit.x[:, places].mean(axis=0) * design.intercept) @ subject.coef[places]
-    y = line + fit.pearson / fit.root_weights
+    return TermResiduals(_across(subject, term), line + fit.pearson / fit.root_weights, line)
+
+
+def martingale_residuals(subject: Subject, term: str) -> TermResiduals:
+    """Of a Cox model: each case's event less its expected number, at the completed predictors."""
+    cox = with_hazards(subject.model, "This plot")
+    x = subject.completions.designs[0].x[:, cox.kept] - cox.columns.centres[cox.sets.strata[cox.cases]]
+    expected = cox.sets.cumulative(cox.jumps)[cox.cases] * np.exp(x @ cox.coef)
+    return TermResiduals(_across(subject, term), cox.events - expected, np.zeros(cox.n))
+
+
+def _across(subject: Subject, term: str) -> pd.Series | pd.Categorical:
+    """The term's variable in the completed table."""
+    design = subject.design
     values, node = design.variables[term], design.source.expressions[term]
     if isinstance(values, pd.Categorical):
-        return TermResiduals(_levels(subject, term, values), y, line)
+        return _levels(subject, term, values)
     if values.ndim == 1:
-        return TermResiduals(pd.Series(fit.x[:, subject.places(term)[0]]), y, line)
+        return pd.Series(subject.completions.designs[0].x[:, design.term_columns[term][0]])
     inner = node.arguments[0] if isinstance(node, Call) else node  # of a spline or a polynomial
     x = np.array(design.evaluated(inner), dtype=float)
     if np.isnan(x).any():
         own = {Name(name, name): subject.completions.column(name) for name in columns_in(inner)}
         if all(column.dtype.kind in "if" for column in own.values()):
             known = {name: column.to_numpy(float, na_value=np.nan) for name, column in own.items()}
-            every = dict.fromkeys(columns_in(inner), np.arange(fit.n))
-            x = np.array(design.evaluated_at(inner, every, dict(known), fit.n), dtype=float)  # type: ignore[arg-type]
-    return TermResiduals(pd.Series(x), y, line)
+            every = dict.fromkeys(columns_in(inner), np.arange(len(x)))
+            x = np.array(design.evaluated_at(inner, every, dict(known), len(x)), dtype=float)  # type: ignore[arg-type]
+    return pd.Series(x)
 
 
 def _levels(subject: Subject, term: str, values: pd.Categorical) -> pd.Categorical:

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.arrays import Bools, Floats
-from diagnostics.core.phrases import p_value
+from diagnostics.core.phrases import named_cases, p_is
 from diagnostics.core.references import Reference
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.measures.checks.completions import MOST_DRAWS, Completions, can_complete, completions
 from diagnostics.measures.checks.refit import Refit
 from diagnostics.models.base import Model
+from diagnostics.models.capabilities import Pools, family_of
 from diagnostics.models.families import Family
+from diagnostics.models.mixed.model import Mixed
 from diagnostics.models.specification import Specification
 
 CONFIRMED = 0.01  # the level at which a test with fewer assumptions must agree
@@ -41,21 +43,29 @@ class Subject:
 
     @property
     def family(self) -> Family:
-        """The model's own may hold an estimated parameter."""
-        holder = getattr(self.model, "members", [self.model])[0]
-        return getattr(holder, "family", None) or self.specification.family_and_link
+        return family_of(self.model, self.specification)
 
     @property
     def has_mean(self) -> bool:
         """Whether the model is of the response's mean, and leaves residuals to look at."""
         model = self.model
         enough = model.n - model.rank >= _LEAST_DF and model.sigma2 > 0
-        return self.design.events is None and enough and can_complete(model)
+        return not self.survival and enough and can_complete(model)
 
     @property
     def independent(self) -> bool:
         """Whether the model is of independent cases, and so assumes a variance besides the mean."""
         return self.has_mean and self.design.clusters is None and self.design.random is None
+
+    @property
+    def survival(self) -> bool:
+        return self.design.events is not None
+
+    @property
+    def mixed(self) -> Mixed | None:
+        """A mixed model's fit to the first completed table."""
+        first = self.model.members[0] if isinstance(self.model, Pools) else self.model
+        return first if self.has_mean and isinstance(first, Mixed) else None
 
     @property
     def robust(self) -> bool:
@@ -138,6 +148,11 @@ class Result:
     remedies: tuple[str, ...] = ()  # the names of some of `questions.checks.remedies.REMEDIES`
     response: int = 0
     cases: tuple[Hashable, ...] = ()  # those on which an apparent departure rests
+    dismissed: str = ""  # why one that is significant is not flagged, in a few words
+
+    def resting_on(self, cases: tuple[Hashable, ...]) -> Result:
+        note = f"The departure is not clear without {named_cases(cases)}, so it is not put down to the model."
+        return replace(self, note=note, flagged=False, allowed_for=False, remedies=(), cases=cases)
 
     def excused(self, reason: str, **changes: object) -> Result:
         """The same departure, not flagged."""
@@ -175,15 +190,13 @@ def judged(
         chance = " Its p is not small enough to flag, among this many checks." if result.p < 0.05 else ""
         return replace(result, note=f"{calm}.{chance}", remedies=())
     if trivial:
-        return replace(result, note="The departure is significant, but too small to matter.", remedies=())
+        note = "The departure is significant, but too small to matter."
+        return replace(result, note=note, remedies=(), dismissed="too small to matter")
     if not confirming_p < CONFIRMED:
         note = f"A test with fewer assumptions gives {p_is(confirming_p)}, where a flag needs {CONFIRMED}."
-        return replace(result, note=f"{note} The departure may come from {doubt}.", remedies=())
+        note += f" The departure may come from {doubt}."
+        return replace(result, note=note, remedies=(), dismissed="not confirmed")
     return replace(result, note=f"{departure} ({p_is(result.p)}).", flagged=True)
-
-
-def p_is(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"
 
 
 def observed_share(contributions: Sequence[Floats]) -> Floats:

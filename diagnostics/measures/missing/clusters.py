@@ -3,6 +3,7 @@
 import numpy as np
 
 from diagnostics.core.arrays import Floats, Ints
+from diagnostics.models.mixed.summaries import sums_by
 
 _STEPS = 100
 
@@ -29,8 +30,7 @@ class ClusterEffects:
 
     def _summaries(self, z: Floats, residuals: Floats) -> tuple[Floats, Floats]:
         """Z'Z and Z'r of each cluster."""
-        products = np.zeros((self._count, z.shape[1], z.shape[1] + 1))
-        np.add.at(products, self._codes, z[:, :, None] * np.column_stack([z, residuals])[:, None, :])
+        products = sums_by(self._codes, z, np.column_stack([z, residuals]), self._count)
         return products[:, :, :-1], products[:, :, -1]
 
     def _posterior(self, cross: Floats, sums: Floats) -> tuple[Floats, Floats]:

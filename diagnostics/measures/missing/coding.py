@@ -1,7 +1,5 @@
 """A fit's design columns at other values of the table's columns."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -24,17 +22,6 @@ def evaluated(design: Design, node: Node, table: pd.DataFrame) -> Values:
     """With the fit's own centres, knots and bases. Nothing is refused, so a value may be NaN."""
     nothing = np.zeros(len(table), dtype=bool)
     return Evaluator(table, table.index, nothing, ~nothing, constants=design.source.constants).variable(node)
-
-
-def with_columns(design: Design, x: Floats) -> Design:
-    """A column that has a random slope changes with its fixed one."""
-    if design.random is None:
-        return replace(design, x=x)
-    random = design.random.copy()
-    for j, name in enumerate(design.random_names):
-        if name in design.names:
-            random[:, j] = x[:, design.names.index(name)]
-    return replace(design, x=x, random=random)
 
 
 class Coder:

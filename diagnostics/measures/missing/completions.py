@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,12 @@ from diagnostics.data.formula.inversion import inverted
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.measures.missing.coding import predictor_table
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import Imputes, NormalErrors, require
-from diagnostics.models.completion import Draws
+from diagnostics.models.capabilities import Imputes, NormalErrors, Pools, require
+from diagnostics.models.completion import Draws, day_zero
 from diagnostics.models.normal import kernels
 from diagnostics.models.request import Request
 
 _LARGE = 20_000  # cases
-
-
-@runtime_checkable
-class _Pools(Protocol):
-    """A model that is itself the pool of fits to completed tables."""
-
-    members: Sequence[Model]
 
 
 @dataclass(frozen=True)
@@ -52,12 +44,14 @@ def completions(model: Model, m: int, proper: bool, seed: int) -> Completions:
     design, draws = model.design, None
     if not model.incomplete.any():
         designs = [design] * m
-    elif isinstance(model, _Pools) and not (proper and isinstance(model, Imputes)):
+    elif isinstance(model, Pools) and not isinstance(model, Imputes):
         designs = [member.design for member in model.members]
     elif model.response_count > 1:
         designs = list(_jointly_normal(model, m, seed))
     else:
         imputes = require(model, Imputes, "Filling in the missing values", "it draws no completed tables")
+        if isinstance(model, Pools) and not proper:  # its own tables, which are all proper
+            m, proper = len(model.members), True
         draws = imputes.draw(m, proper, seed)
         designs = list(draws)
     table = predictor_table(design, design.positions)
@@ -92,11 +86,8 @@ def _own_values(
     for name in own.keys() & set(table):
         column = own[name].completing(design.source.column(name), design.positions, index)
         column = column.iloc[design.positions].set_axis(table.index)
-        if column.dtype.kind in "mM":  # these are modelled in days
-            origin = (
-                pd.Timestamp("1970-01-01", tz=column.dt.tz) if column.dtype.kind == "M" else pd.Timedelta(0)
-            )
-            column = (column - origin) / pd.Timedelta(days=1)
+        if column.dtype.kind in "mM":
+            column = (column - day_zero(column)) / pd.Timedelta(days=1)
         table[name] = column.astype(table[name].dtype)
     for term, node in design.source.expressions.items():
         names, places = columns_in(node), design.term_columns.get(term, ())

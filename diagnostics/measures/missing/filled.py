@@ -14,6 +14,7 @@ from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import columns_in
 from diagnostics.measures.missing.coding import predictor_table
 from diagnostics.measures.missing.completions import Completions
+from diagnostics.measures.missing.responses import is_binary
 from diagnostics.measures.missing.shifts import Categories, own_scale
 from diagnostics.models.families import Family
 
@@ -25,10 +26,6 @@ class Filled:
     observed: Floats  # numbers, or the codes of `levels`
     drawn: Floats  # (m, missing values)
     levels: tuple[str, ...] = ()
-
-
-def is_binary(design: Design, family: Family) -> bool:
-    return family.base == "binomial" and design.trials is None
 
 
 def response_column(design: Design, family: Family, place: int) -> str:

@@ -16,12 +16,20 @@ def group_table(variables: Mapping[str, Floats | pd.Categorical], incomplete: Bo
     """A row for each number, and for each level of a category. See `Missingness.groups`."""
     rows = []
     for name, values in variables.items():
-        for level, column in indicators(values).items():
+        for level, column in indicators(_coded(values)).items():
             seen = ~np.isnan(column)
             groups = column[seen & ~incomplete], column[seen & incomplete]
             means = [group.mean() if len(group) else np.nan for group in groups]
             rows.append((name, level, *means, *map(len, groups), *_difference(*groups)))
     return pd.DataFrame(rows, columns=_COLUMNS).set_index("variable")
+
+
+def _coded(values: Floats | pd.Categorical) -> Floats | pd.Categorical:
+    """Two or three whole numbers are codes, such as a status, whose mean would say little."""
+    if isinstance(values, pd.Categorical):
+        return values
+    seen = pd.unique(values[~np.isnan(values)])
+    return pd.Categorical(values) if 2 <= len(seen) <= 3 and not (seen % 1).any() else values
 
 
 def _difference(first: Floats, second: Floats) -> tuple[float, float]:

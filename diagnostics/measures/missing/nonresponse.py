@@ -15,11 +15,12 @@ from diagnostics.core.phrases import counted
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import Node, columns_in
 from diagnostics.data.labels import positions_of
-from diagnostics.measures.missing.coding import Coder, predictor_table, with_columns
+from diagnostics.measures.missing.coding import Coder, predictor_table
 from diagnostics.measures.missing.completions import Completions
 from diagnostics.measures.missing.responses import ResponseModel
 from diagnostics.measures.missing.rows import Rows
 from diagnostics.models.base import Model
+from diagnostics.models.completion import with_columns
 from diagnostics.models.normal.patterns import pattern_runs
 from diagnostics.models.request import Request
 

@@ -5,26 +5,26 @@ import numpy as np
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.data.formula.design import Design
 from diagnostics.measures.missing.clusters import ClusterEffects
-from diagnostics.measures.missing.coding import with_columns
 from diagnostics.models.base import Model
-from diagnostics.models.capabilities import Clusters
+from diagnostics.models.capabilities import Clusters, family_of
+from diagnostics.models.completion import with_columns
 from diagnostics.models.families import Family, Means
 from diagnostics.models.request import Request
 
 _TINY = 1e-9
 
 
-def family_of(request: Request, model: Model) -> Family:
-    """The model's own, if it has one: that holds any parameter which the fit estimated."""
-    own = getattr(model, "family", None)
-    return own if isinstance(own, Family) else request.specification.family_and_link
+def is_binary(design: Design, family: Family) -> bool:
+    """And not a number of successes, or a share."""
+    return family.base == "binomial" and design.trials is None and not (design.y % 1 > 0).any()
 
 
 class ResponseModel:
     """For some `cases` of a `design` that holds the fit's cases too."""
 
     def __init__(self, request: Request, model: Model, design: Design, cases: Ints) -> None:
-        self._model, self._family, self._new = model, family_of(request, model), design.subset(cases)
+        self._model, self._new = model, design.subset(cases)
+        self._family = family_of(model, request.specification)
         covariance = model.covariance("auto")
         se = np.sqrt(np.diag(covariance))
         values, axes = np.linalg.eigh(covariance / np.maximum(np.outer(se, se), 1e-300))
@@ -53,6 +53,7 @@ class ResponseModel:
             dispersion = np.ones((1, 1))
         at = self._means(new, x, coef)
         mean, variance = at.mean, np.maximum(family.variance(at), _TINY) / new.prior[:, None]
+        error_share = 1.0
         if self._correlation:
             effects, error_share = self._cluster_effects(used, x, coef, rng)
             mean, variance = mean + np.sqrt(variance) * effects[:, None], variance * error_share
@@ -61,9 +62,11 @@ class ResponseModel:
             root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
             return mean + np.sqrt(variance) * (rng.standard_normal(mean.shape) @ root), mean
         if family.base == "binomial":
-            trials = 1 if new.trials is None else new.trials[:, None].astype(np.int64)
             mean = mean.clip(_TINY, 1 - _TINY)
-            return rng.binomial(trials, mean) / trials, mean
+            if is_binary(used, family):
+                return rng.binomial(1, mean).astype(float), mean
+            trials = np.maximum((new.prior if new.trials is None else new.trials).round(), 1)[:, None]
+            return _shares(mean, trials, dispersion.item() * error_share, rng), mean
         mean, variance = np.fmax(mean, _TINY), variance * dispersion
         if family.name == "gamma":
             return np.maximum(rng.gamma(mean**2 / variance, variance / mean), _TINY * mean), mean
@@ -88,3 +91,11 @@ class ResponseModel:
             exchangeable = self._correlation if used.random is None else None
             self._effects = ClusterEffects(old, max(old.max(), new.max()) + 1, z, pearson, exchangeable)
         return (new_z * self._effects.draw(z, pearson, rng)[new]).sum(axis=1), self._effects.error_share
+
+
+def _shares(mean: Floats, trials: Floats, dispersion: float, rng: np.random.Generator) -> Floats:
+    """Of successes: beta-binomial, with this dispersion."""
+    if dispersion > 1:
+        size = 1 / ((dispersion - 1) / np.maximum(trials - 1, 1)).clip(_TINY, 0.99) - 1
+        mean = rng.beta(mean * size, (1 - mean) * size)
+    return rng.binomial(trials.astype(np.int64), mean) / trials

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.arrays import Bools, Floats, Ints
-from diagnostics.data.formula.design import EXCLUDED, Design
+from diagnostics.data.formula.design import EXCLUDED, Design, coded
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.roles import ZERO_WEIGHT
 from diagnostics.data.formula.syntax import Name, columns_in, parse
@@ -72,10 +72,7 @@ def indicators(values: Floats | pd.Categorical) -> dict[str, Floats]:
     if not isinstance(values, pd.Categorical):
         return {"": values}
     levels = list(enumerate(values.categories))
-    return {
-        level_name(level): np.where(values.codes < 0, np.nan, values.codes == code)
-        for code, level in levels[len(levels) == 2 :]
-    }
+    return {level_name(level): coded(values, code) for code, level in levels[len(levels) == 2 :]}
 
 
 def standardised(values: Floats) -> Floats:

@@ -18,9 +18,10 @@ from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.inversion import inverted
 from diagnostics.data.formula.syntax import Name, Node, columns_in
 from diagnostics.data.formula.terms import display_name
-from diagnostics.measures.missing.coding import Coder, evaluated, predictor_table, with_columns
+from diagnostics.measures.missing.coding import Coder, evaluated, predictor_table
 from diagnostics.measures.missing.completions import Completions
 from diagnostics.models.base import Model
+from diagnostics.models.completion import with_columns
 from diagnostics.models.families import Family
 
 
@@ -212,7 +213,8 @@ class MeasurementShift(_ResponseShift):
             self._own = np.where(np.isnan(self._own), self.limits[0], self._own)
         if family.name != "gaussian":
             least = observed.min() / 2 if family.name == "gamma" else 0.0
-            self.limits = max(least, self.limits[0]), self.limits[1]
+            most = 1.0 if family.base == "binomial" and not self._counted else np.inf
+            self.limits = max(least, self.limits[0]), min(most, self.limits[1])
         self.unit, self._start = float(observed.std(ddof=1)), self._on_model_scale(0.0)
 
     def _values(self, shift: float) -> Floats:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
-from diagnostics.core.arrays import Bools, Floats, Ints
+from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.errors import ConvergenceError
 from diagnostics.core.notes import SEPARATION, Note
 from diagnostics.core.phrases import quoted
 from diagnostics.data.formula.design import Design
 from diagnostics.models.cox.risk_sets import RiskSets
+from diagnostics.models.numerics.rising import rising_direction
 
-_MOST_PRUNED = 12  # columns; each costs a linear programme
 _ADVICE = "Take a term out of the model, or merge levels."
 
 
@@ -24,14 +23,9 @@ def require_finite(design: Design, kept: Ints, where: str = "") -> None:
     x = design.x[:, kept]
     spread = x.std(axis=0)
     ordered, equal = _differences(x / np.where(spread > 0, spread, 1), RiskSets.of(design))
-    needed = np.ones(len(kept), dtype=bool)
-    if (direction := _direction(ordered, equal, needed)) is None:
+    if (found := rising_direction(ordered, equal)) is None:
         return
-    needed = np.abs(direction) > 1e-9
-    for j in [j for j in np.argsort(np.abs(direction)) if needed[j]][:_MOST_PRUNED]:
-        fewer = needed & (np.arange(len(kept)) != j)
-        if fewer.any() and (shorter := _direction(ordered, equal, fewer)) is not None:
-            needed, direction = fewer, shorter
+    direction, needed = found
     terms = [design.names[j] for j in kept[needed]]
     if len(terms) > 1:
         cause = f"The coefficients of {quoted(terms)} are infinite{where}: "
@@ -63,16 +57,3 @@ def _differences(x: Floats, sets: RiskSets) -> tuple[Floats, Floats]:
     later = np.flatnonzero(fresh == 0)
     ordered = np.unique(np.vstack([gaps[~failing], x[tied[later]] - x[tied[later - 1]]]), axis=0)
     return ordered, np.asarray(np.linalg.qr(gaps[failing], mode="r"))
-
-
-def _direction(ordered: Floats, equal: Floats, free: Bools) -> Floats | None:
-    if not len(ordered):
-        return None
-    bounds = np.outer(free, [-1.0, 1.0])
-    found = optimize.linprog(
-        -ordered.sum(axis=0), -ordered, np.zeros(len(ordered)), equal, np.zeros(len(equal)), bounds
-    )
-    if not found.success:
-        return None
-    margins = ordered @ found.x
-    return found.x if margins.max() > 1e-6 and margins.min() > -1e-9 * margins.max() else None

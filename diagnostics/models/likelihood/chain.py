@@ -17,7 +17,7 @@ from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.syntax import Name
 from diagnostics.models.families import Family
-from diagnostics.models.likelihood.coding import Coder
+from diagnostics.models.likelihood.coding import Coder, needed_places
 from diagnostics.models.likelihood.distributions import Distribution, Extra, laws_of
 from diagnostics.models.likelihood.free_variance import Bends, FreeVariance
 from diagnostics.models.likelihood.laws import Law, Multinomial, Terms
@@ -64,10 +64,8 @@ class Chain:
         self.design, self.family, self.named = design, family, named
         self.answered = ~np.isnan(design.y)
         aliased = self._observed_aliases(design if self.answered.all() else design.subset(self.answered))
-        cells = [cell for j, cell in enumerate(design.cells) if j not in aliased]
         candidates = incomplete_variables(design, named)
-        reads = Coder(design, candidates).reads
-        needed = {place for cell in cells for name in cell for place in reads[name]}
+        needed = needed_places(design, candidates, aliased)
         predictors = [variable for place, variable in enumerate(candidates) if place in needed]
 
         self.response = len(predictors)  # its place among the variables

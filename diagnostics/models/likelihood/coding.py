@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 import pandas as pd
@@ -102,3 +102,9 @@ class Coder:
 
 def _numbers(values: Values) -> Floats:
     return np.where(values.codes < 0, np.nan, values.codes) if isinstance(values, pd.Categorical) else values
+
+
+def needed_places(design: Design, variables: list[Variable], aliased: Container[int]) -> set[int]:
+    """Of the variables that some column reads which is not aliased."""
+    reads, cells = Coder(design, variables).reads, (c for j, c in enumerate(design.cells) if j not in aliased)
+    return {place for cell in cells for name in cell for place in reads[name]}

@@ -95,14 +95,9 @@ def _sample(chain: Chain) -> Ints:
     chosen = chain.sequence < SAMPLE / n
     if n > SAMPLE:
         discrete = [variable.values for variable in chain.variables if variable.levels]
-        for values in [
-            *discrete,
-            *(
-                x
-                for x in [*chain.design.x.T, chain.design.y]
-                if np.isin(x[chosen], (0, 1, np.nan)).mean() > 0.99
-            ),
-        ]:
+        columns = [*chain.design.x.T, chain.design.y]
+        dummies = [x for x in columns if np.isin(np.nan_to_num(x[chosen]), (0, 1)).all()]
+        for values in [*discrete, *dummies]:
             for level in np.unique(values[~np.isnan(values)])[:MAX_LEVELS]:
                 cases = np.flatnonzero(values == level)
                 chosen[cases[np.argsort(chain.sequence[cases])[:_RARE]]] = True

@@ -10,7 +10,7 @@ import numpy as np
 from diagnostics.core import progress
 from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.errors import ConvergenceError, DataError, DiagnosticsError
-from diagnostics.core.notes import NOT_ESTIMABLE, Note, no_fit
+from diagnostics.core.notes import Note, no_fit
 from diagnostics.core.phrases import counted, quoted
 from diagnostics.data.formula.design import INTERCEPT, Design
 from diagnostics.models import refits
@@ -156,14 +156,18 @@ class Mixed(Residuals, Clusters, ClusterDowndates, refits.Refitted):
         return self._solved[0][:, -1] / self._scale[:, 0]
 
     @property
-    def marginal_residuals(self) -> Floats:
-        """y - Xβ."""
-        return self._columns[:, -1] / self._scale[:, 0]
-
-    @property
     def random_effects(self) -> Floats:
         varies = self.variances[: self.summaries.q] > 0
         return self._shrinkage[1][:, :, -1] @ self._to_effects.T * varies
+
+    @property
+    def standardized_effects(self) -> Floats:
+        """Each over its own standard deviation, which is less in a small cluster; NaN where that is 0."""
+        spread, back = self.state.spread[0], self._to_effects
+        variances = np.einsum("ja,cab,jb->cj", back, spread @ spread - self._shrinkage[0], back) * self.s2
+        between = self.variances[: self.summaries.q]
+        known = (between > 0) & (variances > _ROUNDING * between)
+        return self.random_effects / np.sqrt(np.where(known, variances, np.nan))
 
     @property
     def hat_values(self) -> Floats:
@@ -248,9 +252,7 @@ class Mixed(Residuals, Clusters, ClusterDowndates, refits.Refitted):
     def _refit_row(self, result: Deletion, row: int, keep: Bools, level: str) -> None:
         result.method[row] = EXACT
         try:
-            refit = self.without(keep)
-            if lost := [self.design.names[j] for j in np.setxor1d(self.kept, refit.kept)]:
-                raise DataError(Note(NOT_ESTIMABLE, f"{quoted(lost)} cannot be estimated.", lost))
+            refit = self.comparable_without(keep)
         except DiagnosticsError as error:
             result.notes[row] = no_fit(f"this {level}", error)
             result.shift[row] = result.sigma2[row] = result.log_volume[row] = result.variances[row] = np.nan

@@ -12,7 +12,7 @@ from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import Design
 from diagnostics.data.formula.expressions import level_name
-from diagnostics.models.likelihood.coding import Coder
+from diagnostics.models.likelihood.coding import needed_places
 from diagnostics.models.likelihood.variables import Variable, auxiliary_variables, incomplete_variables
 
 
@@ -36,9 +36,7 @@ def levelled_variables(
 ) -> list[Levelled]:
     """Those of the clusters first, and within a level the most observed first. `cluster` is its column."""
     found = _variables(design, named)
-    reads = Coder(design, found).reads
-    cells = [cell for j, cell in enumerate(design.cells) if j not in aliased]
-    needed = {place for cell in cells for name in cell for place in reads[name]}
+    needed = needed_places(design, found, aliased)
     levelled = [
         _levelled(design, variable, named, cluster)
         for place, variable in enumerate(found)

@@ -125,7 +125,7 @@ def reduce_rows(z: Floats, rows: Ints, starts: Ints) -> Patterns:
             continue
         for first in range(starts[p], starts[p + 1], _FOLDED):
             taken, at = min(_FOLDED, starts[p + 1] - first), top
-            _gather(z, rows, first, taken, block, np.int64(0))
+            _gather(z, rows, first, taken, block, 0)
             for k in range(d):
                 if not np.isnan(z[rows[first], k]):
                     _reflect(factor, at, k, block, taken, along)

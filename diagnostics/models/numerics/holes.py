@@ -1,4 +1,4 @@
-"""The missing cells of single cases, given their observed ones. Notation as in `kernels`."""
+"""The missing cells of single cases, given their observed ones. Notation as in `normal.kernels`."""
 
 from collections.abc import Iterator
 

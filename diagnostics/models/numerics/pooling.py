@@ -44,7 +44,7 @@ def noise_notes(missing_information: Floats, terms: Sequence[str], m: int) -> li
         return []
     term, enough = terms[int(missing_information.argmax())], np.ceil(100 * largest)
     text = (
-        f"{largest:.0%} of the information on '{term}' is missing. "
+        f"By these {m:,} imputations, roughly {largest:.0%} of the information on '{term}' is missing. "
         f"For results that change little with the seed, take at least {enough:.0f} imputations."
     )
     return [Note("few-imputations", text, [term])]

@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 
 from diagnostics.figures import checks as drawing
 from diagnostics.figures.cases import Cases
+from diagnostics.figures.clusters import cluster_units, linked_to_members
 from diagnostics.figures.scatter import Variable
 from diagnostics.figures.survival import hazard_ratio_plot
 from diagnostics.measures.checks import collinearity, residuals
@@ -126,6 +127,24 @@ def partial_residual(term: str, d: Drawing) -> go.Figure:
     return drawing.residual_scatter(d.cases, across, up, d.title, model=found.line, smooth=d.robust_steps)
 
 
+def run_martingale(fit: Fit, term: str) -> TermResiduals:
+    return residuals.martingale_residuals(subject_of(fit), term)
+
+
+def martingale(term: str, d: Drawing) -> go.Figure:
+    found = d.study.result(_STAGE, run_martingale, term)
+    across, up = Variable.of_column(d.study.titles(term), found.x), Variable("Martingale residual", found.y)
+    return drawing.residual_scatter(d.cases, across, up, d.title, smooth=0, zero=True)
+
+
+def random_effects(place: int, d: Drawing) -> go.Figure:
+    assert d.subject.mixed
+    effects = Variable("Standardized effect", d.subject.mixed.standardized_effects[:, place])
+    codes = d.subject.design.cluster_codes
+    clusters = cluster_units(deletion.cluster_diagnosis(d.study).influence, d.cases, codes)
+    return linked_to_members(drawing.normal_plot(clusters, effects, d.title, "cluster"), d.cases, codes)
+
+
 def run_hazards(fit: Fit) -> ProportionalHazards:
     return proportional_hazards(fit._model)
 
@@ -168,7 +187,7 @@ PLOTS = [
     CheckPlot(
         "normal-plot",
         "Normal plot of residuals",
-        lambda subject: subject.independent,
+        lambda subject: subject.independent or subject.mixed is not None,
         _normal,
         "If the response has the model's distribution, the points follow the dashed line, and each lies in "
         "the band 19 times in 20. A bow shows skew, and an S shows long or short tails.",
@@ -176,7 +195,7 @@ PLOTS = [
     CheckPlot(
         "scale-plot",
         "Scale against location",
-        lambda subject: subject.independent and not subject.binary,
+        lambda subject: (subject.independent and not subject.binary) or subject.mixed is not None,
         _scale,
         "The smooth is level if the variance is what the model assumes. If it rises or falls, the usual "
         "standard errors may be wrong.",
@@ -200,6 +219,14 @@ PARTIAL = (
 OVER_TIME = (
     "The model takes each hazard ratio as constant. If the line leaves the dashed level by more than its "
     "band, the effect grows or fades with time. For a category, stratifying by it drops the assumption."
+)
+MARTINGALE = (
+    "Each case's event less the number that the model expects of it. If the model has this predictor's shape "
+    "right, the smooth stays near 0. Where it rises, the risk is higher than the model says."
+)
+EFFECTS = (
+    "Each point is a cluster's predicted effect, over its own standard deviation. If the effects are normal, "
+    "the points follow the dashed line. A click selects the cluster's cases."
 )
 ADDED = (
     "What the other predictors leave of the response, against what they leave of this one. The slope is the "

@@ -36,9 +36,10 @@ def _methods(record: Record) -> Iterator[str]:
         tested = "; ".join(parts[:-1]) + "; and " * (len(parts) > 1) + parts[-1]
         sources = [reference for check in checks for reference in check.references]
         yield Note("method", f"The model was checked for {tested}.", references=sources)
+        large = "" if record.model.design.events is not None else ", was large enough to matter,"
         yield (
-            "A departure was flagged if it was significant after a Bonferroni adjustment, "
-            "was large enough to matter, and did not rest on a few cases."
+            f"A departure was flagged only if it was significant after a Bonferroni adjustment{large} "
+            "and did not rest on a few cases."
         )
         if draws := run.result.draws:
             tables = f"{draws} completed tables" if draws > 1 else "one completed table"

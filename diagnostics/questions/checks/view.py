@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.phrases import number, p_value
+from diagnostics.data.formula.design import INTERCEPT
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.scatter import MOST_LEVELS
 from diagnostics.figures.theme import explained
@@ -42,7 +45,13 @@ def checked(study: Study) -> Checked:
 def verdict(result: Result) -> str:
     if result.flagged:
         return "flagged"
-    return "allowed for" if result.allowed_for else "from a few cases" if result.cases else "not flagged"
+    return (
+        "allowed for"
+        if result.allowed_for
+        else "from a few cases"
+        if result.cases
+        else result.dismissed or "not flagged"
+    )
 
 
 def row(study: Study, result: Result) -> list[str]:
@@ -69,7 +78,7 @@ def subject(study: Study) -> Subject:
 def terms(study: Study) -> dict[str, str]:
     """Those that have plots. The first is the most clearly curved one, or else the term of interest."""
     shown = subject(study)
-    plotted = shown.has_mean or shown.design.events is not None
+    plotted = shown.has_mean or shown.survival
     found = [term for term in shown.design.term_columns if plotted and shown.places(term)]
     flagged = [r for r in checked(study).results if r.flagged and r.shape and r.response == shown.response]
     first = [*(result.term for result in sorted(flagged, key=lambda r: r.p)), interest.term(study) or ""]
@@ -82,38 +91,52 @@ def _named(shown: Subject, name: str) -> str:
 
 
 def residual_plots(shown: Subject) -> dict[str, CheckPlot]:
-    return {_named(shown, plot.name): plot for plot in PLOTS if plot.applies(shown)}
+    found = [plot for plot in PLOTS if plot.applies(shown)]
+    if mixed := shown.mixed:
+        for place, name in enumerate(shown.design.random_names):
+            if not np.isnan(mixed.standardized_effects[:, place]).all():
+                effects = "intercepts" if name == INTERCEPT else f"slopes of {shown.design.titles(name)}"
+                title, draw = f"Normal plot of the {effects}", partial(plots.random_effects, place)
+                found.append(
+                    CheckPlot(f"random-effect-plot-{place}", title, lambda _: True, draw, plots.EFFECTS)
+                )
+    # Collinearity comes last: it is no matter of the residuals.
+    return {_named(shown, plot.name): plot for plot in sorted(found, key=lambda plot: not plot.completed)}
 
 
 def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot]:
     """Of one term, or of all. They are numbered as the terms are, and as the coefficients of the terms."""
     design, found = shown.design, dict[str, CheckPlot]()
-    with_partial = partial_terms(shown) if shown.has_mean else []
+    if not (shown.has_mean or shown.survival):
+        return found
+    with_partial = partial_terms(shown)
 
     def add(name: str, title: str, draw: Callable[[Drawing], go.Figure], reading: str) -> None:
+        completed = reading != plots.OVER_TIME
         found[_named(shown, name)] = CheckPlot(
-            name, title, lambda _: True, draw, reading, completed=shown.has_mean
+            name, title, lambda _: True, draw, reading, completed=completed
         )
 
-    survival = design.events is not None
-    for index, term in enumerate(design.term_columns if shown.has_mean or survival else ()):
+    for index, term in enumerate(design.term_columns):
         if wanted not in (None, term):
             continue
-        if term in with_partial and len(design.term_columns[term]) < MOST_LEVELS:
+        shaped = term in with_partial and len(design.term_columns[term]) < MOST_LEVELS
+        if shaped and not shown.survival:
             title = f"Partial residuals: {design.titles(term)}"
             add(f"partial-residual-plot-{index}", title, partial(plots.partial_residual, term), plots.PARTIAL)
         for place in shown.places(term):
             column = int(shown.model.kept[place])
             name, ordinal = design.names[column], column - design.intercept
-            if survival:
-                title, draw = (
-                    f"Hazard ratio of {design.titles(name)} over time",
-                    partial(plots.hazard_ratio, term, name),
-                )
+            if shown.survival:
+                title = f"Hazard ratio of {design.titles(name)} over time"
+                draw = partial(plots.hazard_ratio, term, name)
                 add(f"hazard-ratio-plot-{ordinal}", title, draw, plots.OVER_TIME)
             else:
                 title, draw = f"Added variable: {design.titles(name)}", partial(plots.added_variable, place)
                 add(f"added-variable-plot-{ordinal}", title, draw, plots.ADDED)
+        if shaped and shown.survival and not isinstance(design.variables[term], pd.Categorical):
+            title = f"Martingale residuals: {design.titles(term)}"
+            add(f"martingale-plot-{index}", title, partial(plots.martingale, term), plots.MARTINGALE)
     return found
 
 

@@ -1,9 +1,11 @@
 """Single-case deletion under a study's options, shared by the findings, the plots and the selection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from diagnostics.core.arrays import largest
 from diagnostics.core.phrases import counted, number
 from diagnostics.data.labels import among
 from diagnostics.figures.cases import Cases
@@ -11,6 +13,7 @@ from diagnostics.figures.influence import SCALES
 from diagnostics.measures.cutoffs import Cutoffs, cutoffs
 from diagnostics.models.capabilities import Clusters
 from diagnostics.results.fit import Fit
+from diagnostics.results.presentation import is_slope
 from diagnostics.study.options import Choice, Quantity
 from diagnostics.study.study import Study
 
@@ -68,12 +71,12 @@ def diagnose(fit: Fit, method: str, cook: float | str | None, residual: float | 
     influence = fit.influence(method, cook_cutoff=cook, residual_cutoff=residual)
     used = among(influence.index, fit.cases)
     influence = influence[used]
-    return Diagnosis(
-        influence,
-        _without_noise(fit.dfbeta(method, scaled=True)[used]),
-        cutoffs(fit._model, cook, residual),
-        Cases.of(fit, influence.flagged, influence.cook),
-    )
+    dfbetas = _without_noise(fit.dfbeta(method, scaled=True)[used])
+    cases = Cases.of(fit, influence.flagged, influence.cook)
+    # The findings may name the case that moves one estimate most, so it is labelled too.
+    mover = largest(dfbetas.loc[:, list(map(is_slope, dfbetas))].abs().max(axis=1).to_numpy(float), 1)
+    cases = replace(cases, named=np.append(cases.named, np.setdiff1d(mover, cases.named)))
+    return Diagnosis(influence, dfbetas, cutoffs(fit._model, cook, residual), cases)
 
 
 def diagnose_clusters(fit: Fit, method: str, cook: float | str | None) -> ClusterDiagnosis:

@@ -26,6 +26,7 @@ from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
 _LEADERS = 10
+_MOST_COMPONENTS = 4  # of variance, that a page's width has room for
 _ROOM = 200  # characters: two lines of the overview
 _CUTOFFS = {
     "size-adjusted": "a cut-off adjusted for the size of the sample",
@@ -58,7 +59,25 @@ def _answer(study: Study) -> Finding:
 
 
 def _section(record: Record) -> list[Block]:
-    return [Heading("Most influential cases"), leading_cases(record)]
+    clusters = [_leading_clusters(record)] if deletion.clustered(record) else []
+    return [Heading("Most influential cases"), *clusters, leading_cases(record)]
+
+
+def _leading_clusters(study: Study) -> Table:
+    ranked, changes = (
+        by_distance(deletion.cluster_diagnosis(study).influence),
+        deletion.variance_changes(study),
+    )
+    changes = {name: title for name, title in changes.items() if name in ranked}
+    changes = changes if len(changes) <= _MOST_COMPONENTS else {}
+    wanted = ranked[ranked.flagged | (pd.RangeIndex(len(ranked)) < _LEADERS // 2)].head(MOST_ROWS)
+    rows = [
+        [str(name), "flagged" * row.flagged, f"{row['size']:,}", *map(number, row[["cook", *changes]])]
+        for name, row in wanted.iterrows()
+    ]
+    caption = "The leading clusters, by Cook's distance."
+    caption += " A change is the full fit's value less that without the cluster." * bool(changes)
+    return Table(caption, ["Cluster", "", "Cases", "Cook's distance", *changes.values()], rows, words=2)
 
 
 def leading_cases(study: Study) -> Table:

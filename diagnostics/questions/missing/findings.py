@@ -98,7 +98,7 @@ def differences(study: Study) -> Finding:
     if not len(unusual):
         return finding(
             "In no single variable do the incomplete cases differ from the complete ones beyond chance. "
-            f"They come nearest in {named[0]}."
+            f"The clearest difference is in {named[0]}."
         )
     more = [counted(len(unusual) - len(shown), "other")] if len(unusual) > len(shown) else []
     return finding(

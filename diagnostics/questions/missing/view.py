@@ -6,6 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from diagnostics.core.errors import DataError
+from diagnostics.data.formula.titles import level_title
 from diagnostics.figures import missing as plots
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.measures.missing.filled import Filled
@@ -66,7 +67,8 @@ def filled_columns(study: Study) -> dict[str, str]:
 def groups(study: Study) -> pd.DataFrame:
     """With each row's title, and whether it is unusual: significant after Bonferroni's correction."""
     table = missingness(study).groups
-    titles = [study.titles.column(name) + f": {level}" * bool(level) for name, level in table.level.items()]
+    named = zip(map(study.titles.column, table.index), table.level, strict=True)
+    titles = [level_title(name, level) if level else name for name, level in named]
     return table.assign(title=titles, unusual=table.p < LEVEL / max(table.p.count(), 1))
 
 
