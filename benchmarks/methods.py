@@ -38,6 +38,18 @@ def searches() -> None:
     row("200,000 x 5: a refit", partial(large.without, [1]))
 
 
+def questions() -> None:
+    table = dx.example("pima")
+    pima = dx.fit(table, table.attrs["formula"], family="binomial")
+    row("pima: checks", pima.checks)
+    row("pima: missingness, with the missing information", lambda: pima.missingness().comparison)
+    row("pima: a tipping point", partial(pima.tipping_point, "npreg", "skin"))
+    large = dx.fit(simulated(200_000, 5), "y ~ .")
+    row("200,000 x 5: checks", large.checks)
+    row("200,000 x 5: missingness, with the missing information", lambda: large.missingness().comparison)
+    row("200,000 x 5: a tipping point", partial(large.tipping_point, "x0", "x0"))
+
+
 def local_influence() -> None:
     rng, table = np.random.default_rng(1), simulated(100_000, 10, 0)
     table = table.assign(
@@ -72,5 +84,5 @@ def reading() -> None:
 
 
 def main() -> None:
-    for part in (searches, local_influence, generalised, reading):
+    for part in (searches, questions, local_influence, generalised, reading):
         apart(part)

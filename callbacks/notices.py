@@ -6,7 +6,6 @@ from callbacks.actions import action
 from callbacks.panels import Panel
 from callbacks.services.results import digest
 from callbacks.session import Session
-from diagnostics.core.notes import WARNINGS
 from diagnostics.data.reading.doubts import for_the_page
 from diagnostics.questions import exclusions
 from diagnostics.questions.registry import QUESTIONS
@@ -31,9 +30,8 @@ def render_doubts(session: Session) -> Any:
 
 
 def render_warnings(session: Session) -> Any:
-    notes = [session.titles.in_text(note) for note in session.fit._caveats if note.code in WARNINGS]
     absent = [question.name for question in QUESTIONS if not question.applies(session)]
-    return [layout.absent_tabs(absent), *layout.warnings(notes)]
+    return [layout.absent_tabs(absent), *layout.warnings(notices.warnings(session))]
 
 
 def render_offers(session: Session) -> Any:

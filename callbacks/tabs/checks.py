@@ -39,8 +39,8 @@ def _assumption(session: Session, title: str, group: list[Result]) -> layout.Ass
         worst = max(group, key=lambda result: result.statistic ** (1 / result.df))
         largest = worst.statistic ** (1 / worst.df)
         verdict = f"The usual limit is {MOST_INFLATION:g}." if largest <= MOST_INFLATION else worst.note
-        title = session.titles(worst.term)
-        sentence = f"The largest variance inflation is {number(largest)}, for {title}. {verdict}"
+        term = session.titles(worst.term)
+        sentence = f"The largest variance inflation is {number(largest)}, for {term}. {verdict}"
     return layout.Assumption(title, "not flagged", [layout.Line([sentence])])
 
 

@@ -8,6 +8,7 @@ from callbacks.actions import action, download
 from callbacks.options import control, row
 from callbacks.panels import Panel
 from callbacks.session import Session
+from diagnostics.core.notes import SMALL_GROUPS
 from diagnostics.data.formula.expressions import find_column
 from diagnostics.export.tables import to_csv
 from diagnostics.measures.missing.auxiliary import takes_auxiliary
@@ -65,7 +66,10 @@ def render_auxiliary(session: Session) -> Any:
         name: (session.titles.column(name), why) for name, why in list(reasons.items())[:_MOST_SUGGESTIONS]
     }
     can_add, remarks = takes_auxiliary(fit._request, fit._design), []
-    if not reasons:
+    if any(note.code == SMALL_GROUPS for note in fit._caveats) and not len(fit.incomplete):
+        can_add = False
+        remarks.append("They would not remove the bias of filling in values in groups this small.")
+    elif not reasons:
         remarks.append("No other column clearly predicts a missing value, or its being missing.")
     elif not can_add:
         remarks.append("This model, under its present engine, takes no auxiliary variables.")
@@ -117,7 +121,7 @@ def render_imputation(session: Session) -> Any:
         return None
     drawn, known = imputation.imputation(session)[0], session.fit.notes
     notes = [session.titles.in_text(note) for note in drawn.notes if note not in known]
-    if not view.rows(session).used.all():
+    if view.rows(session).nonresponders.any():
         notes.append(
             "Cases with no response are not in these tables, unless an auxiliary variable keeps them."
         )

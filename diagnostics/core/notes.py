@@ -10,9 +10,12 @@ from diagnostics.core.references import Reference
 SEPARATION, NO_FIT, NOT_ESTIMABLE, ALIASED = "separation", "no-fit", "not-estimable", "aliased"
 APPROXIMATED = "approximated"  # by an engine that is known to be wrong for the model
 TWO_VALUED = "two-valued"  # a response that is fitted as if it were a measurement
+SMALL_GROUPS = "small-groups"  # too many, for the incomplete cases to be kept without bias
+DROPOUT = "dropout"  # that GEE does not allow for
+FEW_IMPUTATIONS = "few-imputations"
 INVALID = "invalid"  # a value that the model cannot take
 # Notes that put the estimates themselves in doubt, and so stand beside the findings.
-WARNINGS = (APPROXIMATED, TWO_VALUED, SEPARATION)
+WARNINGS = (APPROXIMATED, TWO_VALUED, SEPARATION, SMALL_GROUPS, DROPOUT)
 
 
 class Note(str):

@@ -54,13 +54,13 @@ EXAMPLES = {
         Example(
             "pbc",
             "Liver disease",
-            "Death in a trial and its registry, where a third of the patients lack some tests.",
+            "Death (status 2) in a trial and its registry, where a third of the patients lack some tests.",
             "Mayo Clinic; Therneau & Grambsch (2000)",
             "status ~ age + log(bili) + albumin + log(copper) + hepato",
             "id",
             options={"family": "binomial", "event": "2"},
             names={
-                "status": "Status (2 is death)",
+                "status": "Status",
                 "age": "Age (years)",
                 "bili": "Bilirubin",
                 "albumin": "Albumin (g/dL)",

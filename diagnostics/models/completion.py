@@ -67,11 +67,11 @@ class Draws:
 
 
 def with_columns(design: Design, x: Floats) -> Design:
-    """A column that has a random slope changes with its fixed one."""
-    if design.random is None:
+    """A column that has a random slope changes with the fixed ones that it is made of."""
+    if design.random is None or design.random_loadings is None:
         return replace(design, x=x)
     random = design.random.copy()
-    for j, name in enumerate(design.random_names):
-        if name in design.names:
-            random[:, j] = x[:, design.names.index(name)]
+    for j, loadings in enumerate(design.random_loadings.T):
+        if len(used := np.flatnonzero(loadings)):
+            random[:, j] = x[:, used] @ loadings[used]
     return replace(design, x=x, random=random)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from diagnostics.data.formula.terms import Formula, parse_formula
 from diagnostics.data.formula.titles import display_names
 from diagnostics.data.labels import case_labels, positions_of
 from diagnostics.data.tables import as_frame, is_table
-from diagnostics.models import engines
+from diagnostics.models import engines, small_groups
 from diagnostics.models.base import Model
 from diagnostics.models.engine import Task
 from diagnostics.models.normal.support import UninformativeCase
@@ -59,6 +59,8 @@ class Request:
         given = {role: values.get(role, getattr(specification, role)) for role in ROLES}
         roles, time_notes = _roles(table, given, specification.correlation == "ar1")
         roles = replace(roles, auxiliary=specification.auxiliary, event=specification.event)
+        if specification.engine == "multilevel" and "cluster" in roles.sources:
+            roles = replace(roles, imputes_responses=True)
         for name in (
             *specification.auxiliary,
             *dict(specification.distributions),
@@ -77,12 +79,30 @@ class Request:
             table.attrs["labels"] = display_names(table) | dict(specification.names)
         return cls(table, specification, formula, labels, notes + time_notes, excluded, roles)
 
-    def estimate(self, parent: Model | None = None) -> Model:
-        """`parent` is the fit from which cases are being deleted."""
+    def fitted(self, parent: Model | None = None) -> tuple[Request, Model]:
+        """`parent` is the fit from which cases are being deleted.
+
+        The request that is returned is this one, with what was decided about its incomplete cases.
+        """
+        design = self._design(self.left_out)
+        if parent is not None or not small_groups.may_matter(design):
+            return self, self._estimate(design, parent)
+        whole = self._with_excluded({}) or design  # decided before any exclusion, as the engine is
+        if (found := small_groups.small_groups(whole)) is None:
+            return self, self._estimate(design)
+        chosen = self.specification
+        if found.too_biased and chosen.engine == "auto" and not (chosen.auxiliary or chosen.distributions):
+            incomplete = whole.positions[np.isnan(whole.x).any(axis=1)].tolist()
+            left_out = dict.fromkeys(incomplete, small_groups.REASON) | self.left_out
+            fewer = replace(self, left_out=left_out, notes=[*self.notes, found.note(len(incomplete))])
+            with suppress(DiagnosticsError):  # the complete cases may have no fit
+                return fewer, fewer._estimate(fewer._design(left_out))
+        return replace(self, notes=[*self.notes, found.note(0)]), self._estimate(design)
+
+    def _estimate(self, design: Design, parent: Model | None = None) -> Model:
         uninformative: dict[int, str] = {}
         while True:
             try:
-                design = self._design(uninformative | self.left_out)
                 whole = (
                     partial(self._with_excluded, uninformative)
                     if EXCLUDED in self.left_out.values()
@@ -94,6 +114,7 @@ class Request:
                     return engines.estimate(Task(design, self.specification, engines.estimate, parent, whole))
             except UninformativeCase as case:
                 uninformative[case.position] = case.reason
+                design = self._design(uninformative | self.left_out)
 
     def fit_completed(self, design: Design, aliased: Mapping[int, Note], near: Model | None) -> Model:
         """The fit to a design whose missing values have been drawn."""

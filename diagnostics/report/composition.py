@@ -70,7 +70,7 @@ def overview(study: Study) -> list[Block]:
         coefficient_table(study),
         *variance_components(study),
         leading_cases(study),
-        *small_print(list(map(study.titles.in_text, study.fit.notes))),
+        *small_print(_other_notes(study)),
     ]
 
 
@@ -110,7 +110,13 @@ def _findings(study: Study) -> list[Block]:
         except DiagnosticsError as error:
             caveats.append(f"Influence on {on.title} is not computed. {error}")
     doubts = [Paragraph(f"Check the data: {doubt}") for doubt in notices.doubts(study)]
-    return [*doubts, Bullets(sentences), *small_print(caveats)]
+    return [*doubts, *map(Paragraph, notices.warnings(study)), Bullets(sentences), *small_print(caveats)]
+
+
+def _other_notes(study: Study) -> list[str]:
+    """Less the warnings, which stand above the findings."""
+    warned = notices.warnings(study)
+    return [note for note in map(study.titles.in_text, study.fit.notes) if note not in warned]
 
 
 def _missing_data(study: Study) -> list[Block]:
@@ -136,7 +142,7 @@ def _missing_data(study: Study) -> list[Block]:
         blocks.append(
             Table(caption, ["Column", "Missing", "Share", f"In the {len(used):,} cases used"], rows)
         )
-    return blocks + small_print([" ".join(study.table.attrs["notes"]), *map(study.titles.in_text, fit.notes)])
+    return blocks + small_print([" ".join(study.table.attrs["notes"]), *_other_notes(study)])
 
 
 def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:

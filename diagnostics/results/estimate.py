@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -11,12 +12,13 @@ import pandas as pd
 from diagnostics.core.arrays import Floats, Ints
 from diagnostics.core.display import Display, Displayed
 from diagnostics.core.errors import DataError, OptionError
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import SMALL_GROUPS, Note
 from diagnostics.core.phrases import named_cases
 from diagnostics.data.formula.design import EXCLUDED, Design
 from diagnostics.data.formula.roles import ZERO_WEIGHT
 from diagnostics.data.labels import positions_of
 from diagnostics.measures import cutoffs, deletion
+from diagnostics.measures.missing.dropout import dropout_note
 from diagnostics.models.base import Convergence, Model, Modelled
 from diagnostics.models.capabilities import (
     Clusters,
@@ -34,8 +36,7 @@ class Estimate(Displayed):
     """The base of `Fit`: estimates and single-case deletion, which its other methods build on."""
 
     def __init__(self, request: Request, parent: Model | None = None) -> None:
-        self._request = request
-        self._model = request.estimate(parent)
+        self._request, self._model = request.fitted(parent)
 
     @property
     def _design(self) -> Design:
@@ -294,7 +295,7 @@ class Estimate(Displayed):
         request, model = self._request, self._model
         why = [Note("engine", self.engine_reason)] if self.engine == "likelihood" and model.reason else []
         notes = [*request.notes, *request.unused_choices(model), *why, *model.notes, *self._design.notes]
-        notes += two_valued_note(model, request.specification)
+        notes += [*two_valued_note(model, request.specification), *dropout_note(request, model)]
         # How the incomplete cases are kept comes last.
         return sorted(
             notes, key=lambda n: n in self._design.not_normal or n.code in ("engine", "distributions")
@@ -453,9 +454,10 @@ class Estimate(Displayed):
         incomplete = self._model.incomplete
         if incomplete.all():
             raise DataError("No case is complete, so there is no complete-case fit.")
-        return type(self)(
-            self._request.leaving_out(self._design.positions[incomplete].tolist(), "incomplete")
-        )
+        request = self._request.leaving_out(self._design.positions[incomplete].tolist(), "incomplete")
+        if incomplete.any():
+            request = replace(request, notes=[note for note in request.notes if note.code != SMALL_GROUPS])
+        return type(self)(request)
 
     def influence(
         self,

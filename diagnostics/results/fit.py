@@ -109,7 +109,9 @@ def fit(
         How incomplete cases are kept. "likelihood" gives each incomplete variable a distribution of its own.
         "normal" takes the design's columns as jointly normal, and "imputation" draws from that model.
         "auto" takes "normal" where that model is right, and otherwise "likelihood"; `Fit.engine_reason`
-        says why. For clustered data it takes "multilevel", which imputes each variable at its own level.
+        says why. For clustered data it takes "multilevel", which imputes each variable at its own level;
+        if that is named, it imputes a GEE's missing responses too. With many small strata or levels, "auto"
+        sets the incomplete cases aside, with a warning.
     auxiliary : list of str, optional
         Columns that inform the missing values, and are not in the model. A case that has one of them
         stays even if it lacks the response.

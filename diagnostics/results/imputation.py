@@ -10,6 +10,7 @@ from diagnostics.core import progress
 from diagnostics.core.arrays import Floats
 from diagnostics.core.display import Display, Displayed
 from diagnostics.core.errors import ConvergenceError, DataError, OptionError
+from diagnostics.core.notes import FEW_IMPUTATIONS
 from diagnostics.core.phrases import counted, quoted, require_choice, require_whole
 from diagnostics.measures.missing.completions import fit_completed
 from diagnostics.models.base import Model
@@ -264,7 +265,8 @@ class Imputation(Displayed):
                 'so its standard errors are too small. Report method="proper".'
             )
         missing = self.fmi.dropna()
-        return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *self._fit.notes]
+        known = [note for note in self._fit.notes if getattr(note, "code", "") != FEW_IMPUTATIONS]
+        return [*notes, *noise_notes(missing.to_numpy(), missing.index.tolist(), m), *known]
 
     def summary(self, confidence: float = 0.95, *, exponentiate: bool = False) -> pd.DataFrame:
         """The pooled coefficient table, with t tests on `df` degrees of freedom.

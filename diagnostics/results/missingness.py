@@ -27,7 +27,7 @@ _TABLES = 40
 def missingness(fit: Estimate) -> Missingness:
     """Compare the incomplete cases with the complete ones, and the fit with theirs.
 
-    Cases that were set aside for lack of a response count as incomplete. Excluded cases do not count.
+    Cases that were set aside for lack of a value count as incomplete. Excluded cases do not count.
 
     Returns
     -------
@@ -69,9 +69,13 @@ def _completed(fit: Estimate) -> tuple[Completions, Completions]:
 
 def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
     """Each coefficient's fraction of missing information, and notes on it."""
-    model = fit._model
-    if not Rows.of(fit._request, model.design).incomplete.any():
-        return fit._by_coefficient(np.zeros(len(model.coef)), "fmi"), ()
+    model, rows = fit._model, Rows.of(fit._request, fit._design)
+    left = int((~rows.used & ~rows.nonresponders).sum())
+    uncounted = (f"The missing information leaves out {counted(left, 'case')} that the fit sets aside.",) * (
+        left > 0
+    )
+    if not (model.incomplete.any() or rows.nonresponders.any()):
+        return fit._by_coefficient(np.full(len(model.coef), np.nan if left else 0.0), "fmi"), uncounted
     try:
         with progress.one_blas_thread():
             used, everyone = _completed(fit)
@@ -79,7 +83,7 @@ def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
     except DiagnosticsError as error:
         fractions = np.full(len(model.coef), np.nan)
         notes = (f"The missing information is not computed. {error}",)
-    return fit._by_coefficient(fractions, "fmi"), notes
+    return fit._by_coefficient(fractions, "fmi"), (*notes, *uncounted)
 
 
 def filled_in(fit: Estimate) -> dict[str, Filled]:
@@ -208,14 +212,23 @@ class Missingness(Displayed, Drawn):
         rows = self._rows
         if not (count := int(rows.incomplete.sum())):
             return f"None of the {len(rows.positions):,} cases lacks a value."
-        aside = int((~rows.used).sum())
+        silent, aside = int(rows.nonresponders.sum()), int((~rows.used).sum())
         share = f"{count:,} of {counted(len(rows.positions), 'case')} ({count / len(rows.positions):.0%})"
-        fate = (
-            ""
-            if not aside
-            else f"; {counted(aside, 'has', 'have')} no response, and the fit sets those aside"
-        )
+        fate = f"; the fit sets {'all' if aside == count else f'{aside:,}'} of them aside" if aside else ""
+        if aside and aside == silent:
+            fate = f"; {counted(aside, 'has', 'have')} no response, and the fit sets those aside"
         return f"{share} {'is' if count == 1 else 'are'} incomplete{fate}."
+
+    def _allowance(self) -> str:
+        """Whether the fit is right if being incomplete depends on what was observed."""
+        rows, design = self._rows, self._fit._design
+        if (~rows.used & ~rows.nonresponders).any():
+            return (
+                "For the cases that it sets aside, the fit assumes that the response played no part in that."
+            )
+        if design.clusters is not None and design.random is None and rows.nonresponders.any():
+            return "GEE allows for responses lost because of the predictors, and not of other responses."
+        return "The fit allows for that."
 
     def _little_in_words(self) -> str:
         little = self._little
@@ -225,7 +238,7 @@ class Missingness(Displayed, Drawn):
         if little.p < LEVEL:
             said = (
                 f"Little's test ({test}) is evidence that the values are not missing completely at random: "
-                "the incomplete cases differ in what was observed. The fit allows for that."
+                f"the incomplete cases differ in what was observed. {self._allowance()}"
             )
         else:
             said = (

@@ -66,7 +66,7 @@ def tipping_point(
     level : optional
         The category whose log odds are shifted. By default that of `term`, or else the last.
     m : int, optional
-        The number of completed tables: 40, or 10 for more than 20,000 cases.
+        The number of completed tables: 40, a pooled fit's own 20 or more, or 10 for over 20,000 cases.
     seed : int
         Of the draws, which are the same for every shift.
 
@@ -220,7 +220,7 @@ def _shift(
     if response is None:
         missing = model.design.column(column).isna().to_numpy()
         if aside := int(rows.missing[column][~rows.used].sum()):
-            notes.append(f"Not counted: {counted(aside, 'case')} with neither '{column}' nor a response.")
+            notes.append(f"Not counted: {counted(aside, 'case')} with no '{column}' that the fit sets aside.")
     else:
         completed = with_nonresponders(fit._request, model, rows, completed, True, seed)
         missing = np.isnan(completed.design.y_columns[:, response])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from diagnostics.core.errors import DiagnosticsError
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import WARNINGS, Note
 from diagnostics.core.phrases import (
     counted,
     distinct_numbers,
@@ -27,6 +27,11 @@ READING, METHOD = UPDATES = ("reading", "method")  # the codes of the offers
 
 _ERROR_KINDS = STANDARD_ERRORS | {"corrected": "corrected for sample size"}
 _TOLERANCE = 1e-5  # in standard errors: another processor stops an iteration a little sooner or later
+
+
+def warnings(study: Study) -> list[str]:
+    """The fit's notes that put the estimates themselves in doubt."""
+    return [study.titles.in_text(note) for note in study.fit._caveats if note.code in WARNINGS]
 
 
 def doubts(study: Study) -> list[Note]:

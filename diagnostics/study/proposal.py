@@ -150,12 +150,13 @@ def _names_clusters(column: pd.Series) -> bool:
 
 
 def _binary_outcome(table: pd.DataFrame) -> str | None:
-    """A column of two values that is named as an outcome, or that comes last and is not named as a trait."""
+    """A column of two values that is named as an outcome, or comes last, mostly known, and is no trait."""
     if any(name.lower() in _RESPONSES and table[name].nunique() > 2 for name in table):
         return None
     pairs = [name for name in table if table[name].nunique() == 2 and _TRAITS.isdisjoint(_words(name))]
     named = [name for name in pairs if not (_OUTCOMES | _RESPONSES).isdisjoint(_words(name))]
-    return next(iter(named), pairs[-1] if pairs and pairs[-1] == table.columns[-1] else None)
+    last = pairs[-1:] if pairs[-1:] == list(table.columns[-1:]) else []
+    return next(iter(named + [name for name in last if table[name].notna().mean() >= 0.8]), None)
 
 
 def _words(name: str) -> list[str]:

@@ -66,7 +66,7 @@ def test_suggestions_and_kinds(page, tmp_path):
         page.click(".suggestions button")
     page.choose(".form:has(#set-kind) [name=column]", "site")
     page.click("#set-kind")
-    page.expect(".coefficients", "site: 2")
+    page.expect(".coefficients", "site = 2")
     assert page.text(".coefficients").count("type: ") == 2
     page.expect("#method", "1 of them incomplete")
 

@@ -60,6 +60,8 @@ class Design:
     random: Floats | None = None  # (n, q): the columns whose coefficients vary by cluster
     random_names: tuple[str, ...] = ()
     random_blocks: tuple[int, ...] = ()  # by random column; those of different blocks are uncorrelated
+    # (k, q): each random column as a combination of the fixed ones; all 0 if it is none.
+    random_loadings: Floats | None = None
 
     @functools.cached_property
     def titles(self) -> Titles:

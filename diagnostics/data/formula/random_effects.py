@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import DataError, FormulaError, OptionError
 from diagnostics.core.phrases import quoted
 from diagnostics.data.formula.design import Design, build_design
@@ -28,30 +29,25 @@ def mixed_design(
     roles: Roles,
     linear: bool,
 ) -> Design:
-    """`Roles.design`, less the rows that lack the group or a variable with only a random slope."""
+    """`Roles.design`, less the rows that lack the group, or a slope's variable that is not filled in."""
     group = _group(formula)
     _require_offered(formula, roles, group, linear)
     parts = [(_slopes(formula, node), _independent(node)) for node in formula.random]
-    left_out, wanted = dict(left_out), observed_rows(table, *formula.responses)
+    wanted = observed_rows(table, *formula.responses)
     for name in roles.auxiliary:
         wanted = wanted | find_column(table, name).notna().to_numpy()
     for name in dict.fromkeys(name for slopes, _ in parts for name in _columns(slopes)):
         if name == group.name:
             raise FormulaError(f"'{name}' names the clusters, so it cannot have a random slope too.")
-        lacking = find_column(table, name).isna().to_numpy()
-        if not (wanted & ~lacking).any():
+        if not (wanted & find_column(table, name).notna().to_numpy()).any():
             raise DataError(f"No case has both a response and '{name}', which has a random slope.")
-        if all(_is_fixed_too(formula, slopes, name) for slopes, _ in parts):
-            continue  # it is filled in, as any other predictor is
-        for row in np.flatnonzero(wanted & lacking).tolist():
-            left_out.setdefault(row, f"no {name} for its random slope")
-    roles = replace(roles, sources={**roles.sources, "cluster": group})
+    given, roles = roles, replace(roles, sources={**roles.sources, "cluster": group})
     design = roles.design(table, formula, labels, left_out, "gaussian")
 
     used = np.zeros(len(table), dtype=bool)
     used[design.positions] = True
     unused = dict.fromkeys(np.flatnonzero(~used).tolist(), "")
-    columns, names, blocks = [], list[str](), list[int]()
+    columns, names, blocks, reads = [], list[str](), list[int](), list[set[str]]()
     for slopes, independent in parts:
         coded = build_design(table, slopes, labels, unused, informed=used)
         if independent and (
@@ -65,16 +61,49 @@ def mixed_design(
         blocks += range(first, first + count) if independent else [first] * count
         columns.append(coded.x)
         names += coded.names
+        reads += [_reads(coded, cell) for cell in coded.cells]
     _check_columns(names, group)
-    holed = np.logical_or.reduce(np.isnan(np.hstack(columns)))
-    if unmatched := [
-        name for name, has in zip(names, holed, strict=True) if has and name not in design.names
-    ]:
-        raise FormulaError(
-            f"{quoted(unmatched)} has missing values and a random slope, so it must be coded as in the fixed "
-            "part of the model. Give both parts an intercept, and the same terms."
-        )
-    return replace(design, random=np.hstack(columns), random_names=tuple(names), random_blocks=tuple(blocks))
+    random = np.hstack(columns)
+    loadings = np.column_stack(
+        [_loadings(design, *each) for each in zip(names, random.T, reads, strict=True)]
+    )
+    unfilled = np.isnan(random).any(axis=0) & ~loadings.any(axis=0)
+    lacking = {
+        row: f"no {name} for its random slope"
+        for name in sorted({name for j in np.flatnonzero(unfilled) for name in reads[j]}, reverse=True)
+        for row in design.positions[design.column(name).isna().to_numpy()].tolist()
+    }
+    if lacking:
+        return mixed_design(table, formula, labels, {**left_out, **lacking}, given, linear)
+    return replace(
+        design,
+        random=random,
+        random_names=tuple(names),
+        random_blocks=tuple(blocks),
+        random_loadings=loadings,
+    )
+
+
+def _reads(design: Design, cell: Mapping[str, int]) -> set[str]:
+    return {column for name in cell for column in columns_in(design.source.expressions[name])}
+
+
+def _loadings(design: Design, name: str, column: Floats, reads: set[str]) -> Floats:
+    """A random column from the fixed ones of the same variables, as x from a spline in x; 0 if it is not."""
+    loadings = np.zeros(len(design.names))
+    if name in design.names:
+        loadings[design.names.index(name)] = 1
+        return loadings
+    own = [j for j, cell in enumerate(design.cells) if _reads(design, cell) in (reads, set())]
+    x = design.x[:, own]
+    seen = ~np.isnan(x).any(axis=1) & ~np.isnan(column)
+    if seen.sum() > len(own) > 0:
+        scale = np.maximum(np.linalg.norm(x[seen], axis=0), 1e-300)
+        found, _, rank, _ = np.linalg.lstsq(x[seen] / scale, column[seen])
+        gap = np.linalg.norm(x[seen] / scale @ found - column[seen])
+        if rank == len(own) and gap < 1e-9 * np.linalg.norm(column[seen] - column[seen].mean()):
+            loadings[own] = found / scale
+    return loadings
 
 
 def _group(formula: Formula) -> Name:
@@ -135,12 +164,6 @@ def _slopes(formula: Formula, term: Node) -> Formula:
 
 def _columns(slopes: Formula) -> list[str]:
     return [name for node in slopes.variables for name in columns_in(node)]
-
-
-def _is_fixed_too(formula: Formula, slopes: Formula, column: str) -> bool:
-    """Whether each random term that reads this column is among the fixed terms, and coded as they are."""
-    terms = [term for term in slopes.terms if any(column in columns_in(node) for node in term)]
-    return all(term in formula.terms for term in terms)
 
 
 def _check_columns(names: list[str], group: Name) -> None:

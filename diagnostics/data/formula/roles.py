@@ -33,6 +33,7 @@ class Roles:
     sources: Mapping[str, Source]  # by role
     auxiliary: tuple[str, ...] = ()
     event: str | None = None  # the value of a binomial response that counts as a success
+    imputes_responses: bool = False  # a case with no response then stays, even with no auxiliary variable
 
     @classmethod
     def of(cls, table: pd.DataFrame, **given: Any) -> Roles:
@@ -87,10 +88,16 @@ class Roles:
     ) -> Design:
         """`build_design`, less the rows that lack a role's value or have no weight."""
         left_out, notes = dict(left_out), list[Note]()
-        informed = np.zeros(len(table), dtype=bool)
-        # Weights give a count no distribution, from which a missing one could be filled in.
-        for name in () if "weights" in self.sources and family in ("binomial", "poisson") else self.auxiliary:
+        informed = np.full(len(table), self.imputes_responses)
+        for name in self.auxiliary:
             informed |= find_column(table, name).notna().to_numpy()
+        if "weights" in self.sources and family in ("binomial", "poisson"):
+            if (informed & ~observed_rows(table, *formula.responses)).any():
+                text = (
+                    "Cases with no response are not kept: a weighted count has no distribution to draw from."
+                )
+                notes.append(Note("weighted-counts", text))
+            informed[:] = False
         used = observed_rows(table, *formula.responses) | informed
         used[list(left_out)] = False
         values: dict[str, Any] = {}

@@ -36,6 +36,8 @@ class Completions:
 
 def table_count(model: Model, usual: int) -> int:
     """The more cases, the less one completed table differs from another."""
+    if isinstance(model, Pools) and len(model.members) >= usual / 2:
+        usual = len(model.members)  # its own tables, which need not be drawn again
     return usual if model.n <= _LARGE else min(usual, 10)
 
 

@@ -57,7 +57,7 @@ def little_test(variables: Mapping[str, Floats | pd.Categorical]) -> LittleTest:
     z = _independent(np.column_stack(columns))
     z = z[~np.isnan(z).all(axis=1)]
     if not np.isnan(z).any():
-        return _no_test(1, "every case that has any value has them all")
+        return _no_test(1, "every case that has any of the response and predictors has them all")
     order, starts = pattern_runs(np.isnan(z))
     sizes = np.diff(starts)
     if (moments := _normal_moments(z)) is None:

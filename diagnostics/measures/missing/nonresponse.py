@@ -32,7 +32,7 @@ def with_nonresponders(
     request: Request, model: Model, rows: Rows, used: Completions, proper: bool, seed: int
 ) -> Completions:
     """Their missing predictors come from like cases, and their responses from the fitted model."""
-    aside = rows.positions[~rows.used]
+    aside = rows.positions[rows.nonresponders]
     if not len(aside):
         return used
     if model.design.events is not None:
@@ -78,7 +78,7 @@ def with_nonresponders(
 
 def _extended(request: Request, model: Model, rows: Rows, coder: Coder) -> Design:
     """The fit's design, with a row for each case whose response it can predict."""
-    fitted, aside = model.design, rows.positions[~rows.used]
+    fitted, aside = model.design, rows.positions[rows.nonresponders]
     table = predictor_table(fitted, aside)
     x = coder.columns(table)
     # A cell must be NaN only for want of a value, which a case of the fit is then able to supply.
@@ -92,7 +92,7 @@ def _extended(request: Request, model: Model, rows: Rows, coder: Coder) -> Desig
     old = np.isin(roles.positions, fitted.positions)
     whole_x, y = np.empty((len(old), len(fitted.names))), np.full((len(old), *fitted.y.shape[1:]), np.nan)
     whole_x[old], whole_x[~old], y[old] = fitted.x, x[np.isin(aside, roles.positions)], fitted.y
-    coding = ("names", "term_columns", "cells", "source")
+    coding = ("names", "term_columns", "cells", "source", "random_loadings")
     return replace(roles, x=whole_x, y=y, **{name: getattr(fitted, name) for name in coding})
 
 

@@ -15,12 +15,12 @@ from diagnostics.data.formula.syntax import Name, columns_in, parse
 from diagnostics.data.labels import find_labels
 from diagnostics.models.request import Request
 
-_NOT_CASES = (EXCLUDED, "incomplete", "empty row", ZERO_WEIGHT)
+_NOT_CASES = (EXCLUDED, "incomplete", "empty row", "no trials", ZERO_WEIGHT)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The cases of a fit, and those that it set aside for lack of a response."""
+    """The cases of a fit, and those that it set aside for lack of a value."""
 
     positions: Ints  # in the table, in order
     used: Bools  # by the fit
@@ -39,13 +39,19 @@ class Rows:
         used = np.zeros(len(missing), dtype=bool)
         used[design.positions] = True
         wanted = used.copy()
-        wanted[aside] = missing.to_numpy()[aside].any(axis=1)
+        wanted[aside] = True
         positions = np.flatnonzero(wanted)
         return cls(positions, used[positions], missing.iloc[positions], tuple(responses))
 
     @property
     def incomplete(self) -> Bools:
-        return self.missing.to_numpy().any(axis=1)
+        """A case that was set aside may lack only its stratum, say, which is not among `missing`."""
+        return self.missing.to_numpy().any(axis=1) | ~self.used
+
+    @property
+    def nonresponders(self) -> Bools:
+        """Those that were set aside, and lack a response."""
+        return self.missing[list(self.response_columns)].to_numpy().any(axis=1) & ~self.used
 
     @property
     def counts(self) -> pd.Series:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from diagnostics.core.arrays import Floats, Ints
+from diagnostics.core.arrays import Bools, Floats, Ints
 from diagnostics.core.notes import Note
 from diagnostics.data.formula.design import INTERCEPT, Design
 from diagnostics.models.cox.columns import columns_of, constant_note
@@ -69,7 +69,17 @@ class HazardChain(Chain):
         seen = np.min([np.bincount(codes, ~missing, count) for missing in self.missing], axis=0)
         own = [k for k in np.argsort(-seen, kind="stable")[:_MOST_STRATA] if seen[k] >= _FEWEST_IN_STRATUM]
         self.pooled_strata = len(np.unique(codes)) - len(own)
-        return {strata.categories[k]: 1.0 * (codes == k) for k in sorted(own)}
+        found = {strata.categories[k]: 1.0 * (codes == k) for k in sorted(own)}
+        for variable in self.variables[: self.response] if self.pooled_strata > 1 else ():
+            columns = {"": variable.values}
+            if variable.levels:
+                columns = {
+                    level: 1.0 * (variable.values == k) for k, level in enumerate(variable.levels) if k
+                }
+            for level, values in columns.items():
+                means = _means_of_others(values, ~variable.missing, codes) * ~np.isin(codes, own)
+                found[f"the stratum's {variable.name} {level}".strip()] = means
+        return found
 
     def basis(self, cases: Ints, values: Floats) -> Floats:
         centres = self.columns.centres[self.sets.strata[cases]].T
@@ -83,3 +93,9 @@ class HazardChain(Chain):
         sets, jumps = objective.sets, objective.baseline(theta).jumps
         hazards = sets.cumulative(jumps * rng.standard_exponential(len(jumps)))
         return self.with_roles(np.array([self.roles[0], hazards]))
+
+
+def _means_of_others(values: Floats, seen: Bools, strata: Ints) -> Floats:
+    """Of the other values observed in each case's stratum, shrunk by one more at the overall mean."""
+    gaps = np.where(seen, values - values[seen].mean(), 0)
+    return (np.bincount(strata, gaps)[strata] - gaps) / (np.bincount(strata, seen)[strata] - seen + 1)

@@ -93,8 +93,8 @@ class IncompleteCox(Hazards, LikelihoodFit, Downdates, Imputes):
         found = [*self.chain.notes, *description.notes(self.summit, self.solution.integration_error)]
         if self.chain.pooled_strata > 1:
             text = (
-                f"In predicting the missing values, {self.chain.pooled_strata:,} small strata are treated as "
-                "one. Each keeps its own baseline hazard."
+                f"In predicting the missing values, {self.chain.pooled_strata:,} strata have no term of "
+                "their own: the mean of each one's other cases stands in. Each keeps its baseline hazard."
             )
             found.append(Note("pooled-strata", text))
         return found + self._few_events()

@@ -48,6 +48,7 @@ class Regressors:
 
         roles = {"the weights": design.weights, "the trials": design.trials}
         others = {name: np.log(values) for name, values in roles.items() if values is not None}
+        others |= {} if design.trials is None else {"the number of trials": design.trials}
         others |= {} if design.offset is None else {"the offset": design.offset}
         self.sources = {name: _source(columns[name], 0, True) for name in effects}
         self.sources |= {name: _source(_standardised(values), 0, False) for name, values in others.items()}

@@ -144,10 +144,11 @@ class ResponseLink(Link):
     def _set_slopes(self, timed: bool) -> None:
         """A mixed model's own. A GEE has none, so it is given those that a cluster's value could mimic."""
         table, design = self.table, self.table.design
-        names = {design.names[j]: place for place, j in enumerate(self.varying)}
-        self.varying_slopes = [names[name] for name in design.random_names if name in names]
-        if design.random is not None:
-            self.slopes = design.random.T[[name not in names for name in design.random_names]]
+        self.varying_slopes = np.empty((0, len(self.varying)))  # each as a combination of those columns
+        if design.random is not None and design.random_loadings is not None:
+            loadings = design.random_loadings[self.varying].T
+            self.varying_slopes = loadings[loadings.any(axis=1)]
+            self.slopes = design.random.T[~loadings.any(axis=1)]
             self.slopes = self.slopes[np.isfinite(self.slopes).all(axis=1)]
         else:
             groups = [design.times[None]] if timed and design.times is not None else []
@@ -156,10 +157,12 @@ class ResponseLink(Link):
             for group in [*_partners(table), *groups]:
                 if table.varies(group).any() and len(self.slopes) + len(group) <= room:
                     self.slopes = np.vstack([self.slopes, group])
-        raw = np.vstack([self.slopes, self._varying(EVERY, table.values)[self.varying_slopes]])
+        raw = np.vstack([self.slopes, self.varying_slopes @ self._varying(EVERY, table.values)])
         self._slope_centres = raw.mean(axis=1, keepdims=True)
         self._slope_basis = settled_basis(raw - self._slope_centres) if len(raw) else np.empty((0, 0))
-        self.slope_variables = {p for k in self.varying_slopes for p in table.reads(self.varying[k])}
+        self.slope_variables = {
+            p for j in self.varying[self.varying_slopes.any(axis=0)] for p in table.reads(j)
+        }
 
     def _varying(self, rows: Selection, values: Floats) -> Floats:
         return self.table.columns(rows, values, self.varying) - self._centres
@@ -169,7 +172,7 @@ class ResponseLink(Link):
         x = np.concatenate([self.fixed[:, rows], varying, *self.table.main_effects(self.auxiliary, values)])
         z = np.ones((1 + len(self._slope_basis), x.shape[1]))
         if len(z) > 1:
-            slopes = np.concatenate([self.slopes[:, rows], varying[self.varying_slopes]])
+            slopes = np.concatenate([self.slopes[:, rows], self.varying_slopes @ varying])
             z[1:] = self._slope_basis @ (slopes - self._slope_centres)
         return x, z
 

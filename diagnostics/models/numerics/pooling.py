@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagnostics.core.arrays import Floats
-from diagnostics.core.notes import Note
+from diagnostics.core.notes import FEW_IMPUTATIONS, Note
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,4 @@ def noise_notes(missing_information: Floats, terms: Sequence[str], m: int) -> li
         f"By these {m:,} imputations, roughly {largest:.0%} of the information on '{term}' is missing. "
         f"For results that change little with the seed, take at least {enough:.0f} imputations."
     )
-    return [Note("few-imputations", text, [term])]
+    return [Note(FEW_IMPUTATIONS, text, [term])]

@@ -1,5 +1,6 @@
 """What the missing values do to the result, in sentences."""
 
+from diagnostics.core.arrays import Bools
 from diagnostics.core.phrases import counted, listing, number
 from diagnostics.questions import interest
 from diagnostics.questions.findings import (
@@ -68,19 +69,27 @@ def _cause(study: Study) -> str:
 
 
 def _set_aside(study: Study) -> list[Part]:
-    rows = view.rows(study)
-    cases = study.labels[rows.positions[~rows.used]]
-    if not len(cases):
-        return []
-    lacked = [name for name in rows.response_columns if rows.missing[name][~rows.used].any()]
-    names = listing(map(study.titles.column, lacked), most=3, conjunction="or") or "usable values"
-    share = max(len(cases) / len(rows.positions), 0.01)
-    return [
-        "The fit sets aside ",
-        CaseLink(counted(len(cases), "case"), tuple(cases)),
-        f" ({'under ' * (share > len(cases) / len(rows.positions))}{share:.0%}) with no {names}, "
-        "assuming that they are like others with the same predictors.",
-    ]
+    rows, parts = view.rows(study), list[Part]()
+
+    def link(which: Bools) -> list[Part]:
+        cases, share = study.labels[rows.positions[which]], which.mean()
+        return [
+            CaseLink(counted(len(cases), "case"), tuple(cases)),
+            f" ({'under 1%' if share < 0.01 else f'{share:.0%}'})",
+        ]
+
+    if rows.nonresponders.any():
+        lacked = [name for name in rows.response_columns if rows.missing[name][rows.nonresponders].any()]
+        names = listing(map(study.titles.column, lacked), most=3, conjunction="or")
+        end = f" with no {names}, assuming that they are like others with the same predictors."
+        parts += ["The fit sets aside ", *link(rows.nonresponders), end]
+    if (others := ~rows.used & ~rows.nonresponders).any():
+        reasons = listing(
+            study.fit.set_aside.loc[study.labels[rows.positions[others]]].unique(), conjunction="or"
+        )
+        start = " It also sets aside " if parts else "The fit sets aside "
+        parts += [start, *link(others), f": {reasons}. That assumes that the response played no part in it."]
+    return parts
 
 
 def differences(study: Study) -> Finding:

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from diagnostics.core.errors import DataError
 from diagnostics.data.formula.expressions import level_name
 from diagnostics.data.formula.syntax import Name, columns_in, quote
+from diagnostics.data.formula.titles import level_title
 from diagnostics.figures.figure_set import FigureSet, Plot
 from diagnostics.figures.missing import tipping_plot
 from diagnostics.measures.missing.shifts import Categories
@@ -86,7 +87,7 @@ def run_groups(fit: Fit, column: str) -> dict[str, str]:
             mark = "'" if '"' in text else '"'
             if mark not in text:  # a formula has no way to write both marks in one text
                 value = f"{mark}{text}{mark}" if isinstance(values, pd.Categorical) else text
-                found[f"{quote(name)} == {value}"] = f"{design.titles.column(name)}: {text}"
+                found[f"{quote(name)} == {value}"] = level_title(design.titles.column(name), text)
     return found
 
 
