@@ -39,7 +39,7 @@ WORK: dict[str, Callable[[pd.DataFrame], object]] = {
     "newton": lambda table: dx.fit(table, "y ~ .").influence("newton"),
     "one-step": lambda table: dx.fit(table, "y ~ .").influence("one-step"),
     "all measures": all_measures,
-    "forward search": lambda table: dx.fit(table, "y ~ .").forward_search(),
+    "forward search": lambda table: dx.fit(table, "y ~ .", engine="normal").forward_search(),
     "imputation": lambda table: dx.fit(table, "y ~ .").impute(),
     "subsets": lambda table: dx.fit(table, "y ~ .").subsets(3, search="screen"),
     "fragility": lambda table: dx.fit(table.assign(x0=table.x0.array[::-1]), "y ~ .").fragility("x0"),

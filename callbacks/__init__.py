@@ -3,7 +3,6 @@
 from dash import ClientsideFunction, Dash, Input, Output, State
 
 from callbacks import (
-    cloud,  # noqa: F401  (it has only downloads)
     notices,
     rail,
     selection,

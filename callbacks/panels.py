@@ -5,12 +5,14 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from callbacks.actions import action
+from callbacks.cloud import keep
 from callbacks.services.jobs import Cancelled, Pending
 from callbacks.services.results import digest
 from callbacks.services.workspace import workspace
@@ -19,6 +21,7 @@ from diagnostics.core.errors import DiagnosticsError
 from diagnostics.data.formula.titles import without_codes
 from diagnostics.study.analysis import Analysis
 from layouts.widgets import status
+from layouts.widgets.cloud import kept_by
 
 UNEXPECTED = "Stalactite met an error of its own. Your choices are kept; the server's log has the details."
 _WAIT = 0.5  # seconds before a request gives way to a progress bar
@@ -80,7 +83,8 @@ def register_region(app: Dash, region: str, panels: Sequence[Panel], *stores: st
 def _attempt(panel: Panel, session: Session) -> tuple[Any, bool]:
     """What a panel gives, or what stands in for it, and whether that is final."""
     try:
-        return panel.render(session), True
+        with kept_by(partial(keep, session)):
+            return panel.render(session), True
     except Exception as error:
         stand_in, final = _stand_in(panel, error)
     with suppress(Exception):  # not even the table is there yet, or it meets the error that was just logged

@@ -1,10 +1,25 @@
 """A thinned figure on the page, where assets/cloud.js fetches all its cases and paints them."""
 
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import plotly.graph_objects as go
 
 from diagnostics.figures.cases import every_case
+
+_keeper: ContextVar[Callable[[bytes], None] | None] = ContextVar("keeper", default=None)
+
+
+@contextmanager
+def kept_by(keeper: Callable[[bytes], None]) -> Iterator[None]:
+    """It is given the cases of each figure that is handed over, so that none need be drawn again for them."""
+    token = _keeper.set(keeper)
+    try:
+        yield
+    finally:
+        _keeper.reset(token)
 
 
 def packed(figure: go.Figure) -> bytes:
@@ -28,7 +43,9 @@ def hand_over(figure: go.Figure) -> None:
     for trace in points:
         trace.mode = "none"
     points[0].uid = "cloud"
-    caption = figure.layout.meta["own_caption"]
-    figure.layout.meta = figure.layout.meta | {"caption": caption, "cloud": checksum(packed(figure))}
+    caption, cases = figure.layout.meta["own_caption"], packed(figure)
+    if keeper := _keeper.get():
+        keeper(cases)
+    figure.layout.meta = figure.layout.meta | {"caption": caption, "cloud": checksum(cases)}
     figure.layout.hovermode = False
     figure.data = [trace for trace in figure.data if trace is not everyone]

@@ -20,7 +20,7 @@ _BATCH_VALUES = 200_000  # design values gathered at once, which bounds the memo
 _SEEDS = 20  # from each ranking of the single cases
 _CANDIDATES = 500  # from each ranking, and as many outliers again
 _ROUND_BUDGET = 2e5  # in the deleter's units
-_COSTLY = 2500  # for one set, in the same units
+_COSTLY, _VERY_COSTLY = 1500, 25_000  # for one set, in the same units
 _TRIAL = 15  # costly sets that are refitted before asking whether any has become a leader
 _FEWEST_LEADERS, _MOST_LEADERS = 20, 100
 
@@ -181,7 +181,7 @@ class _Approximation:
     ) -> list[Members]:
         """The `count` untried sets, each a base and one more case, with the largest predicted shift."""
         shifts: Iterable[Floats | None] = [None] * len(bases)
-        if len(bases[0]) > 1 and deleter.set_cost(len(bases[0])) <= 10 * _COSTLY:
+        if len(bases[0]) > 1 and deleter.set_cost(len(bases[0])) <= _VERY_COSTLY:
             shifts = deleter.delete(self.pool[np.array(bases)]).shift
         predicted = np.array([self.with_each(base, shift) for base, shift in zip(bases, shifts, strict=True)])
         chosen: dict[Members, None] = {}
