@@ -20,7 +20,7 @@ from diagnostics.data.reading.declarations import DECLARATIONS, declared_marks
 from diagnostics.data.tables import as_frame, is_table
 from diagnostics.export import saved
 from diagnostics.models.request import require_cells
-from diagnostics.study.analysis import Analysis
+from diagnostics.study.analysis import FRAME, Analysis
 from diagnostics.study.proposal import proposed
 from diagnostics.study.study import FileStudy, Study
 
@@ -79,7 +79,7 @@ def _of_frame(frame: pd.DataFrame) -> FileStudy:
         frame.to_parquet(file, index=True)
     except pa.ArrowException as error:
         raise DataError(f"The table cannot be stored: {error.args[-1]}.") from error
-    study = FileStudy(Analysis("", "DataFrame", marks=marks).specifying(names=names), file.getvalue())
+    study = FileStudy(Analysis("", FRAME, marks=marks).specifying(names=names), file.getvalue())
     for name, _ in marks.kinds:  # a word such as "NA" is a value here
         if name in study.table:
             marks = marks.with_kept(name, frame[name][study.table[name].isna().to_numpy()].dropna().unique())

@@ -95,6 +95,8 @@ def distinct_numbers(first: float, second: float) -> tuple[str, str]:
 def p_value(value: float) -> str:
     if math.isnan(value):
         return "undefined"
+    if 0.0495 <= value < 0.05:  # "0.050" would not look significant
+        return f"{min(value, 0.0499):.4f}"
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 

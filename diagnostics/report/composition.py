@@ -31,6 +31,7 @@ from diagnostics.report.coefficients import coefficient_table, coefficients, exc
 from diagnostics.report.script import script
 from diagnostics.results.description import describe, spelt_out
 from diagnostics.study import notices
+from diagnostics.study.analysis import FRAME
 from diagnostics.study.record import Record
 from diagnostics.study.study import Study
 
@@ -142,7 +143,8 @@ def _missing_data(study: Study) -> list[Block]:
         blocks.append(
             Table(caption, ["Column", "Missing", "Share", f"In the {len(used):,} cases used"], rows)
         )
-    return blocks + small_print([" ".join(study.table.attrs["notes"]), *_other_notes(study)])
+    reading = [] if study.analysis.name == FRAME else [" ".join(study.table.attrs["notes"])]
+    return blocks + small_print([*reading, *_other_notes(study)])
 
 
 def _figures(study: Study, kind: str, selected: Sequence[int]) -> list[Block]:

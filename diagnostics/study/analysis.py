@@ -29,6 +29,9 @@ class DamagedAnalysis(OptionError):
         super().__init__(message)
 
 
+FRAME = "DataFrame"  # the name of a table that came from no file
+
+
 @dataclass(frozen=True)
 class Analysis:
     source: str  # where the server keeps the file

@@ -133,7 +133,7 @@ def _small_effect(fit: Fit, unit: str, leader: list[Part], effect: Effect, focus
     calm = Finding((start, *leader, " comes nearest."), Rank.CALM, effect.refitted)
     if not effect.reversal:
         return [calm]
-    parts = f"Yet without {noun} ", *leader, f", {effect.changes}."
+    parts = f"Without {noun} ", *leader, f", {effect.changes}."
     return [calm, Finding(parts, Rank.FRAGILE, effect.refitted, effect.overturned)]
 
 
