@@ -13,7 +13,9 @@ def detection() -> None:
         for seed in range(runs):
             try:
                 flags.append(
-                    dx.fit(simulated(n, p, missing, share, seed), "y ~ .").forward_search().cases.outlier
+                    dx.fit(simulated(n, p, missing, share, seed), "y ~ .", engine="normal")
+                    .forward_search()
+                    .cases.outlier
                 )
             except dx.DiagnosticsError:
                 continue
@@ -27,7 +29,7 @@ def detection() -> None:
     hbk, ten, best, rival = dx.example("hbk"), list(range(1, 11)), 0, 0
     for seed in range(50):
         blank = np.column_stack([np.random.default_rng(seed).random((75, 3)) < 0.1, np.zeros(75, dtype=bool)])
-        search = dx.fit(hbk.mask(blank), "Y ~ .").forward_search()
+        search = dx.fit(hbk.mask(blank), "Y ~ .", engine="normal").forward_search()
         best += search.outliers.tolist() == ten
         rival += search.rival is not None and search.rival.outliers.tolist() == ten
     print(f"hbk, a tenth blank, 50 tables: the ten outliers in the best fit {best}, in its rival {rival}")

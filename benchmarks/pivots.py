@@ -25,14 +25,14 @@ def squared_pivots(n: int, missing: float, run: int) -> dict[str, float]:
     fit: dx.Fit
     estimators: dict[str, Callable[[], Any]] = {
         "observed": lambda: fit,
-        "little": lambda: dx.fit(table, "y ~ .", se="little"),
+        "little": lambda: dx.fit(table, "y ~ .", engine="normal", se="little"),
         "published(5)": lambda: fit.impute(5, "published", seed=run),
         "published(10)": lambda: fit.impute(10, "published", seed=run),
         "proper(20)": lambda: fit.impute(20, "proper", seed=run),
     }
     pivots = dict.fromkeys(estimators, np.nan)
     try:
-        fit = dx.fit(table, "y ~ .")
+        fit = dx.fit(table, "y ~ .", engine="normal", se="observed")
         for name, estimate in estimators.items():
             result = estimate()
             pivots[name] = float((((result.coef - 1) / result.se) ** 2).mean())

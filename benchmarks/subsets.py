@@ -11,14 +11,17 @@ import diagnostics as dx
 TRIALS = 20
 
 
-def simulated(n: int, p: int, missing: float, seed: int, t: float = 3.0, masked: int = 0) -> dx.Fit:
+def simulated(
+    n: int, p: int, missing: float, seed: int, t: float = 3.0, masked: int = 0, engine: str = "normal"
+) -> dx.Fit:
     """The t value of x1 is about `t`; the first `masked` cases are a tight group of bad leverage points."""
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(n, p))
     y = x[:, 0] * t / np.sqrt(n) + x[:, 1:].sum(axis=1) / np.sqrt(p) + rng.normal(size=n)
     x[:masked], y[:masked] = 4 + 0.1 * rng.normal(size=(masked, p)), -3
     x[rng.random((n, p)) < missing] = np.nan
-    return dx.fit(pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=y), "y ~ .")
+    table = pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=y)
+    return dx.fit(table, "y ~ .", engine=engine)
 
 
 def memory() -> None:

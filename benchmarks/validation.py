@@ -18,7 +18,7 @@ def gap(name: str, ours: object, theirs: object) -> None:
 
 
 def main() -> None:
-    fit = dx.fit(dx.example("creatinine"), CREATININE)
+    fit = dx.fit(dx.example("creatinine"), CREATININE, se="observed")
     fits = {"all": fit, "without 27": fit.without(27), "complete": fit.complete_cases()}
     fits["complete, without 27"] = fits["complete"].without(27)
     print(pd.concat({name: each.summary()[["coef", "se"]] for name, each in fits.items()}, axis=1).round(3).T)
@@ -32,7 +32,7 @@ def main() -> None:
         expected = reference("creatinine_cases")[f"cook_{method.replace('-', '_')}"]
         gap(f"creatinine, {method} distances, plain EM", fit.influence(method).cook, expected)
     for name, formula in (("creatinine", CREATININE), ("airquality", AIRQUALITY)):
-        ours = dx.fit(dx.example(name), formula).summary()
+        ours = dx.fit(dx.example(name), formula, se="observed").summary()
         gap(f"{name}, lavaan", ours[["coef", "se"]], reference(f"{name}_fit").loc[ours.index])
     duncan = dx.fit(dx.example("duncan"), "prestige ~ income + education", label="occupation")
     expected = reference("duncan_ols")

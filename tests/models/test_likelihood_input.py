@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diagnostics as dx
+from benchmarks import subsets
 from tests.models.test_likelihood import mixed_table
 
 
@@ -68,3 +69,10 @@ def test_thirty_incomplete_variables_and_a_case_that_lacks_nearly_all():
 def test_a_link_that_leaves_its_range_is_blamed():
     with pytest.raises(dx.ConvergenceError, match="keep every mean in its range"):
         dx.fit(mixed_table(), "ill ~ x + z", family="binomial", link="log")
+
+
+def test_a_refit_whose_search_strays_to_a_needle_of_a_posterior_still_ends():
+    fit = subsets.simulated(50, 3, 0.2, seed=2, masked=2, engine="auto")
+    cases = fit.cases[[0, 4, 36]].tolist()
+    shift = fit._model.deleter().delete(np.array([[0, 4, 36]])).shift[0]
+    assert np.allclose(fit._model.root @ shift, fit.coef - fit.without(cases).coef, atol=1e-5)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -12,7 +11,6 @@ from scipy import optimize, special
 from diagnostics.core import progress
 from diagnostics.core.arrays import Floats
 from diagnostics.core.errors import ConvergenceError, DataError
-from diagnostics.data.formula.design import Design
 from diagnostics.measures.missing.completions import fit_completed
 from diagnostics.measures.missing.shifts import Shift
 from diagnostics.models.base import Model
@@ -21,7 +19,6 @@ from diagnostics.models.request import Request
 LEVEL = 0.05
 _PROBES = (0.5, 1, 2, 3, 5, 7, 10)  # in units of the shift
 _KNOT = 0.5  # log odds
-_ONE_THREAD = 20_000  # cases; with fewer, a refit is not worth a thread
 _STEPS = 5  # at least, on each side of zero
 
 
@@ -76,23 +73,15 @@ class Path:
 
     def _fits(self, shift: float) -> tuple[Floats, float]:
         """Each completed table's estimate, and Rubin's total variance."""
-        found: dict[int, tuple[float, float]] = {}
-
-        def fit(table: int, design: Design) -> None:
+        estimates, variances = [], []
+        for design in self._shift.designs(shift):
+            progress.report("Shifting the filled-in values", 1 - 0.94 ** len(self._known))
             fitted = fit_completed(self._request, self._model, design, self._near)
             self._near = self._near or fitted  # always one start, so that the order of shifts is immaterial
-            found[table] = fitted.coef[self._place], fitted.covariance(self._kind)[self._place, self._place]
-
-        with progress.alongside(self._model.n > _ONE_THREAD) as meanwhile:
-            for table, design in enumerate(self._shift.designs(shift)):
-                progress.report("Shifting the filled-in values", 1 - 0.94 ** len(self._known))
-                if self._near and table % 2 == 0:
-                    meanwhile(partial(fit, table, design))
-                else:
-                    fit(table, design)
-        estimates, variances = np.transpose([found[table] for table in sorted(found)])
+            estimates.append(fitted.coef[self._place])
+            variances.append(fitted.covariance(self._kind)[self._place, self._place])
         between = (1 + 1 / len(estimates)) * np.var(estimates, ddof=1)
-        return estimates, float(np.mean(variances) + between)
+        return np.array(estimates), float(np.mean(variances) + between)
 
     def _margin(self, shift: float) -> float:
         """Positive while the conclusion at 0 stands."""
