@@ -147,10 +147,14 @@ class Placer:
 
     def nodes(self, cases: Ints) -> Nodes:
         sampled = self._sampled(cases)
-        parts = [
-            *self._listed(cases[~sampled]),
-            *self._samples(cases[sampled], self.levels[cases[sampled]] + 2),
-        ]
+        try:
+            listed = list(self._listed(cases[~sampled]))
+        except np.linalg.LinAlgError:  # as at a trial step far from the maximum
+            raise DataError(
+                "No values could be filled in: the model pins some of them to a single point. "
+                "Take a term out of the model, or drop the variable with the most missing values."
+            ) from None
+        parts = [*listed, *self._samples(cases[sampled], self.levels[cases[sampled]] + 2)]
         owners, values, joint = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         order = np.flatnonzero(joint > -np.inf)
         order = order[np.argsort(owners[order], kind="stable")]

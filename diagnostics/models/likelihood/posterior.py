@@ -17,7 +17,7 @@ from diagnostics.models.likelihood.objective import constant_of, log_density
 
 _ROWS_AT_ONCE = 30_000
 _STEP, _LONGEST_MOVE, _NEAR, _MOST_MOVES = 0.02, 3.0, 0.3, 25
-_LEAST_PRECISION, _MOST_PRECISION = 0.5, 1e10  # a wider range could not be inverted
+_LEAST_PRECISION = 0.5
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Posterior:
             centre[back] = (centre[back] + anchor[back]) / 2
 
             sizes, axes = np.linalg.eigh(-(heights @ to_hessian).reshape(-1, free, free))
-            sizes, gradient = sizes.clip(_LEAST_PRECISION, _MOST_PRECISION), heights @ to_gradient
+            sizes, gradient = np.maximum(sizes, _LEAST_PRECISION), heights @ to_gradient
             step = np.einsum("uij,uj->ui", axes, np.einsum("uij,ui->uj", axes, gradient) / sizes)
             distance = np.sqrt(np.einsum("ui,ui->u", step, gradient))
             step /= np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / _LONGEST_MOVE, 1)
