@@ -70,7 +70,7 @@ def _completed(fit: Estimate) -> tuple[Completions, Completions]:
 def information(fit: Estimate) -> tuple[pd.Series, tuple[str, ...]]:
     """Each coefficient's fraction of missing information, and notes on it."""
     model, rows = fit._model, Rows.of(fit._request, fit._design)
-    left = int((~rows.used & ~rows.nonresponders).sum())
+    left = int(rows.responders_aside.sum())
     uncounted = (f"The missing information leaves out {counted(left, 'case')} that the fit sets aside.",) * (
         left > 0
     )
@@ -222,7 +222,7 @@ class Missingness(Displayed, Drawn):
     def _allowance(self) -> str:
         """Whether the fit is right if being incomplete depends on what was observed."""
         rows, design = self._rows, self._fit._design
-        if (~rows.used & ~rows.nonresponders).any():
+        if rows.responders_aside.any():
             return (
                 "For the cases that it sets aside, the fit assumes that the response played no part in that."
             )

@@ -54,6 +54,11 @@ class Rows:
         return self.missing[list(self.response_columns)].to_numpy().any(axis=1) & ~self.used
 
     @property
+    def responders_aside(self) -> Bools:
+        """Those that were set aside though they have a response."""
+        return ~self.used & ~self.nonresponders
+
+    @property
     def counts(self) -> pd.Series:
         """Of the missing values of each incomplete column, the largest first."""
         counts = self.missing.sum()

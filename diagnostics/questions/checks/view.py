@@ -111,8 +111,9 @@ def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot
         return found
     with_partial = partial_terms(shown)
 
-    def add(name: str, title: str, draw: Callable[[Drawing], go.Figure], reading: str) -> None:
-        completed = reading != plots.OVER_TIME
+    def add(
+        name: str, title: str, draw: Callable[[Drawing], go.Figure], reading: str, completed: bool = True
+    ) -> None:
         found[_named(shown, name)] = CheckPlot(
             name, title, lambda _: True, draw, reading, completed=completed
         )
@@ -130,7 +131,7 @@ def term_plots(shown: Subject, wanted: str | None = None) -> dict[str, CheckPlot
             if shown.survival:
                 title = f"Hazard ratio of {design.titles(name)} over time"
                 draw = partial(plots.hazard_ratio, term, name)
-                add(f"hazard-ratio-plot-{ordinal}", title, draw, plots.OVER_TIME)
+                add(f"hazard-ratio-plot-{ordinal}", title, draw, plots.OVER_TIME, completed=False)
             else:
                 title, draw = f"Added variable: {design.titles(name)}", partial(plots.added_variable, place)
                 add(f"added-variable-plot-{ordinal}", title, draw, plots.ADDED)

@@ -83,7 +83,7 @@ def _set_aside(study: Study) -> list[Part]:
         names = listing(map(study.titles.column, lacked), most=3, conjunction="or")
         end = f" with no {names}, assuming that they are like others with the same predictors."
         parts += ["The fit sets aside ", *link(rows.nonresponders), end]
-    if (others := ~rows.used & ~rows.nonresponders).any():
+    if (others := rows.responders_aside).any():
         reasons = listing(
             study.fit.set_aside.loc[study.labels[rows.positions[others]]].unique(), conjunction="or"
         )
